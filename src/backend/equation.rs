@@ -1,0 +1,69 @@
+//! The one system that every kind of ALS solves for each row:
+//!
+//! ```text
+//! (w·YᵀY + Σ a·y yᵀ + diag(d)) x = Σ b·y
+//! ```
+//!
+//! The sums run over the row's entries, and `y` is the other side's vector for the entry.
+
+/// How an entry's value `v` becomes its weights `a` and `b`. Keeping this a formula, and not two
+/// more arrays, keeps a rating at eight bytes a side and lets `tune` upload the ratings once.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct Weights {
+    /// `a = a[0] + a[1]·|v|`. It may be negative, but never below `-w`.
+    pub a: [f32; 2],
+    /// `b = b[0] + b[1]·v`.
+    pub b: [f32; 2],
+    /// Whether `b` is zero unless `v > 0`.
+    pub positive_only: bool,
+}
+
+impl Weights {
+    /// `(a, b)` for one entry.
+    #[inline(always)]
+    pub fn of(&self, value: f32) -> (f32, f32) {
+        let b = if self.positive_only && value <= 0.0 { 0.0 } else { self.b[0] + self.b[1] * value };
+        (self.a[0] + self.a[1] * value.abs(), b)
+    }
+}
+
+/// How a row's system is solved.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Method {
+    /// Exactly, by Cholesky factorisation.
+    Cholesky,
+    /// Exactly, under `x ≥ 0`. A bias stays free.
+    Nonnegative,
+    /// By this many plain conjugate-gradient steps from the row's current vector.
+    ConjugateGradient(u32),
+}
+
+/// The system for all rows of one side.
+///
+/// A row whose right-hand side is all zeros (an empty row, a row of dislikes) has the solution
+/// zero, under every method and even if its matrix is singular.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Equation {
+    /// The weight of `YᵀY`: zero for explicit data.
+    pub w: f32,
+    /// `YᵀY` (row-major, width × width) where the back end holds only a part of `Y`, as on a
+    /// Spark executor. With `None` the back end computes it.
+    pub gram: Option<Vec<f64>>,
+    /// Each entry's `a` and `b`.
+    pub weights: Weights,
+    /// Each row's `d`, for every column but the bias.
+    pub ridge: Vec<f32>,
+    /// With `Some(d)`, the last column of both sides is a bias with ridge `d`. Then `y` has 1 in
+    /// that place, `b` is less the other side's bias, `a` is 1 and `w` is 0.
+    pub bias: Option<f32>,
+    /// How to solve it.
+    pub method: Method,
+}
+
+/// An f32 Cholesky pivot at or below this share of its diagonal entry has lost too many digits
+/// to cancellation. The back end then reports the row, which is solved again in f64.
+pub const PIVOT_FLOOR: f32 = 2e-4;
+
+/// Conjugate gradients stop once the squared residual is this share of the squared right-hand
+/// side: beyond it, f32 steps follow rounding noise.
+pub const CG_FLOOR: f32 = 1e-12;

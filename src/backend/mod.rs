@@ -1,0 +1,87 @@
+//! Back ends solve batches of rows of one [`Equation`], and know nothing of ratings, presets or
+//! files. Training, fold-in and Spark executors all come through [`Backend`].
+
+mod compute;
+mod equation;
+mod ranking;
+pub mod reference;
+
+pub use compute::{BackendKind, Compute};
+pub use equation::{CG_FLOOR, Equation, Method, PIVOT_FLOOR, Weights};
+pub use ranking::{Hit, Queries, Ranked};
+
+use crate::{Monitor, Result, factors::Factors, sparse::Rows};
+use std::{borrow::Cow, sync::Arc};
+
+/// Which half of the model. `side as usize` indexes a pair.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Side {
+    /// The rows of the rating matrix.
+    Users,
+    /// Its columns.
+    Items,
+}
+
+impl Side {
+    /// The opposite half.
+    pub fn other(self) -> Self {
+        match self {
+            Self::Users => Self::Items,
+            Self::Items => Self::Users,
+        }
+    }
+
+    /// "user" or "item".
+    pub fn noun(self) -> &'static str {
+        match self {
+            Self::Users => "user",
+            Self::Items => "item",
+        }
+    }
+}
+
+/// A device that holds both sides' rows and factors, and solves one side from the other.
+///
+/// The `set_` calls may come in any order and again at any time, and what is not set again is
+/// kept: `tune` sets rows once, then equations and factors of other widths. To solve a side takes
+/// its rows and equation and both sides' factors, with shapes that agree.
+///
+/// Host work runs on the current rayon pool. The same calls give the same bits on any pool.
+pub trait Backend: Send {
+    /// Which back end this is; never `Auto`.
+    fn kind(&self) -> BackendKind;
+
+    /// The processor or adapter, for people. A software adapter says that it is one.
+    fn device(&self) -> String;
+
+    /// Sets a side's sparse rows, whose columns index the other side.
+    fn set_rows(&mut self, side: Side, rows: Arc<Rows>) -> Result<()>;
+
+    /// Sets the system that a side's rows solve.
+    fn set_equation(&mut self, side: Side, equation: Arc<Equation>) -> Result<()>;
+
+    /// Sets all of a side's vectors.
+    fn set_factors(&mut self, side: Side, factors: Factors) -> Result<()>;
+
+    /// Overwrites the vectors of `rows` with `vectors`, one each.
+    fn patch_factors(&mut self, side: Side, rows: &[u32], vectors: &Factors) -> Result<()>;
+
+    /// A side's current vectors.
+    fn factors(&mut self, side: Side) -> Result<Cow<'_, Factors>>;
+
+    /// Replaces every vector of `side` with the solution of its row's system.
+    ///
+    /// Returns, in ascending order, the rows that it could not solve accurately (see
+    /// [`PIVOT_FLOOR`]) or finitely. Their vectors are unspecified until they are patched.
+    fn solve(&mut self, side: Side, monitor: &dyn Monitor) -> Result<Vec<u32>>;
+
+    /// The quantity that both sides' equations minimise. It needs both equations, both sides'
+    /// factors and the users' rows; [`reference`] has the formula.
+    fn loss(&mut self) -> Result<f64>;
+
+    /// Sets the vectors that [`rank`](Self::rank) chooses from. There is at least one.
+    fn set_candidates(&mut self, candidates: Factors) -> Result<()>;
+
+    /// Ranks the candidates for each query. A query's answer does not depend on its batch.
+    fn rank(&mut self, queries: Queries<'_>) -> Result<Ranked>;
+}

@@ -1,0 +1,161 @@
+//! The plain back end: ndarray in f64, short enough to check by eye. It is the oracle of the
+//! parity suite, and it solves again the rows that f32 cannot.
+
+mod solvers;
+mod system;
+
+pub use system::{System, gram};
+
+use super::{Backend, BackendKind, Equation, Hit, Queries, Ranked, Side};
+use crate::{Monitor, Result, factors::Factors, sparse::Rows};
+use rayon::prelude::*;
+use std::{borrow::Cow, sync::Arc};
+
+/// Solves the `chosen` rows against `others`. `current` is where conjugate gradients start.
+/// A row is `None` if its system is singular or its solution does not fit in f32.
+pub fn solve_rows(
+    chosen: &[u32],
+    rows: &Rows,
+    equation: &Equation,
+    others: &Factors,
+    current: &Factors,
+) -> Vec<Option<Vec<f32>>> {
+    let shared = system::shared_term(equation, others);
+    let solve = |&row: &u32| {
+        let row = row as usize;
+        let x = System::with_shared(&shared, rows, row, equation, others)
+            .solve(equation.method, current.row(row))?;
+        let x: Vec<f32> = x.iter().map(|&v| v as f32).collect();
+        x.iter().all(|v| v.is_finite()).then_some(x)
+    };
+    chosen.par_iter().map(solve).collect()
+}
+
+/// The reference back end.
+#[derive(Default)]
+pub struct Reference {
+    rows: [Option<Arc<Rows>>; 2],
+    equations: [Option<Arc<Equation>>; 2],
+    factors: [Option<Factors>; 2],
+    candidates: Option<Factors>,
+}
+
+fn set<T>(pair: &[Option<T>; 2], side: Side) -> &T {
+    pair[side as usize].as_ref().expect("set before use")
+}
+
+fn dot(x: &[f32], y: &[f32]) -> f64 {
+    x.iter().zip(y).map(|(&x, &y)| f64::from(x) * f64::from(y)).sum()
+}
+
+impl Backend for Reference {
+    fn kind(&self) -> BackendKind {
+        BackendKind::Reference
+    }
+
+    fn device(&self) -> String {
+        "ndarray, f64".into()
+    }
+
+    fn set_rows(&mut self, side: Side, rows: Arc<Rows>) -> Result<()> {
+        self.rows[side as usize] = Some(rows);
+        Ok(())
+    }
+
+    fn set_equation(&mut self, side: Side, equation: Arc<Equation>) -> Result<()> {
+        self.equations[side as usize] = Some(equation);
+        Ok(())
+    }
+
+    fn set_factors(&mut self, side: Side, factors: Factors) -> Result<()> {
+        self.factors[side as usize] = Some(factors);
+        Ok(())
+    }
+
+    fn patch_factors(&mut self, side: Side, rows: &[u32], vectors: &Factors) -> Result<()> {
+        let factors = self.factors[side as usize].as_mut().expect("set before use");
+        for (&row, vector) in rows.iter().zip(vectors.rows()) {
+            factors.row_mut(row as usize).copy_from_slice(vector);
+        }
+        Ok(())
+    }
+
+    fn factors(&mut self, side: Side) -> Result<Cow<'_, Factors>> {
+        Ok(Cow::Borrowed(set(&self.factors, side)))
+    }
+
+    fn solve(&mut self, side: Side, monitor: &dyn Monitor) -> Result<Vec<u32>> {
+        monitor.check()?;
+        let (rows, equation) = (set(&self.rows, side), set(&self.equations, side));
+        let mut factors = set(&self.factors, side).clone();
+        let all: Vec<u32> = (0..rows.len() as u32).collect();
+        let solved = solve_rows(&all, rows, equation, set(&self.factors, side.other()), &factors);
+        let mut failed = Vec::new();
+        for (row, x) in solved.into_iter().enumerate() {
+            match x {
+                Some(x) => factors.row_mut(row).copy_from_slice(&x),
+                None => failed.push(row as u32),
+            }
+        }
+        self.set_factors(side, factors)?;
+        Ok(failed)
+    }
+
+    /// With `s` a pair's dot product plus both biases:
+    ///
+    /// ```text
+    /// w·Σ_all pairs s²  +  Σ_entries (a·s² − 2·b·s + b²/(a + w))  +  Σ_both sides xᵀ·diag(d)·x
+    /// ```
+    ///
+    /// The term `b²/(a + w)`, zero when `b` is, completes each square.
+    fn loss(&mut self) -> Result<f64> {
+        let (users, items) = (set(&self.factors, Side::Users), set(&self.factors, Side::Items));
+        let (rows, equation) = (set(&self.rows, Side::Users), set(&self.equations, Side::Users));
+        let rank = users.width() - usize::from(equation.bias.is_some());
+        let w = f64::from(equation.w);
+        let mut loss = w * (gram(users) * gram(items)).sum();
+        for (user, x) in users.rows().enumerate() {
+            for (item, value) in rows.entries(user) {
+                let y = items.row(item as usize);
+                let biases: f64 = x[rank..].iter().chain(&y[rank..]).map(|&v| f64::from(v)).sum();
+                let s = dot(&x[..rank], &y[..rank]) + biases;
+                let (a, b) = equation.weights.of(value);
+                let (a, b) = (f64::from(a), f64::from(b));
+                loss += a * s * s - 2.0 * b * s + if b == 0.0 { 0.0 } else { b * b / (a + w) };
+            }
+        }
+        for side in [Side::Users, Side::Items] {
+            let equation = set(&self.equations, side);
+            for (x, &d) in set(&self.factors, side).rows().zip(&equation.ridge) {
+                let (x, bias) = x.split_at(rank);
+                loss += f64::from(d) * dot(x, x) + f64::from(equation.bias.unwrap_or(0.0)) * dot(bias, bias);
+            }
+        }
+        Ok(loss)
+    }
+
+    fn set_candidates(&mut self, candidates: Factors) -> Result<()> {
+        self.candidates = Some(candidates);
+        Ok(())
+    }
+
+    fn rank(&mut self, queries: Queries<'_>) -> Result<Ranked> {
+        let candidates = self.candidates.as_ref().expect("set before use");
+        let mut ranked = Ranked::default();
+        for (query, x) in queries.vectors.rows().enumerate() {
+            let skip = queries.skip.row(query).0;
+            // Adding zero turns -0 into 0, so that the two tie.
+            let mut hits: Vec<Hit> = (0..)
+                .zip(candidates.rows())
+                .filter(|(index, _)| skip.binary_search(index).is_err())
+                .map(|(index, y)| Hit { index, score: dot(x, y) as f32 + 0.0 })
+                .collect();
+            hits.sort_by(|p, q| q.score.total_cmp(&p.score));
+            for &target in queries.targets.map_or(&[][..], |targets| targets.row(query).0) {
+                ranked.places.push(hits.iter().take_while(|hit| hit.index != target).count() as u32);
+            }
+            ranked.top.push(hits[..queries.k.min(hits.len())].to_vec());
+        }
+        Ok(ranked)
+    }
+}

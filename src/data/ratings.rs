@@ -1,0 +1,33 @@
+//! A table of ratings in memory.
+
+use super::{Ids, Texts};
+use crate::{Error, sparse::Entries};
+
+/// When each rating was made.
+#[derive(Debug, Clone, Default)]
+pub enum Times {
+    /// The input has no times.
+    #[default]
+    Absent,
+    /// The input has times that could not be read. This matters only to a caller that needs them.
+    Unreadable(Error),
+    /// Milliseconds since 1970, one per rating.
+    Known(Vec<i64>),
+}
+
+/// Ratings of items by users, as read: never empty, and with any duplicate pairs still in it.
+#[derive(Debug, Clone)]
+pub struct Ratings {
+    /// What messages call this data: its path, or "the ratings".
+    pub(crate) source: String,
+    pub(crate) users: Ids,
+    pub(crate) items: Ids,
+    pub(crate) entries: Entries,
+    pub(crate) times: Times,
+    /// One title per item (empty where unknown), or none at all.
+    pub(crate) titles: Texts,
+    /// False for two-column input, whose values are all 1.
+    pub(crate) has_values: bool,
+    /// Bad rows left out at the user's request.
+    pub(crate) skipped: usize,
+}

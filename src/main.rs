@@ -1,0 +1,3 @@
+//! The `als-gpu` command.
+
+fn main() {}

@@ -1,0 +1,56 @@
+//! Progress and cancellation. The library never prints.
+
+use crate::error::{Result, bail};
+
+/// Something that happened during a long call.
+#[derive(Debug, Clone, Copy)]
+#[non_exhaustive]
+pub enum Event<'a> {
+    /// One line that the user should see: how a file was read, which device was chosen.
+    Note(&'a str),
+    /// Bytes of a data set that have arrived.
+    #[non_exhaustive]
+    Download {
+        /// The data set.
+        name: &'a str,
+        /// Bytes so far.
+        done: u64,
+        /// Bytes in all, if the server says.
+        total: Option<u64>,
+    },
+    /// Iterations that have finished.
+    #[non_exhaustive]
+    Fit {
+        /// Iterations so far.
+        done: usize,
+        /// Iterations in all.
+        total: usize,
+    },
+}
+
+/// Receives progress and may cancel. Pass `&()` to do neither.
+pub trait Monitor: Sync {
+    /// Called as work goes on, from any thread.
+    fn event(&self, _event: Event<'_>) {}
+
+    /// Polled often. Once it is true the call ends with [`ErrorKind::Cancelled`](crate::ErrorKind).
+    fn cancelled(&self) -> bool {
+        false
+    }
+}
+
+impl Monitor for () {}
+
+impl dyn Monitor + '_ {
+    pub(crate) fn note(&self, text: &str) {
+        self.event(Event::Note(text));
+    }
+
+    /// Fails if the caller has asked to stop.
+    pub(crate) fn check(&self) -> Result<()> {
+        if self.cancelled() {
+            bail!(Cancelled, "interrupted");
+        }
+        Ok(())
+    }
+}

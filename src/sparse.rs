@@ -1,0 +1,150 @@
+//! Sparse matrices: a list of entries as read, and compressed rows as solved.
+
+use rayon::prelude::*;
+
+/// Ratings as three parallel columns, in the order they were read.
+#[derive(Debug, Clone, Default, PartialEq)]
+pub struct Entries {
+    /// Each rating's user index.
+    pub users: Vec<u32>,
+    /// Each rating's item index.
+    pub items: Vec<u32>,
+    /// Each rating's value, always finite.
+    pub values: Vec<f32>,
+}
+
+impl Entries {
+    /// The number of ratings.
+    pub fn len(&self) -> usize {
+        self.values.len()
+    }
+
+    /// Whether there are no ratings.
+    pub fn is_empty(&self) -> bool {
+        self.values.is_empty()
+    }
+
+    /// Adds one rating.
+    pub fn push(&mut self, user: u32, item: u32, value: f32) {
+        self.users.push(user);
+        self.items.push(item);
+        self.values.push(value);
+    }
+
+    /// Every `(user, item, value)`.
+    pub fn iter(&self) -> impl Iterator<Item = (u32, u32, f32)> + '_ {
+        (0..self.len()).map(|at| (self.users[at], self.items[at], self.values[at]))
+    }
+}
+
+/// Compressed sparse rows. Within a row the column indices ascend; they repeat only where
+/// duplicate pairs are kept. Every index is below `columns`, which back ends rely on.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Rows {
+    columns: usize,
+    offsets: Vec<usize>,
+    indices: Vec<u32>,
+    values: Vec<f32>,
+}
+
+impl Rows {
+    /// No rows yet; add them with [`push`](Self::push).
+    pub fn new(columns: usize) -> Self {
+        Self { columns, offsets: vec![0], indices: Vec::new(), values: Vec::new() }
+    }
+
+    /// Takes over compressed arrays, or gives `None` if they are not well formed.
+    pub fn from_parts(
+        columns: usize,
+        offsets: Vec<usize>,
+        indices: Vec<u32>,
+        values: Vec<f32>,
+    ) -> Option<Self> {
+        let well_formed = offsets.first() == Some(&0)
+            && offsets.last() == Some(&indices.len())
+            && indices.len() == values.len()
+            && offsets.is_sorted()
+            && offsets.par_windows(2).all(|span| {
+                let row = &indices[span[0]..span[1]];
+                row.is_sorted() && row.last().is_none_or(|&last| (last as usize) < columns)
+            });
+        well_formed.then_some(Self { columns, offsets, indices, values })
+    }
+
+    /// Groups entries, given as parallel columns, into a `shape.0` by `shape.1` matrix.
+    pub fn group(shape: (usize, usize), rows: &[u32], columns: &[u32], values: &[f32]) -> Self {
+        let mut order: Vec<usize> = (0..rows.len()).collect();
+        order.par_sort_by_key(|&at| (rows[at], columns[at]));
+        let offsets =
+            (0..=shape.0).map(|row| order.partition_point(|&at| (rows[at] as usize) < row)).collect();
+        let indices = order.iter().map(|&at| columns[at]).collect();
+        let values = order.iter().map(|&at| values[at]).collect();
+        Self::from_parts(shape.1, offsets, indices, values).expect("indices are within the shape")
+    }
+
+    /// The same matrix, grouped by column.
+    pub fn transposed(&self) -> Self {
+        let rows: Vec<u32> =
+            (0..self.len()).flat_map(|row| self.row(row).0.iter().map(move |_| row as u32)).collect();
+        Self::group((self.columns, self.len()), &self.indices, &rows, &self.values)
+    }
+
+    /// Adds a row of `(column, value)` entries, which must come in column order.
+    pub fn push(&mut self, entries: impl IntoIterator<Item = (u32, f32)>) {
+        let start = self.indices.len();
+        for (column, value) in entries {
+            assert!((column as usize) < self.columns);
+            self.indices.push(column);
+            self.values.push(value);
+        }
+        assert!(self.indices[start..].is_sorted());
+        self.offsets.push(self.indices.len());
+    }
+
+    /// The number of rows.
+    pub fn len(&self) -> usize {
+        self.offsets.len() - 1
+    }
+
+    /// Whether there are no rows.
+    pub fn is_empty(&self) -> bool {
+        self.len() == 0
+    }
+
+    /// The number of columns.
+    pub fn columns(&self) -> usize {
+        self.columns
+    }
+
+    /// One row's column indices and values.
+    pub fn row(&self, row: usize) -> (&[u32], &[f32]) {
+        let span = self.offsets[row]..self.offsets[row + 1];
+        (&self.indices[span.clone()], &self.values[span])
+    }
+
+    /// One row's `(column, value)` entries.
+    pub fn entries(&self, row: usize) -> impl Iterator<Item = (u32, f32)> + '_ {
+        let (indices, values) = self.row(row);
+        indices.iter().copied().zip(values.iter().copied())
+    }
+
+    /// Where each row starts, and then the number of entries.
+    pub fn offsets(&self) -> &[usize] {
+        &self.offsets
+    }
+
+    /// Every entry's column, row after row.
+    pub fn indices(&self) -> &[u32] {
+        &self.indices
+    }
+
+    /// Every entry's value, row after row.
+    pub fn values(&self) -> &[f32] {
+        &self.values
+    }
+
+    /// Every entry's value, to write to.
+    pub fn values_mut(&mut self) -> &mut [f32] {
+        &mut self.values
+    }
+}
