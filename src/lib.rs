@@ -9,7 +9,7 @@ mod monitor;
 mod sparse;
 
 pub use backend::{BackendKind, Compute};
-pub use data::{Ratings, RatingsBuilder};
+pub use data::{Ratings, RatingsBuilder, ReadOptions};
 pub use error::{Error, ErrorKind, Result};
 pub use monitor::{Event, Monitor};
 
@@ -23,6 +23,9 @@ pub mod internals {
     }
     pub mod data {
         pub use crate::data::*;
+    }
+    pub mod limits {
+        pub use crate::limits::*;
     }
     pub use crate::factors::Factors;
     pub use crate::sparse::{Entries, Rows};

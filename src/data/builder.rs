@@ -1,44 +1,167 @@
 //! Building [`Ratings`] from a program's own data.
 
+use super::intern::Interner;
 use super::{Ids, Ratings, Texts, Times};
-use crate::error::{Result, bail};
+use crate::error::{Error, ErrorKind, Result, bail, grouped, quoted};
+use crate::limits::{MAX_ID, MAX_IDS, check_memory, reserve};
 use crate::sparse::Entries;
+use rayon::prelude::*;
+
+const PURPOSE: &str = "holding the ratings";
 
 /// Collects ratings one at a time.
+///
+/// ```
+/// let mut builder = als_gpu::RatingsBuilder::default();
+/// builder.push("ann", "007", 4.5)?;
+/// builder.title("007", "The Quiet Harbour");
+/// let ratings = builder.finish()?;
+/// # Ok::<(), als_gpu::Error>(())
+/// ```
 #[derive(Debug, Default)]
 pub struct RatingsBuilder {
-    users: Texts,
-    items: Texts,
-    values: Vec<f32>,
+    users: Interner,
+    items: Interner,
+    entries: Entries,
+    times: Vec<i64>,
+    titles: Vec<(String, String)>,
 }
 
 impl RatingsBuilder {
-    /// Adds a rating. Fails if an id is empty or the value is not finite.
+    /// Adds a rating. Fails, and adds nothing, if an id is empty or the value is not finite.
     pub fn push(&mut self, user: &str, item: &str, value: f32) -> Result<()> {
-        if user.is_empty() || item.is_empty() || !value.is_finite() {
-            bail!(Data, "rating {} needs two ids and a finite value", self.values.len() + 1);
-        }
-        self.users.push(user);
-        self.items.push(item);
-        self.values.push(value);
+        let row = self.entries.len();
+        check_id(user, "user", row)?;
+        check_id(item, "item", row)?;
+        check_value(value, row)?;
+        reserve(&mut self.entries.users, 1, PURPOSE)?;
+        reserve(&mut self.entries.items, 1, PURPOSE)?;
+        reserve(&mut self.entries.values, 1, PURPOSE)?;
+        self.entries.push(self.users.add(user)?, self.items.add(item)?, value);
         Ok(())
     }
 
+    /// Adds a rating made `millis` milliseconds after the start of 1970. Times are usable
+    /// only if every rating has one.
+    pub fn push_at(&mut self, user: &str, item: &str, value: f32, millis: i64) -> Result<()> {
+        reserve(&mut self.times, 1, PURPOSE)?;
+        self.push(user, item, value)?;
+        self.times.push(millis);
+        Ok(())
+    }
+
+    /// Gives an item a title. It has no effect if the item is never rated.
+    pub fn title(&mut self, item: &str, title: &str) {
+        self.titles.push((item.into(), title.into()));
+    }
+
     /// The ratings so far. Fails if there are none.
-    pub fn finish(self) -> Result<Ratings> {
-        if self.values.is_empty() {
-            bail!(Data, "there are no ratings");
+    pub fn finish(mut self) -> Result<Ratings> {
+        let times = match self.times.len() {
+            0 => Times::Absent,
+            timed if timed == self.entries.len() => Times::Known(self.times),
+            timed => {
+                let (timed, all) = (grouped(timed), grouped(self.entries.len()));
+                let message = format!("only {timed} of the {all} ratings have a time");
+                Times::Unreadable(Error::new(ErrorKind::Data, message))
+            }
+        };
+        let users = self.users.finish(&mut self.entries.users)?;
+        let items = self.items.finish(&mut self.entries.items)?;
+        let mut ratings = Ratings::assemble(users, items, self.entries, times)?;
+        ratings.set_titles(self.titles);
+        Ok(ratings)
+    }
+}
+
+impl Ratings {
+    /// Ratings from dictionary-coded columns: labels, and one index into them for each rating.
+    /// Labels may be in any order, repeated or unused. Without `values`, every value is 1.
+    #[doc(hidden)]
+    pub fn from_codes(
+        users: (Texts, Vec<u32>),
+        items: (Texts, Vec<u32>),
+        values: Option<Vec<f32>>,
+        times: Times,
+    ) -> Result<Self> {
+        let rows = users.1.len();
+        let timed = if let Times::Known(times) = &times { times.len() } else { rows };
+        let lengths = [("items", items.1.len()), ("values", values.as_ref().map_or(rows, Vec::len))];
+        if let Some((name, length)) = lengths.into_iter().chain([("times", timed)]).find(|c| c.1 != rows) {
+            bail!(Data, "the columns differ in length: {} users, {} {name}", grouped(rows), grouped(length));
         }
-        let ((users, user_codes), (items, item_codes)) = (Ids::sort(&self.users), Ids::sort(&self.items));
-        Ok(Ratings {
-            source: "the ratings".into(),
-            users,
-            items,
-            entries: Entries { users: user_codes, items: item_codes, values: self.values },
-            times: Times::Absent,
-            titles: Texts::default(),
-            has_values: true,
-            skipped: 0,
+        let has_values = values.is_some();
+        check_memory(if has_values { 0 } else { 4 * rows as u64 }, PURPOSE)?;
+        let values = values.unwrap_or_else(|| vec![1.0; rows]);
+        if let Some(row) = values.par_iter().position_first(|value| !value.is_finite()) {
+            check_value(values[row], row)?;
+        }
+        let ((user_ids, users), (item_ids, items)) = (index(users, "user")?, index(items, "item")?);
+        Ok(Self {
+            has_values,
+            ..Self::assemble(user_ids, item_ids, Entries { users, items, values }, times)?
         })
     }
+
+    /// Replaces the titles by these `(item, title)` pairs. Unknown items are passed over, and
+    /// the last title of an item wins.
+    #[doc(hidden)]
+    pub fn set_titles(&mut self, pairs: impl IntoIterator<Item = (String, String)>) {
+        let mut titles = Vec::new();
+        for (item, title) in pairs.into_iter().filter(|(_, title)| !title.is_empty()) {
+            if let Some(at) = self.items.find(&item) {
+                titles.resize(self.items.len(), String::new());
+                titles[at as usize] = title;
+            }
+        }
+        self.titles = titles.iter().collect();
+    }
+
+    pub(super) fn assemble(users: Ids, items: Ids, entries: Entries, times: Times) -> Result<Self> {
+        if entries.is_empty() {
+            bail!(Data, "there are no ratings");
+        }
+        let (source, titles) = ("the ratings".into(), Texts::default());
+        Ok(Self { source, users, items, entries, times, titles, has_values: true, skipped: 0 })
+    }
+}
+
+/// The labels in use, sorted, and `codes` as indices into those.
+fn index((labels, mut codes): (Texts, Vec<u32>), noun: &str) -> Result<(Ids, Vec<u32>)> {
+    if labels.len() > MAX_IDS {
+        bail!(Limit, "there are {} {noun}s; the limit is {}", grouped(labels.len()), grouped(MAX_IDS));
+    }
+    check_memory((4 * labels.parts().0.len() + 48 * labels.len()) as u64, "sorting the ids")?;
+    const UNUSED: u32 = u32::MAX;
+    let (mut used, mut places) = (Texts::default(), vec![UNUSED; labels.len()]);
+    for (row, &code) in codes.iter().enumerate() {
+        match places.get_mut(code as usize) {
+            None => bail!(Data, "rating {} has no {noun}: code {code} is past the last label", row + 1),
+            Some(place @ &mut UNUSED) => {
+                check_id(labels.get(code as usize), noun, row)?;
+                *place = used.len() as u32;
+                used.push(labels.get(code as usize));
+            }
+            Some(_) => {}
+        }
+    }
+    let (ids, indices) = Ids::sort(&used);
+    places.iter_mut().filter(|place| **place != UNUSED).for_each(|place| *place = indices[*place as usize]);
+    codes.par_iter_mut().with_min_len(1 << 15).for_each(|code| *code = places[*code as usize]);
+    Ok((ids, codes))
+}
+
+fn check_id(id: &str, noun: &str, row: usize) -> Result<()> {
+    match id.len() {
+        0 => bail!(Data, "rating {} has an empty {noun} id", row + 1),
+        1..=MAX_ID => Ok(()),
+        bytes => bail!(Limit, "the {noun} id {} has {bytes} bytes; the limit is {MAX_ID}", quoted(id)),
+    }
+}
+
+fn check_value(value: f32, row: usize) -> Result<()> {
+    if !value.is_finite() {
+        bail!(Data, "rating {} is {value}, which is not a finite number", row + 1);
+    }
+    Ok(())
 }

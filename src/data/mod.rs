@@ -1,9 +1,20 @@
 //! Ratings and their ids, and everything that reads them.
 
 mod builder;
+mod duplicates;
+mod escape;
 mod ids;
+mod intern;
+mod options;
 mod ratings;
+mod read;
+mod synth;
 
 pub use builder::RatingsBuilder;
+pub use duplicates::Duplicates;
+pub use escape::{escape_cell, unescape_cell};
 pub use ids::{Ids, Texts, id_order};
+pub use options::ReadOptions;
 pub use ratings::{Ratings, Times};
+pub use read::{read_ids, read_pairs, read_personal};
+pub use synth::Synth;

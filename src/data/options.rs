@@ -1,0 +1,35 @@
+//! What a user can say about a file when it does not say it itself.
+
+use std::path::PathBuf;
+
+/// How to read a file. Everything is detected by default; each field settles one ambiguity,
+/// and is spelled as the command line's flag.
+#[derive(Debug, Clone, Default)]
+#[non_exhaustive]
+pub struct ReadOptions {
+    /// The columns that hold the user, item, rating and time, in that order and separated by
+    /// commas. Each is a name or a position from 1, and `-` stands for none: `uid,sku,-,4`.
+    /// They may be labelled instead: `user=uid,item=sku,time=4`.
+    pub columns: Option<String>,
+    /// The text between fields, or `tab`, `space` (any run of blanks), `comma`, `semicolon`,
+    /// `pipe` or `none` (one field a line).
+    pub delimiter: Option<String>,
+    /// The text encoding, by its WHATWG label: `utf-8`, `latin1`, `shift_jis`, `utf-16le`...
+    pub encoding: Option<String>,
+    /// Whether the first row names the columns.
+    pub header: Option<bool>,
+    /// The decimal mark, `.` or `,`. The other one may then group thousands.
+    pub decimal: Option<char>,
+    /// How times are written: `dmy`, `mdy`, `s`, `ms`, `us`, `ns` or a `strftime` pattern.
+    pub date_format: Option<String>,
+    /// The sheet of a workbook, by name or position from 1.
+    pub sheet: Option<String>,
+    /// Leaves out, and counts, rows with a missing id or a value that is not a finite number.
+    pub skip_bad_rows: bool,
+    /// A file of item ids and titles, in place of any that lies beside the ratings.
+    pub titles: Option<PathBuf>,
+    /// As [`encoding`](Self::encoding), for the titles file.
+    pub titles_encoding: Option<String>,
+    /// The titles file's columns that hold the item and its title, as in [`columns`](Self::columns).
+    pub titles_columns: Option<String>,
+}
