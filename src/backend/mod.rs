@@ -3,6 +3,7 @@
 
 mod compute;
 mod equation;
+pub mod gpu;
 mod ranking;
 pub mod reference;
 

@@ -1,0 +1,73 @@
+// What every kernel starts with. The host puts its constants (WIDTH, TEAMS, LANES, STAGE and the
+// codes that both sides use) before this file; see src/backend/gpu/shaders.rs.
+
+// Groups of four numbers in a stored vector. The numbers past WIDTH are zero.
+const QUADS = (WIDTH + 3u) / 4u;
+const THREADS = TEAMS * LANES;
+const FOUR = vec4u(0u, 1u, 2u, 3u);
+
+struct Params {
+    // The jobs of this dispatch.
+    first: u32,
+    end: u32,
+    // The place in `vectors` of the batch's first row.
+    base: u32,
+    // INDEXED, GATHERED or DENSE: how an entry finds its vector in `others`.
+    source: u32,
+    a: vec2f,
+    b: vec2f,
+    w: f32,
+    bias_ridge: f32,
+    has_bias: u32,
+    positive_only: u32,
+    nonnegative: u32,
+    steps: u32,
+    // Slots from a system to the place where its factor is built.
+    work: u32,
+    // The place in `entries` of the first value.
+    values: u32,
+    // The vectors that `others` holds, when it is one part of a matrix.
+    part_start: u32,
+    part_len: u32,
+    // How many candidates to select.
+    keep: u32,
+    // Always 2, which no compiler can know.
+    two: u32,
+}
+
+struct Tally {
+    finished: atomic<u32>,
+    cut_short: atomic<u32>,
+}
+
+@group(0) @binding(0) var<uniform> params: Params;
+@group(0) @binding(1) var<storage, read_write> tally: Tally;
+// A batch's column indices and then its values, or a ranking kernel's list.
+@group(0) @binding(3) var<storage, read> entries: array<u32>;
+// The vectors that stay fixed.
+@group(0) @binding(4) var<storage, read> others: array<vec4f>;
+// The vectors being solved, or the queries.
+@group(0) @binding(5) var<storage, read_write> vectors: array<vec4f>;
+@group(0) @binding(7) var<storage, read_write> results: array<u32>;
+
+// Every thread's last call. The host counts workgroups, so it notices work that a watchdog killed.
+// Once lavapipe has spent its budget of loop passes it ends every later loop after one pass, so
+// a last loop that runs twice shows that all earlier ones ran to their ends.
+fn prove_finished(thread: u32) {
+    var probe = 1u;
+    for (var turn = 0u; turn < params.two; turn++) {
+        probe = 3u * probe + 1u;
+    }
+    if probe != 13u {
+        atomicOr(&tally.cut_short, 1u);
+    }
+    workgroupBarrier();
+    if thread == 0u {
+        atomicAdd(&tally.finished, 1u);
+    }
+}
+
+// By the bits, because a compiler may assume that floats are finite.
+fn finite(v: vec4f) -> bool {
+    return all((bitcast<vec4u>(v) & vec4u(0x7f800000u)) != vec4u(0x7f800000u));
+}

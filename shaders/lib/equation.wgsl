@@ -1,0 +1,80 @@
+// The parts of a row's system, (w·YᵀY + Σ a·y yᵀ + diag(d)) x = Σ b·y.
+
+// A stored system is a symmetric column-major square of 8·TILES numbers a side. Its row and column
+// WIDTH hold the right-hand side.
+const TILES = WIDTH / 8u + 1u;
+// Quads in one of its columns, and in all of it.
+const LINE = 2u * TILES;
+const SLOT = 8u * TILES * LINE;
+
+struct Job {
+    // Counted from the batch's first row.
+    row: u32,
+    // A run of entries; for `reduce`, of slots.
+    first: u32,
+    count: u32,
+    // Where in `systems` the row's system is stored, if it is.
+    slot: u32,
+    ridge: f32,
+    // 1 on the one job of a row that adds w·YᵀY and the ridge.
+    opens: u32,
+}
+
+// Jobs that take entries come longest first.
+@group(0) @binding(2) var<storage, read> jobs: array<Job>;
+// Slot SHARED_SLOT holds w·YᵀY.
+@group(0) @binding(6) var<storage, read_write> systems: array<vec4f>;
+
+// Where in `vectors` a job's row starts.
+fn vector_of(job: Job) -> u32 {
+    return (params.base + job.row) * QUADS;
+}
+
+// Where in `others` the vectors of four entries start.
+fn others_of(at: vec4u) -> vec4u {
+    if params.source == INDEXED {
+        return vec4u(entries[at.x], entries[at.y], entries[at.z], entries[at.w]) * QUADS;
+    }
+    return at * QUADS;
+}
+
+// An entry's (a, b).
+fn weights_of(at: u32) -> vec2f {
+    var value = 0.0;
+    if params.source != DENSE {
+        value = bitcast<f32>(entries[params.values + at]);
+    }
+    let muted = params.positive_only != 0u && value <= 0.0;
+    return vec2f(params.a.x + params.a.y * abs(value), select(params.b.x + params.b.y * value, 0.0, muted));
+}
+
+// Which numbers of a quad are the bias: one or none.
+fn is_bias(quad: u32) -> vec4<bool> {
+    return (4u * quad + FOUR == vec4u(WIDTH - 1u)) & vec4(params.has_bias != 0u);
+}
+
+// Which numbers of a quad are not padding.
+fn is_unknown(quad: u32) -> vec4<bool> {
+    return 4u * quad + FOUR < vec4u(WIDTH);
+}
+
+// A quad of the other side's vector as the system sees it, with 1 in place of the bias.
+fn as_regressor(stored: vec4f, quad: u32) -> vec4f {
+    return select(stored, vec4f(1.0), is_bias(quad));
+}
+
+// The bias in a vector's last quad, or zero if there is none.
+fn bias_in(last: vec4f) -> f32 {
+    return select(0.0, last[(WIDTH - 1u) % 4u], params.has_bias != 0u);
+}
+
+// A quad of d.
+fn ridge_of(job: Job, quad: u32) -> vec4f {
+    let ridge = select(vec4f(job.ridge), vec4f(params.bias_ridge), is_bias(quad));
+    return select(vec4f(), ridge, is_unknown(quad));
+}
+
+// Whether a result is SOLVED or FAILED, so that later rounds leave its row alone.
+fn is_settled(result: u32) -> bool {
+    return result == SOLVED || result == FAILED;
+}

@@ -1,0 +1,61 @@
+// Products with one vector, for kernels that give a row a whole workgroup and a thread one quad.
+
+// Entries handled between barriers.
+const BLOCK = THREADS / 2u;
+
+var<workgroup> operand: array<vec4f, QUADS>;
+var<workgroup> partial_dots: array<vec4f, THREADS>;
+
+struct Term {
+    // Where in `others` the entry's y starts.
+    y: u32,
+    a: f32,
+    // Less the other side's bias.
+    b: f32,
+    // y·operand
+    product: f32,
+}
+
+fn regressor(y: u32, quad: u32) -> vec4f {
+    return as_regressor(others[y + quad], quad);
+}
+
+// Thread `i < count` gets the term of entry `first + i`. Eight threads share each vector, so that
+// they read 128 bytes together. The caller passes a barrier before the next call.
+fn block_terms(thread: u32, first: u32, count: u32) -> Term {
+    let y = others_of(first + min(thread / 8u * 4u + FOUR, vec4u(count - 1u)));
+    var dots = vec4f();
+    for (var quad = thread % 8u; quad < QUADS; quad += 8u) {
+        let four = mat4x4f(regressor(y.x, quad), regressor(y.y, quad), regressor(y.z, quad), regressor(y.w, quad));
+        dots += operand[quad] * four;
+    }
+    partial_dots[thread] = dots;
+    workgroupBarrier();
+    var term = Term();
+    if thread < count {
+        let weights = weights_of(first + thread);
+        term.y = others_of(vec4u(first + thread)).x;
+        term.a = weights.x;
+        term.b = weights.y - bias_in(others[term.y + QUADS - 1u]);
+        for (var part = 0u; part < 8u; part++) {
+            term.product += partial_dots[thread / 4u * 8u + part][thread % 4u];
+        }
+    }
+    return term;
+}
+
+// A quad of a stored matrix times the operand.
+fn stored_product(slot: u32, quad: u32) -> vec4f {
+    var sum = vec4f();
+    for (var columns = 0u; columns < QUADS; columns++) {
+        let at = slot * SLOT + 4u * columns * LINE + quad;
+        let four = mat4x4f(systems[at], systems[at + LINE], systems[at + 2u * LINE], systems[at + 3u * LINE]);
+        sum += four * operand[columns];
+    }
+    return select(vec4f(), sum, is_unknown(quad));
+}
+
+// A quad of a stored system's right-hand side.
+fn stored_right_side(slot: u32, quad: u32) -> vec4f {
+    return select(vec4f(), systems[slot * SLOT + WIDTH * LINE + quad], is_unknown(quad));
+}

@@ -1,0 +1,12 @@
+// Leaves out the scores whose places are listed.
+
+@group(0) @binding(6) var<storage, read_write> keys: array<u32>;
+
+@compute @workgroup_size(THREADS)
+fn main(@builtin(workgroup_id) group: vec3u, @builtin(local_invocation_index) thread: u32) {
+    let index = params.first + group.x * THREADS + thread;
+    if index < params.end {
+        keys[entries[index]] = SKIPPED;
+    }
+    prove_finished(thread);
+}

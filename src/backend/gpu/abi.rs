@@ -1,0 +1,87 @@
+//! The structs and codes that the host and the shaders share. A test holds the layouts to the WGSL.
+
+use bytemuck::{Pod, Zeroable};
+
+/// The uniform of one dispatch. `shaders/lib/common.wgsl` describes the fields.
+#[repr(C)]
+#[derive(Debug, Clone, Copy, Default, Pod, Zeroable)]
+#[allow(missing_docs, reason = "documented once, in the WGSL")]
+pub struct Params {
+    pub first: u32,
+    pub end: u32,
+    pub base: u32,
+    pub source: u32,
+    pub a: [f32; 2],
+    pub b: [f32; 2],
+    pub w: f32,
+    pub bias_ridge: f32,
+    pub has_bias: u32,
+    pub positive_only: u32,
+    pub nonnegative: u32,
+    pub steps: u32,
+    pub work: u32,
+    pub values: u32,
+    pub part_start: u32,
+    pub part_len: u32,
+    pub keep: u32,
+    pub two: u32,
+}
+
+/// One team's or workgroup's work. `shaders/lib/equation.wgsl` describes the fields.
+#[repr(C)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Pod, Zeroable)]
+#[allow(missing_docs, reason = "documented once, in the WGSL")]
+pub struct Job {
+    pub row: u32,
+    pub first: u32,
+    pub count: u32,
+    pub slot: u32,
+    pub ridge: f32,
+    pub opens: u32,
+}
+
+/// The kernels' proof of work, kept for the life of the device.
+#[repr(C)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Pod, Zeroable)]
+pub struct Tally {
+    /// Workgroups that reached their end, modulo 2³².
+    pub finished: u32,
+    /// Not zero if the driver ended any loop early.
+    pub cut_short: u32,
+}
+
+/// [`Params::source`]: an entry's column is its place in `others`.
+pub const INDEXED: u32 = 0;
+/// [`Params::source`]: `others` has one vector for each entry.
+pub const GATHERED: u32 = 1;
+/// [`Params::source`]: the vectors are the entries, and have no values.
+pub const DENSE: u32 = 2;
+
+/// A row's result: its vector is the solution. Zero means that it never finished.
+pub const SOLVED: u32 = 1;
+/// A row's result: f32 could not solve it.
+pub const FAILED: u32 = 2;
+/// The low bits of a row's result while a non-negative solve goes on.
+pub const ON_TRIAL: u32 = 3;
+
+/// The slot that holds `w·YᵀY`.
+pub const SHARED_SLOT: u32 = 0;
+/// The slot that carries a row's sum from one wave or batch to the next.
+pub const CARRY_SLOT: u32 = 1;
+/// The first slot for general use.
+pub const FREE_SLOT: u32 = 2;
+
+/// Bytes in a vector on the device, which pads it to whole quads.
+pub fn vector_bytes(width: usize) -> u64 {
+    16 * width.div_ceil(4) as u64
+}
+
+/// 8x8 tiles along a system's side, with its right-hand side as one more row.
+pub fn tiles(width: usize) -> usize {
+    width / 8 + 1
+}
+
+/// Bytes in a stored system.
+pub fn slot_bytes(width: usize) -> u64 {
+    4 * (8 * tiles(width) as u64).pow(2)
+}

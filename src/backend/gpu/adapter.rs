@@ -1,0 +1,150 @@
+//! Finding adapters, and choosing among them.
+
+use super::Options;
+use crate::error::{Result, bail, quoted};
+use serde::Serialize;
+use wgpu::DeviceType;
+
+/// A GPU, or a driver that imitates one.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize)]
+#[non_exhaustive]
+pub struct Adapter {
+    /// Its place in the list, which `--device` takes.
+    pub index: usize,
+    /// Its own name.
+    pub name: String,
+    /// "Vulkan", "Metal" or "DX12".
+    pub api: String,
+    /// "discrete", "integrated", "virtual", "software" or "other".
+    pub kind: String,
+    /// The driver's name and version.
+    pub driver: String,
+    /// Whether it runs on the CPU.
+    pub software: bool,
+}
+
+impl std::fmt::Display for Adapter {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        write!(f, "{}, {}{}", self.name, self.api, if self.software { ", a software adapter" } else { "" })
+    }
+}
+
+/// Every adapter, best first. It is empty if there is no driver.
+pub fn adapters() -> Vec<Adapter> {
+    discover().into_iter().map(|(about, _)| about).collect()
+}
+
+/// The adapters that `options` allow, best first. There is at least one.
+pub(super) fn choose(options: &Options) -> Result<Vec<(Adapter, wgpu::Adapter)>> {
+    let mut found = discover();
+    if options.hardware_only && found.iter().all(|(about, _)| about.software) {
+        bail!(NotFound, "no hardware GPU was found");
+    }
+    if found.is_empty() {
+        bail!(
+            Device,
+            "no GPU adapter was found; install your GPU's driver, or a software one (on Debian or \
+             Ubuntu, `apt-get install mesa-vulkan-drivers`), or use --backend cpu"
+        );
+    }
+    found.retain(|(about, _)| !(options.hardware_only && about.software));
+    if let Some(wanted) = &options.device {
+        let names: Vec<String> =
+            found.iter().map(|(about, _)| format!("{} ({about})", about.index)).collect();
+        // A number is an index if there is such an adapter, and else part of a name, as in "4090".
+        let index = wanted.parse().ok().filter(|&index| found.iter().any(|(about, _)| about.index == index));
+        let is_name = index.is_none() && !(wanted.len() < 3 && wanted.parse::<usize>().is_ok());
+        found.retain(|(about, _)| {
+            index == Some(about.index)
+                || is_name && about.name.to_lowercase().contains(&wanted.to_lowercase())
+        });
+        if found.is_empty() {
+            bail!(
+                Settings,
+                "--device {} matches no adapter; choose from {}",
+                quoted(wanted),
+                names.join(", ")
+            );
+        }
+    }
+    Ok(found)
+}
+
+fn discover() -> Vec<(Adapter, wgpu::Adapter)> {
+    #[cfg(target_os = "linux")]
+    silence_wayland();
+    let backends = wgpu::Backends::PRIMARY.with_env();
+    let instance = wgpu::Instance::new(wgpu::InstanceDescriptor {
+        backends,
+        flags: wgpu::InstanceFlags::empty().with_env(),
+        // Better an error, which shrinks the batches, than a driver that pages to host memory.
+        memory_budget_thresholds: wgpu::MemoryBudgetThresholds {
+            for_resource_creation: Some(95),
+            for_device_loss: None,
+        },
+        ..wgpu::InstanceDescriptor::new_without_display_handle_from_env()
+    });
+    let mut found = pollster::block_on(instance.enumerate_adapters(backends));
+    // Vulkan goes before DX12, whose stock shader compiler is slow and has no subgroup operations.
+    found.sort_by_cached_key(|adapter| {
+        let info = adapter.get_info();
+        (kind(info.device_type).0, info.backend == wgpu::Backend::Dx12)
+    });
+    found
+        .into_iter()
+        .enumerate()
+        .map(|(index, adapter)| (describe(index, adapter.get_info()), adapter))
+        .collect()
+}
+
+/// A kind's place in the order of preference, and its name.
+fn kind(device: DeviceType) -> (u8, &'static str) {
+    match device {
+        DeviceType::DiscreteGpu => (0, "discrete"),
+        DeviceType::IntegratedGpu => (1, "integrated"),
+        DeviceType::VirtualGpu => (2, "virtual"),
+        DeviceType::Other => (3, "other"),
+        DeviceType::Cpu => (4, "software"),
+    }
+}
+
+fn describe(index: usize, info: wgpu::AdapterInfo) -> Adapter {
+    Adapter {
+        index,
+        api: if info.backend == wgpu::Backend::Dx12 { "DX12".into() } else { format!("{:?}", info.backend) },
+        kind: kind(info.device_type).1.into(),
+        driver: format!("{} {}", info.driver, info.driver_info).trim().into(),
+        software: info.device_type == DeviceType::Cpu,
+        name: info.name,
+    }
+}
+
+/// Mesa's device-selection layer looks for a Wayland display, and without `XDG_RUNTIME_DIR`
+/// libwayland prints an error. This gives it a log handler that prints nothing. Setting a variable
+/// would do too, but that is not safe in a process that has threads.
+#[cfg(target_os = "linux")]
+fn silence_wayland() {
+    use std::ffi::{c_char, c_void};
+    type Handler = extern "C" fn(format: *const c_char, arguments: *mut c_void);
+    extern "C" fn ignore(_: *const c_char, _: *mut c_void) {}
+
+    static ONCE: std::sync::Once = std::sync::Once::new();
+    ONCE.call_once(|| {
+        if std::env::var_os("XDG_RUNTIME_DIR").is_some_and(|path| std::path::Path::new(&path).is_absolute()) {
+            return;
+        }
+        // SAFETY: both names are C strings and both results are checked. The symbol is libwayland's
+        // `void wl_log_set_handler_client(wl_log_func_t)`. The handler reads neither argument, and
+        // the library is never closed.
+        unsafe {
+            let library = libc::dlopen(c"libwayland-client.so.0".as_ptr(), libc::RTLD_LAZY);
+            if library.is_null() {
+                return;
+            }
+            let symbol = libc::dlsym(library, c"wl_log_set_handler_client".as_ptr());
+            if !symbol.is_null() {
+                std::mem::transmute::<*mut c_void, unsafe extern "C" fn(Handler)>(symbol)(ignore);
+            }
+        }
+    });
+}

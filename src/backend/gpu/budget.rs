@@ -1,0 +1,44 @@
+//! How much device memory may be used. wgpu cannot say how much there is, so without a cap the
+//! budget starts boundless and shrinks each time that the device refuses an allocation.
+
+use super::context::Context;
+use crate::{Error, ErrorKind};
+use indicatif::HumanBytes;
+
+pub(super) struct Budget {
+    bytes: u64,
+    refused: bool,
+}
+
+impl Budget {
+    pub fn new(cap: Option<u64>) -> Self {
+        Self { bytes: cap.unwrap_or(u64::MAX), refused: false }
+    }
+
+    pub fn bytes(&self) -> u64 {
+        self.bytes
+    }
+
+    /// Notes that the device had no room for a plan of `wanted` bytes.
+    pub fn shrink(&mut self, wanted: u64) {
+        self.bytes = self.bytes.min(wanted) / 4 * 3;
+        self.refused = true;
+    }
+
+    /// The error for a job whose smallest plan takes `least` bytes, `binding` of them in one buffer.
+    pub fn too_small(&self, context: &Context, least: u64, binding: u64) -> Error {
+        let (least, most) = (HumanBytes(least.next_multiple_of(1024)), context.limits.binding);
+        let (kind, message) = if binding > most {
+            let (binding, most) = (HumanBytes(binding), HumanBytes(most));
+            let cause = format!("this rank needs a GPU buffer of {binding}, and the GPU allows {most}");
+            (ErrorKind::Device, format!("{cause}; lower --rank or use --backend cpu"))
+        } else if self.refused {
+            let cause = format!("the GPU ({}) is out of memory: this rank needs {least}", context.adapter);
+            (ErrorKind::Device, format!("{cause}; close other programs that use it, or use --backend cpu"))
+        } else {
+            let cause = format!("--gpu-memory is {}, and this rank needs {least}", HumanBytes(self.bytes));
+            (ErrorKind::Limit, format!("{cause}; raise it or lower --rank"))
+        };
+        Error::new(kind, message)
+    }
+}

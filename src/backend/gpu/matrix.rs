@@ -1,0 +1,155 @@
+//! A matrix of vectors with a copy on the host and, memory allowing, one on the device.
+
+use super::abi::vector_bytes;
+use super::context::Buffer;
+use super::device::{Device, TRANSFER};
+use crate::{Result, factors::Factors};
+use rayon::prelude::*;
+use std::ops::Range;
+
+pub(super) struct Matrix {
+    host: Factors,
+    /// The device's copy, `part_rows` vectors to a buffer, or nothing.
+    parts: Vec<Buffer>,
+    part_rows: usize,
+    /// Whether the device's copy is the newer.
+    ahead: bool,
+}
+
+impl Matrix {
+    pub fn new(host: Factors) -> Self {
+        Self { host, parts: Vec::new(), part_rows: 1, ahead: false }
+    }
+
+    pub fn len(&self) -> usize {
+        self.host.len()
+    }
+
+    pub fn width(&self) -> usize {
+        self.host.width()
+    }
+
+    pub fn is_resident(&self) -> bool {
+        !self.parts.is_empty()
+    }
+
+    /// The buffer that holds `row` and the row's place in it, if the matrix is on the device.
+    pub fn locate(&self, row: usize) -> Option<(&Buffer, usize)> {
+        self.parts.get(row / self.part_rows).map(|part| (part, row % self.part_rows))
+    }
+
+    /// Each buffer with the rows that it holds.
+    pub fn parts(&self) -> impl Iterator<Item = (&Buffer, Range<usize>)> {
+        self.parts.iter().zip(ranges(0..self.len(), self.part_rows))
+    }
+
+    /// Notes that kernels are about to write to the device's copy.
+    pub fn will_change(&mut self) {
+        self.ahead = self.is_resident();
+    }
+
+    /// The current vectors.
+    pub fn fetch(&mut self, device: &mut Device) -> Result<&Factors> {
+        if self.ahead {
+            let (bytes, chunk) = (vector_bytes(self.width()), self.rows_per_transfer());
+            for (part, rows) in self.parts.iter().zip(ranges(0..self.host.len(), self.part_rows)) {
+                for some in ranges(0..rows.len(), chunk) {
+                    let reading =
+                        device.request(&[(part, some.start as u64 * bytes..some.end as u64 * bytes)])?;
+                    device.collect(reading, |words| unpad(&mut self.host, rows.start + some.start, words))?;
+                }
+            }
+            self.ahead = false;
+        }
+        Ok(&self.host)
+    }
+
+    /// Leaves the matrix on the host alone.
+    pub fn evict(&mut self, device: &mut Device) -> Result<()> {
+        self.fetch(device)?;
+        self.parts.clear();
+        Ok(())
+    }
+
+    /// Whether it is on the device as [`settle`](Self::settle) would put it.
+    pub fn is_settled(&self, part_rows: usize) -> bool {
+        self.is_resident() && self.part_rows == part_rows
+    }
+
+    /// Puts the matrix on the device. Returns false if there is no room.
+    pub fn settle(&mut self, device: &mut Device, part_rows: usize) -> Result<bool> {
+        if self.is_settled(part_rows) {
+            return Ok(true);
+        }
+        self.evict(device)?;
+        let bytes = vector_bytes(self.width());
+        let parts =
+            ranges(0..self.len(), part_rows).map(|rows| device.context.allocate(rows.len() as u64 * bytes));
+        let Some(parts) = parts.collect() else { return Ok(false) };
+        (self.parts, self.part_rows) = (parts, part_rows);
+        for (part, rows) in self.parts() {
+            self.send(device, part, rows)?;
+        }
+        Ok(true)
+    }
+
+    /// Writes the host's `rows` to the start of a buffer.
+    pub fn send(&self, device: &mut Device, to: &Buffer, rows: Range<usize>) -> Result<()> {
+        send_vectors(device, to, &self.host, rows.len(), |at| rows.start + at)
+    }
+
+    /// Writes the host's vector for each of `rows` to a buffer, one after another.
+    pub fn send_chosen(&self, device: &mut Device, to: &Buffer, rows: &[u32]) -> Result<()> {
+        send_vectors(device, to, &self.host, rows.len(), |at| rows[at] as usize)
+    }
+
+    /// Takes vectors from `first` on, as the device stores them, into the host's copy.
+    pub fn receive(&mut self, first: usize, words: &[u32]) {
+        unpad(&mut self.host, first, words);
+    }
+
+    /// Overwrites one vector in both copies.
+    pub fn patch(&mut self, device: &mut Device, row: usize, vector: &[f32]) -> Result<()> {
+        self.host.row_mut(row).copy_from_slice(vector);
+        let Some((part, place)) = self.locate(row) else { return Ok(()) };
+        // The padding too, which a row that overflowed may have spoilt.
+        let mut padded = vector.to_vec();
+        padded.resize(vector.len().next_multiple_of(4), 0.0);
+        device.write(part, place as u64 * vector_bytes(self.width()), &padded)
+    }
+
+    fn rows_per_transfer(&self) -> usize {
+        TRANSFER / vector_bytes(self.width()) as usize
+    }
+}
+
+/// `whole` in consecutive ranges of at most `step`.
+pub(super) fn ranges(whole: Range<usize>, step: usize) -> impl Iterator<Item = Range<usize>> {
+    whole.clone().step_by(step).map(move |start| start..whole.end.min(start + step))
+}
+
+/// Writes `count` vectors to the start of a buffer, padded. The one at `at` is `from.row(row(at))`.
+pub(super) fn send_vectors(
+    device: &mut Device,
+    to: &Buffer,
+    from: &Factors,
+    count: usize,
+    row: impl Fn(usize) -> usize + Sync,
+) -> Result<()> {
+    let stride = from.width().next_multiple_of(4);
+    let mut padded = Vec::new();
+    for some in ranges(0..count, TRANSFER / (4 * stride)) {
+        padded.resize(some.len() * stride, 0.0);
+        let vectors = padded.par_chunks_mut(stride).zip(some.clone()).with_min_len(4096);
+        vectors.for_each(|(vector, at)| vector[..from.width()].copy_from_slice(from.row(row(at))));
+        device.write(to, (4 * stride * some.start) as u64, &padded)?;
+    }
+    Ok(())
+}
+
+fn unpad(into: &mut Factors, first: usize, words: &[u32]) {
+    let width = into.width();
+    for (row, vector) in (first..).zip(words.chunks_exact(width.next_multiple_of(4))) {
+        into.row_mut(row).copy_from_slice(bytemuck::cast_slice(&vector[..width]));
+    }
+}

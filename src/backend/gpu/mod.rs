@@ -1,0 +1,190 @@
+//! The GPU back end: WGSL compute shaders through wgpu. `docs/gpu.md` has the design.
+//!
+//! `plan` decides, with no device in sight, what goes where and in what order. `training` and
+//! `ranking` hold the data, `solve` and `loss` walk the plan, and `device` runs the `shaders`.
+
+pub mod abi;
+mod adapter;
+mod budget;
+mod context;
+mod device;
+mod loss;
+mod matrix;
+mod options;
+pub mod pace;
+mod pipelines;
+pub mod plan;
+mod ranking;
+pub mod shaders;
+mod solve;
+mod sweep;
+mod training;
+
+pub use adapter::{Adapter, adapters};
+pub use options::{Fault, Limits, Options};
+
+use super::{Backend, BackendKind, Equation, Queries, Ranked, Side};
+use crate::error::{Result, bail};
+use crate::{Monitor, factors::Factors, sparse::Rows};
+use budget::Budget;
+use context::Context;
+use device::Device;
+use matrix::Matrix;
+use plan::RankLayout;
+use ranking::Ranking;
+use std::{borrow::Cow, sync::Arc};
+use training::Training;
+
+/// An open GPU. After one [`ErrorKind::Device`](crate::ErrorKind) failure of the device itself,
+/// nothing more can be had from it.
+pub struct Gpu {
+    training: Training,
+    ranking: Option<Ranking>,
+    /// The part of the device's memory that ranking holds.
+    ranking_bytes: u64,
+    budget: Budget,
+    device: Device,
+}
+
+/// What a [`Gpu`] has used since it was opened.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Usage {
+    /// The most bytes of storage buffers at one time.
+    pub peak_memory: u64,
+    /// Bytes written to them by the host.
+    pub uploaded: u64,
+    /// Kernels run.
+    pub dispatches: u64,
+    /// Whether kernels use subgroup operations.
+    pub subgroups: bool,
+}
+
+impl Gpu {
+    /// Opens the best adapter that `options` allow and that works.
+    pub fn open(options: &Options) -> Result<Self> {
+        let mut failures = Vec::new();
+        for (about, adapter) in adapter::choose(options)? {
+            let name = about.to_string();
+            match Context::open(about, &adapter, options).and_then(|context| Device::new(context, options)) {
+                Ok(device) => {
+                    let (training, budget) = (Training::default(), Budget::new(options.memory));
+                    return Ok(Self { training, ranking: None, ranking_bytes: 0, budget, device });
+                }
+                Err(cause) => failures.push(format!("({name}): {cause}")),
+            }
+        }
+        bail!(
+            Device,
+            "cannot open the GPU {}; update its driver or use --backend cpu",
+            failures.join(", nor ")
+        )
+    }
+
+    /// The adapter that is open.
+    pub fn adapter(&self) -> &Adapter {
+        &self.device.context.adapter
+    }
+
+    /// What has been used so far.
+    pub fn usage(&self) -> Usage {
+        let (device, context) = (&self.device, &self.device.context);
+        let (uploaded, dispatches) = (device.uploaded(), device.dispatches());
+        Usage { peak_memory: context.peak(), uploaded, dispatches, subgroups: context.subgroups }
+    }
+
+    /// Training takes the whole budget. Candidates change with every fit, so they are not missed.
+    fn prepare_training(&mut self) -> Result<()> {
+        if let Some(ranking) = &mut self.ranking {
+            ranking.evict(&mut self.device)?;
+        }
+        self.ranking_bytes = 0;
+        self.training.prepare(&mut self.device, &mut self.budget)
+    }
+
+    /// Ranking takes what training leaves, or everything if that is under half.
+    fn prepare_ranking(&mut self, queries: Queries<'_>) -> Result<()> {
+        let ranking = self.ranking.as_mut().expect("candidates are set before use");
+        let shape = (ranking.candidates.len(), ranking.candidates.width());
+        loop {
+            let context = &self.device.context;
+            let taken = context.held() - self.ranking_bytes;
+            let room = self.budget.bytes().saturating_sub(taken);
+            match RankLayout::new(shape, queries.vectors.len(), queries.k, &context.limits, room) {
+                Ok(layout) if room >= taken => {
+                    let settled = ranking.settle(&mut self.device, layout);
+                    self.ranking_bytes = self.device.context.held() - taken;
+                    if settled? {
+                        return Ok(());
+                    }
+                    self.budget.shrink(taken + layout.bytes());
+                }
+                Err(least) if taken == 0 => {
+                    return Err(self.budget.too_small(context, least.bytes(), least.largest_binding()));
+                }
+                _ => self.training.evict(&mut self.device)?,
+            }
+        }
+    }
+}
+
+impl Backend for Gpu {
+    fn kind(&self) -> BackendKind {
+        BackendKind::Gpu
+    }
+
+    fn device(&self) -> String {
+        self.adapter().to_string()
+    }
+
+    fn set_rows(&mut self, side: Side, rows: Arc<Rows>) -> Result<()> {
+        if !self.training.halves[side as usize].rows.as_ref().is_some_and(|old| Arc::ptr_eq(old, &rows)) {
+            let half = self.training.change(side);
+            half.kept.clear();
+            half.rows = Some(rows);
+        }
+        Ok(())
+    }
+
+    fn set_equation(&mut self, side: Side, equation: Arc<Equation>) -> Result<()> {
+        self.training.change(side).equation = Some(equation);
+        Ok(())
+    }
+
+    fn set_factors(&mut self, side: Side, factors: Factors) -> Result<()> {
+        self.training.change(side).matrix = Some(Matrix::new(factors));
+        Ok(())
+    }
+
+    fn patch_factors(&mut self, side: Side, rows: &[u32], vectors: &Factors) -> Result<()> {
+        let matrix = self.training.halves[side as usize].matrix_mut();
+        let mut patches = rows.iter().zip(vectors.rows());
+        patches.try_for_each(|(&row, vector)| matrix.patch(&mut self.device, row as usize, vector))
+    }
+
+    fn factors(&mut self, side: Side) -> Result<Cow<'_, Factors>> {
+        self.device.context.check()?;
+        self.training.halves[side as usize].matrix_mut().fetch(&mut self.device).map(Cow::Borrowed)
+    }
+
+    fn solve(&mut self, side: Side, monitor: &dyn Monitor) -> Result<Vec<u32>> {
+        monitor.check()?;
+        self.prepare_training()?;
+        solve::solve(&mut self.device, &mut self.training, side, monitor)
+    }
+
+    fn loss(&mut self) -> Result<f64> {
+        self.prepare_training()?;
+        loss::loss(&mut self.device, &self.training)
+    }
+
+    fn set_candidates(&mut self, candidates: Factors) -> Result<()> {
+        (self.ranking, self.ranking_bytes) = (Some(Ranking::new(candidates)), 0);
+        Ok(())
+    }
+
+    fn rank(&mut self, queries: Queries<'_>) -> Result<Ranked> {
+        self.device.context.check()?;
+        self.prepare_ranking(queries)?;
+        self.ranking.as_ref().expect("prepared").rank(&mut self.device, queries)
+    }
+}

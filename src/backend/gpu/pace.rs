@@ -1,0 +1,34 @@
+//! Sizes submissions from measured time. A watchdog resets a GPU that is busy for too long (after
+//! two seconds on Windows, and a few tenths on macOS), while tiny submissions leave it idle.
+
+use std::time::Duration;
+
+/// How much of one kernel's work goes into a submission, in multiply-adds or their equivalent.
+#[derive(Debug, Clone, Copy)]
+pub struct Pace {
+    target: Duration,
+    budget: f64,
+}
+
+impl Pace {
+    /// Aims at `target` a submission. The first is a few milliseconds on the slowest GPU.
+    pub fn new(target: Duration) -> Self {
+        Self { target, budget: 5e7 }
+    }
+
+    /// The cost to put into the next submission.
+    pub fn budget(&self) -> f64 {
+        self.budget
+    }
+
+    /// Learns that a submission of this `cost` took at most `elapsed`, or just that if `exact`.
+    /// The budget falls at once, but grows only to four times what has been seen to work.
+    pub fn observe(&mut self, cost: f64, elapsed: Duration, exact: bool) {
+        let speed_up = self.target.as_secs_f64() / elapsed.as_secs_f64().max(1e-9);
+        if speed_up >= 1.0 {
+            self.budget = self.budget.max(cost * speed_up.min(4.0));
+        } else if exact {
+            self.budget = self.budget.min(cost * speed_up);
+        }
+    }
+}

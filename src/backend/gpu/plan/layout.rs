@@ -1,0 +1,177 @@
+//! How device memory is divided for training.
+
+use super::super::{Limits, abi};
+
+/// Entries and rows in a batch when memory is no object: far more than fills a GPU.
+const AMPLE_ENTRIES: u64 = 1 << 23;
+const AMPLE_ROWS: u64 = 1 << 19;
+/// Stored systems likewise, by number and by size.
+const AMPLE_SLOTS: u64 = 8192;
+const AMPLE_SLOT_BYTES: u64 = 512 << 20;
+
+/// The sizes of a problem. Pairs are indexed by side.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Demand {
+    /// Numbers in a vector.
+    pub width: usize,
+    /// Vectors.
+    pub lens: [usize; 2],
+    /// Entries, or zero for a side that has no rows.
+    pub entries: [u64; 2],
+    /// The most entries that one job takes.
+    pub longest_job: usize,
+    /// The most systems that could be stored at once to any purpose.
+    pub systems: u64,
+    /// Whether each stored system needs a second slot to be factorised in.
+    pub twins: bool,
+}
+
+/// Where a side's vectors live.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Place {
+    /// On the device, in one binding.
+    Whole,
+    /// On the device, in several. A kernel gathers the vectors that a batch reads.
+    Parts,
+    /// On the host, which sends those that a batch reads or writes.
+    Host,
+}
+
+/// The capacities of the buffers.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Layout {
+    /// What it was made for.
+    pub demand: Demand,
+    /// Where each side's vectors live.
+    pub places: [Place; 2],
+    /// Vectors in each part of a matrix: a whole number of pieces.
+    pub part_rows: usize,
+    /// Entries in a piece.
+    pub piece: usize,
+    /// The most entries in a batch: a whole number of pieces.
+    pub batch_entries: usize,
+    /// The most rows in a batch.
+    pub batch_rows: usize,
+    /// Stored systems, twins aside.
+    pub slots: usize,
+}
+
+impl Layout {
+    /// The best layout within `budget` bytes, or else the smallest there is.
+    ///
+    /// Vectors come first, since every entry reads one, and then the size of a batch. What is left
+    /// of the budget can keep ratings on the device.
+    pub fn new(demand: Demand, limits: &Limits, budget: u64) -> Result<Self, Self> {
+        let smaller = usize::from(demand.lens[1] < demand.lens[0]);
+        for resident in [[true; 2], [smaller == 0, smaller == 1], [false; 2]] {
+            let mut sizes = (0..32).map(|halvings| Self::sized(demand, limits, resident, halvings));
+            let fits = |layout: &Self| {
+                layout.vector_bytes() <= budget - budget / 4
+                    && layout.bytes() <= budget
+                    && layout.largest_binding() <= limits.binding
+            };
+            if let Some(layout) = sizes.find(fits) {
+                return Ok(layout);
+            }
+        }
+        let least = [[true; 2], [false; 2]].map(|resident| Self::sized(demand, limits, resident, 32));
+        let least = if least[0].bytes() < least[1].bytes() { least[0] } else { least[1] };
+        if least.bytes() <= budget && least.largest_binding() <= limits.binding {
+            Ok(least)
+        } else {
+            Err(least)
+        }
+    }
+
+    fn sized(demand: Demand, limits: &Limits, resident: [bool; 2], halvings: u32) -> Self {
+        let (piece, binding) = (limits.piece, limits.binding);
+        let per_binding = binding / abi::vector_bytes(demand.width);
+        let part_rows = (per_binding as usize / piece).max(1) * piece;
+        let places = [0, 1].map(|side| match resident[side] {
+            false => Place::Host,
+            true if demand.lens[side] as u64 <= per_binding && demand.lens[side] <= part_rows => Place::Whole,
+            true => Place::Parts,
+        });
+        let longest = demand.lens[0].max(demand.lens[1]) as u64;
+
+        // YᵀY is summed as a row with an entry for each vector.
+        let entries = demand.entries[0].max(demand.entries[1]).max(longest).next_multiple_of(piece as u64);
+        let fit = if places == [Place::Whole; 2] { binding / 8 } else { per_binding };
+        let entries = (entries.min(AMPLE_ENTRIES).min(fit) >> halvings) as usize / piece * piece;
+
+        let fit = if places.contains(&Place::Host) { per_binding } else { u64::MAX };
+        let rows = longest.min(AMPLE_ROWS).min(fit).min(binding / (6 * size_of::<abi::Job>() as u64));
+
+        let fit = binding.min(AMPLE_SLOT_BYTES) / (abi::slot_bytes(demand.width) << u32::from(demand.twins));
+        let slots = (demand.systems + u64::from(abi::FREE_SLOT)).min(AMPLE_SLOTS).min(fit);
+        Self {
+            demand,
+            places,
+            part_rows,
+            piece,
+            batch_entries: entries.max(demand.longest_job.next_multiple_of(piece)).max(piece),
+            batch_rows: (rows >> halvings).max(1) as usize,
+            slots: (slots >> halvings).max(u64::from(abi::FREE_SLOT) + 1) as usize,
+        }
+    }
+
+    /// The most jobs in a batch: a row can have a piece, a sum and a solve, and a further piece a sum.
+    pub fn batch_jobs(&self) -> usize {
+        3 * self.batch_rows + 2 * self.batch_entries / self.piece
+    }
+
+    /// Bytes of the buffer of jobs.
+    pub fn job_bytes(&self) -> u64 {
+        (self.batch_jobs() * size_of::<abi::Job>()) as u64
+    }
+
+    /// Bytes of the buffer of results.
+    pub fn result_bytes(&self) -> u64 {
+        4 * self.batch_jobs() as u64
+    }
+
+    /// Bytes of the buffer of stored systems.
+    pub fn system_bytes(&self) -> u64 {
+        (self.slots as u64 * abi::slot_bytes(self.demand.width)) << u32::from(self.demand.twins)
+    }
+
+    /// Bytes of the buffer that ratings stream through.
+    pub fn stream_bytes(&self) -> u64 {
+        8 * self.batch_entries as u64
+    }
+
+    /// Bytes of the table of a batch's gathered vectors, if any are gathered.
+    pub fn table_bytes(&self) -> u64 {
+        let gathers = self.places != [Place::Whole; 2];
+        u64::from(gathers) * self.batch_entries as u64 * abi::vector_bytes(self.demand.width)
+    }
+
+    /// Bytes of the window on a batch's own vectors, if any live on the host.
+    pub fn window_bytes(&self) -> u64 {
+        let pages = self.places.contains(&Place::Host);
+        u64::from(pages) * self.batch_rows as u64 * abi::vector_bytes(self.demand.width)
+    }
+
+    /// Bytes of the vectors that live on the device.
+    pub fn vector_bytes(&self) -> u64 {
+        let resident = [0, 1].into_iter().filter(|&side| self.places[side] != Place::Host);
+        resident.map(|side| self.demand.lens[side] as u64 * abi::vector_bytes(self.demand.width)).sum()
+    }
+
+    fn buffers(&self) -> [u64; 6] {
+        let (jobs, results, systems) = (self.job_bytes(), self.result_bytes(), self.system_bytes());
+        [jobs, results, systems, self.stream_bytes(), self.table_bytes(), self.window_bytes()]
+    }
+
+    /// Bytes of the largest buffer that is not a part of a matrix.
+    pub fn largest_binding(&self) -> u64 {
+        self.buffers().into_iter().max().unwrap_or(0)
+    }
+
+    /// Bytes of everything but the ratings kept on the device.
+    pub fn bytes(&self) -> u64 {
+        /// Covers the rounding of each buffer's size.
+        const SLACK: u64 = 512;
+        self.vector_bytes() + self.buffers().iter().sum::<u64>() + SLACK
+    }
+}

@@ -1,0 +1,177 @@
+//! What solving and the loss share: bringing a batch's data together, running its steps, and `YᵀY`.
+
+use super::abi::{self, Params};
+use super::device::{Device, Task};
+use super::matrix::{Matrix, ranges};
+use super::pipelines::Bindings;
+use super::plan::{Batch, Schedule, Stage};
+use super::shaders::Kernel;
+use super::training::{Half, Workspace, send_entries};
+use crate::backend::{Equation, Method};
+use crate::{Monitor, Result};
+use std::ops::Range;
+
+/// One pass over a side's rows.
+pub(super) struct Sweep<'a> {
+    pub device: &'a mut Device,
+    pub workspace: &'a Workspace,
+    pub monitor: &'a dyn Monitor,
+}
+
+/// A batch that is on the device.
+#[derive(Clone, Copy)]
+pub(super) struct Loaded<'a> {
+    schedule: &'a Schedule,
+    params: Params,
+    bindings: Bindings<'a>,
+}
+
+impl<'a> Sweep<'a> {
+    fn width(&self) -> usize {
+        self.workspace.layout.demand.width
+    }
+
+    /// Sends the jobs, and binds the buffers that every batch uses.
+    fn load_jobs<'b>(&mut self, schedule: &'b Schedule) -> Result<Bindings<'b>>
+    where
+        'a: 'b,
+    {
+        let Workspace { jobs, results, systems, .. } = self.workspace;
+        self.device.write(jobs, 0, &schedule.jobs)?;
+        Ok(Bindings {
+            jobs: Some(jobs),
+            systems: Some(systems),
+            results: Some(results),
+            ..Bindings::default()
+        })
+    }
+
+    /// Sends whatever of a batch is not on the device. The host packs it while the device is still
+    /// busy with the batch before.
+    pub fn load<'b>(
+        &mut self,
+        (own, others): (&'b Half, &'b Matrix),
+        batch: &Batch,
+        schedule: &'b Schedule,
+    ) -> Result<Loaded<'b>>
+    where
+        'a: 'b,
+    {
+        let workspace = self.workspace;
+        let mut params = Params { values: batch.entries.len() as u32, ..equation_params(own.equation()) };
+        params.work = if workspace.layout.demand.twins { workspace.layout.slots as u32 } else { 0 };
+        let mut bindings = self.load_jobs(schedule)?;
+
+        if let Some((part, place)) = own.matrix().locate(batch.rows.start) {
+            (bindings.vectors, params.base) = (Some(part), place as u32);
+        } else {
+            own.matrix().send(self.device, &workspace.window, batch.rows.clone())?;
+            bindings.vectors = Some(&workspace.window);
+        }
+
+        if !batch.entries.is_empty() {
+            bindings.entries = own.kept.get(&batch.entries);
+            if bindings.entries.is_none() {
+                send_entries(self.device, &workspace.stream, own.rows(), batch.entries.clone())?;
+                bindings.entries = Some(&workspace.stream);
+            }
+            (bindings.others, params.source) = (Some(&workspace.table), abi::GATHERED);
+            match others.parts().next() {
+                Some((whole, rows)) if rows.len() == others.len() => {
+                    (bindings.others, params.source) = (Some(whole), abi::INDEXED);
+                }
+                Some(_) => self.gather(others, batch.entries.len(), bindings)?,
+                None => {
+                    let columns = &own.rows().indices()[batch.entries.clone()];
+                    others.send_chosen(self.device, &workspace.table, columns)?;
+                }
+            }
+        }
+        self.device.clear(&workspace.results, 4 * schedule.jobs.len() as u64)?;
+        Ok(Loaded { schedule, params, bindings })
+    }
+
+    fn gather(&mut self, others: &Matrix, entries: usize, batch: Bindings<'_>) -> Result<()> {
+        let width = self.width();
+        for (part, rows) in others.parts() {
+            let task = Task {
+                kernels: &[Kernel::Gather],
+                width,
+                jobs: 0..entries,
+                cost: &|_| 16 * width,
+                params: Params {
+                    part_start: rows.start as u32,
+                    part_len: rows.len() as u32,
+                    ..Params::default()
+                },
+                bindings: Bindings { others: Some(part), vectors: Some(&self.workspace.table), ..batch },
+            };
+            self.device.run(task, self.monitor)?;
+        }
+        Ok(())
+    }
+
+    /// Runs kernels over some of a loaded batch's jobs.
+    pub fn run(&mut self, kernels: &[Kernel], jobs: Range<usize>, loaded: Loaded<'_>) -> Result<()> {
+        let Loaded { schedule, params, bindings } = loaded;
+        let side = 8 * abi::tiles(self.width());
+        let (square, factorising) = (side * side, side * side * side / 2);
+        let (per_entry, per_job) = match kernels[0] {
+            Kernel::Fused => (square / 2, factorising),
+            Kernel::Accumulate => (square / 2, 16 * square),
+            Kernel::Reduce => (16 * square, 32 * square),
+            Kernel::Cg => [16 * side, 8 * square].map(|cost| cost * (params.steps as usize + 1)).into(),
+            Kernel::Loss => (16 * side, 64 * side),
+            _ => (0, factorising * kernels.len().div_ceil(8)),
+        };
+        let cost = &|job: usize| per_entry * schedule.jobs[job].count as usize + per_job;
+        self.device.run(Task { kernels, width: self.width(), jobs, cost, params, bindings }, self.monitor)
+    }
+
+    /// Leaves `w·YᵀY` in the shared slot.
+    pub fn gram(&mut self, matrix: &Matrix, w: f32) -> Result<()> {
+        let Workspace { layout, table, systems, .. } = self.workspace;
+        if matrix.len() == 0 {
+            return self.device.clear(systems, abi::slot_bytes(self.width()));
+        }
+        let params = Params { source: abi::DENSE, a: [w, 0.0], ..Params::default() };
+        let parts = ranges(0..matrix.len(), layout.part_rows);
+        for rows in parts.flat_map(|part| ranges(part, layout.batch_entries)) {
+            let (others, first) = matrix.locate(rows.start).unwrap_or((table, 0));
+            if !matrix.is_resident() {
+                matrix.send(self.device, table, rows.clone())?;
+            }
+            let schedule = &Schedule::gram(first..first + rows.len(), rows.start == 0, layout);
+            let bindings = Bindings { others: Some(others), ..self.load_jobs(schedule)? };
+            for (stage, jobs) in &schedule.steps {
+                let kernel = if *stage == Stage::Reduce { Kernel::Reduce } else { Kernel::Accumulate };
+                self.run(&[kernel], jobs.clone(), Loaded { schedule, params, bindings })?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Leaves `w` times a row-major matrix from the host in the shared slot.
+    pub fn given_gram(&mut self, gram: &[f64], w: f32) -> Result<()> {
+        let side = 8 * abi::tiles(self.width());
+        let mut slot = vec![0.0f32; side * side];
+        for (to, from) in slot.chunks_mut(side).zip(gram.chunks(self.width())) {
+            to.iter_mut().zip(from).for_each(|(to, from)| *to = (f64::from(w) * from) as f32);
+        }
+        self.device.write(&self.workspace.systems, 0, &slot)
+    }
+}
+
+fn equation_params(equation: &Equation) -> Params {
+    Params {
+        a: equation.weights.a,
+        b: equation.weights.b,
+        positive_only: equation.weights.positive_only.into(),
+        w: equation.w,
+        has_bias: equation.bias.is_some().into(),
+        bias_ridge: equation.bias.unwrap_or(0.0),
+        nonnegative: (equation.method == Method::Nonnegative).into(),
+        steps: if let Method::ConjugateGradient(steps) = equation.method { steps } else { 0 },
+        ..Params::default()
+    }
+}

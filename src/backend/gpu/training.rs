@@ -1,0 +1,225 @@
+//! What training keeps, and getting it on to the device. The `set_` calls only note their
+//! arguments; [`Training::prepare`] plans for them and moves what has changed.
+
+use super::Limits;
+use super::budget::Budget;
+use super::context::Buffer;
+use super::device::Device;
+use super::matrix::Matrix;
+use super::plan::{Batch, Demand, Layout, Place, Route, Schedule, batches};
+use crate::backend::{Equation, Side};
+use crate::{Result, sparse::Rows};
+use std::{collections::HashMap, ops::Range, sync::Arc};
+
+/// One side of the problem.
+#[derive(Default)]
+pub(super) struct Half {
+    pub rows: Option<Arc<Rows>>,
+    pub equation: Option<Arc<Equation>>,
+    pub matrix: Option<Matrix>,
+    /// The batches of ratings that stay on the device, by their entries.
+    pub kept: HashMap<Range<usize>, Buffer>,
+    pub batches: Vec<(Batch, Schedule)>,
+}
+
+/// The buffers that batches pass through. [`Layout`] has their sizes.
+pub(super) struct Workspace {
+    pub layout: Layout,
+    pub jobs: Buffer,
+    pub results: Buffer,
+    pub systems: Buffer,
+    pub stream: Buffer,
+    pub table: Buffer,
+    pub window: Buffer,
+}
+
+#[derive(Default)]
+pub(super) struct Training {
+    pub halves: [Half; 2],
+    pub workspace: Option<Workspace>,
+    /// Whether the batches and the workspace suit what has been set.
+    planned: bool,
+}
+
+impl Half {
+    pub fn matrix(&self) -> &Matrix {
+        self.matrix.as_ref().expect("factors are set before use")
+    }
+
+    pub fn matrix_mut(&mut self) -> &mut Matrix {
+        self.matrix.as_mut().expect("factors are set before use")
+    }
+
+    pub fn equation(&self) -> &Equation {
+        self.equation.as_ref().expect("the equation is set before use")
+    }
+
+    pub fn rows(&self) -> &Rows {
+        self.rows.as_ref().expect("rows are set before use")
+    }
+
+    /// Whether this side has all that solving it takes, in shapes that agree.
+    pub fn is_solvable(&self, other: &Self) -> bool {
+        let (Some(rows), Some(equation)) = (&self.rows, &self.equation) else { return false };
+        rows.len() == self.matrix().len()
+            && rows.columns() <= other.matrix().len()
+            && equation.ridge.len() == rows.len()
+    }
+
+    pub fn route(&self, limits: &Limits) -> Route {
+        Route::new(self.equation().method, self.matrix().width(), limits)
+    }
+}
+
+impl Training {
+    /// A side, for a change that the plan may depend on.
+    pub fn change(&mut self, side: Side) -> &mut Half {
+        self.planned = false;
+        &mut self.halves[side as usize]
+    }
+
+    /// Frees all device memory.
+    pub fn evict(&mut self, device: &mut Device) -> Result<()> {
+        (self.workspace, self.planned) = (None, false);
+        for half in &mut self.halves {
+            half.kept.clear();
+            half.matrix.as_mut().map_or(Ok(()), |matrix| matrix.evict(device))?;
+        }
+        device.drain()
+    }
+
+    /// Allocates all that solving needs, so that running out of memory never interrupts a solve.
+    pub fn prepare(&mut self, device: &mut Device, budget: &mut Budget) -> Result<()> {
+        device.context.check()?;
+        while !self.planned {
+            let limits = device.context.limits;
+            let layout = Layout::new(self.demand(&limits), &limits, budget.bytes())
+                .map_err(|least| budget.too_small(&device.context, least.bytes(), least.largest_binding()))?;
+            self.schedule(&layout, &limits);
+            let (kept, bytes) = self.choose_kept(budget.bytes() - layout.bytes());
+            self.planned = self.settle(device, layout, &kept)?;
+            if !self.planned {
+                budget.shrink(layout.bytes() + bytes);
+                self.evict(device)?;
+            }
+        }
+        Ok(())
+    }
+
+    fn solvable(&self) -> [bool; 2] {
+        [0, 1].map(|side| self.halves[side].is_solvable(&self.halves[1 - side]))
+    }
+
+    fn demand(&self, limits: &Limits) -> Demand {
+        let width = self.halves[0].matrix().width();
+        assert_eq!(width, self.halves[1].matrix().width(), "both sides have one width");
+        let lens = self.halves.each_ref().map(|half| half.matrix().len());
+        let systems = lens[0].max(lens[1]).div_ceil(limits.piece) as u64;
+        let mut demand =
+            Demand { width, lens, entries: [0; 2], longest_job: limits.piece, systems, twins: false };
+        for (side, half) in self.halves.iter().enumerate().filter(|&(side, _)| self.solvable()[side]) {
+            let route = half.route(limits);
+            let lengths = half.rows().offsets().windows(2).map(|span| span[1] - span[0]);
+            let pieces =
+                lengths.filter(|&n| !route.is_direct(n)).map(|n| n.div_ceil(limits.piece).max(1) as u64);
+            demand.systems = demand.systems.max(pieces.sum());
+            demand.entries[side] = half.rows().indices().len() as u64;
+            demand.longest_job = demand.longest_job.max(route.direct.map_or(0, |(_, most)| most));
+            demand.twins |= route.needs_twins();
+        }
+        demand
+    }
+
+    fn schedule(&mut self, layout: &Layout, limits: &Limits) {
+        let solvable = self.solvable();
+        for (half, solvable) in self.halves.iter_mut().zip(solvable) {
+            half.batches.clear();
+            if solvable {
+                let (offsets, route) = (half.rows().offsets(), half.route(limits));
+                let plan = |batch: Batch| {
+                    let schedule = Schedule::new(&batch, offsets, &half.equation().ridge, &route, layout);
+                    (batch, schedule)
+                };
+                half.batches = batches(offsets, layout).into_iter().map(plan).collect();
+            }
+        }
+    }
+
+    /// Each side's batches that fit in `room` bytes, and the bytes that they take.
+    fn choose_kept(&self, room: u64) -> ([Vec<Range<usize>>; 2], u64) {
+        let mut used = 0;
+        let kept = self.halves.each_ref().map(|half| {
+            let all = half.batches.iter().map(|(batch, _)| batch.entries.clone());
+            let fits = |entries: &Range<usize>| {
+                let bytes = (8 * entries.len() as u64).next_multiple_of(32);
+                let fits = bytes > 0 && bytes <= room - used;
+                used += if fits { bytes } else { 0 };
+                fits
+            };
+            all.filter(fits).collect()
+        });
+        (kept, used)
+    }
+
+    /// Frees what the layout does not want, then allocates and fills the rest. Returns false if
+    /// the device runs out of memory.
+    fn settle(&mut self, device: &mut Device, layout: Layout, kept: &[Vec<Range<usize>>; 2]) -> Result<bool> {
+        self.workspace.take_if(|workspace| workspace.layout != layout);
+        for ((half, place), kept) in self.halves.iter_mut().zip(layout.places).zip(kept) {
+            half.kept.retain(|entries, _| {
+                kept.binary_search_by_key(&entries.start, |kept| kept.start)
+                    .is_ok_and(|at| kept[at] == *entries)
+            });
+            if place == Place::Host || !half.matrix().is_settled(layout.part_rows) {
+                half.matrix_mut().evict(device)?;
+            }
+        }
+        device.drain()?;
+
+        self.workspace = self.workspace.take().or_else(|| Workspace::new(device, layout));
+        if self.workspace.is_none() {
+            return Ok(false);
+        }
+        for ((half, place), kept) in self.halves.iter_mut().zip(layout.places).zip(kept) {
+            if place != Place::Host && !half.matrix_mut().settle(device, layout.part_rows)? {
+                return Ok(false);
+            }
+            for entries in kept {
+                if !half.kept.contains_key(entries) {
+                    let Some(buffer) = device.context.allocate(8 * entries.len() as u64) else {
+                        return Ok(false);
+                    };
+                    send_entries(device, &buffer, half.rows(), entries.clone())?;
+                    half.kept.insert(entries.clone(), buffer);
+                }
+            }
+        }
+        Ok(true)
+    }
+}
+
+impl Workspace {
+    fn new(device: &Device, layout: Layout) -> Option<Self> {
+        let allocate = |bytes| device.context.allocate(bytes);
+        Some(Self {
+            layout,
+            jobs: allocate(layout.job_bytes())?,
+            results: allocate(layout.result_bytes())?,
+            systems: allocate(layout.system_bytes())?,
+            stream: allocate(layout.stream_bytes())?,
+            table: allocate(layout.table_bytes())?,
+            window: allocate(layout.window_bytes())?,
+        })
+    }
+}
+
+/// Writes the entries' indices and then their values.
+pub(super) fn send_entries(
+    device: &mut Device,
+    to: &Buffer,
+    rows: &Rows,
+    entries: Range<usize>,
+) -> Result<()> {
+    device.write(to, 0, &rows.indices()[entries.clone()])?;
+    device.write(to, 4 * entries.len() as u64, &rows.values()[entries])
+}
