@@ -2,6 +2,7 @@
 //! files. Training, fold-in and Spark executors all come through [`Backend`].
 
 mod compute;
+pub mod cpu;
 mod equation;
 pub mod gpu;
 mod ranking;

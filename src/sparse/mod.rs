@@ -1,5 +1,7 @@
 //! Sparse matrices: a list of entries as read, and compressed rows as solved.
 
+mod grouping;
+
 use rayon::prelude::*;
 
 /// Ratings as three parallel columns, in the order they were read.
@@ -69,24 +71,6 @@ impl Rows {
                 row.is_sorted() && row.last().is_none_or(|&last| (last as usize) < columns)
             });
         well_formed.then_some(Self { columns, offsets, indices, values })
-    }
-
-    /// Groups entries, given as parallel columns, into a `shape.0` by `shape.1` matrix.
-    pub fn group(shape: (usize, usize), rows: &[u32], columns: &[u32], values: &[f32]) -> Self {
-        let mut order: Vec<usize> = (0..rows.len()).collect();
-        order.par_sort_by_key(|&at| (rows[at], columns[at]));
-        let offsets =
-            (0..=shape.0).map(|row| order.partition_point(|&at| (rows[at] as usize) < row)).collect();
-        let indices = order.iter().map(|&at| columns[at]).collect();
-        let values = order.iter().map(|&at| values[at]).collect();
-        Self::from_parts(shape.1, offsets, indices, values).expect("indices are within the shape")
-    }
-
-    /// The same matrix, grouped by column.
-    pub fn transposed(&self) -> Self {
-        let rows: Vec<u32> =
-            (0..self.len()).flat_map(|row| self.row(row).0.iter().map(move |_| row as u32)).collect();
-        Self::group((self.columns, self.len()), &self.indices, &rows, &self.values)
     }
 
     /// Adds a row of `(column, value)` entries, which must come in column order.

@@ -1,0 +1,126 @@
+//! Dot products of a few vectors with many: scores, rotations, and `YᵀY` times a direction.
+
+use super::isa::{Isa, MAX_ROWS, flat_mut, room};
+use rayon::prelude::*;
+use std::{ops::Range, slice::ChunksExactMut};
+
+/// Vectors stored by blocks of a register tile's width, and within a block number by number.
+/// Vectors of zeros fill the last block.
+pub struct Dense<S: Isa> {
+    isa: S,
+    storage: Vec<S::V>,
+    len: usize,
+    width: usize,
+}
+
+impl<S: Isa> Dense<S> {
+    /// The vectors in a block.
+    pub const BLOCK: usize = S::COLUMNS * S::LANES;
+
+    /// Stores the row-major `vectors`.
+    pub fn new(isa: S, vectors: &[f32], width: usize) -> Self {
+        let len = vectors.len() / width;
+        let mut storage: Vec<S::V> = bytemuck::zeroed_vec(len.div_ceil(Self::BLOCK) * width * S::COLUMNS);
+        let blocks = flat_mut(&mut storage).par_chunks_mut(Self::BLOCK * width);
+        blocks.zip(vectors.par_chunks(Self::BLOCK * width)).with_min_len(32).for_each(|(block, vectors)| {
+            for (place, vector) in vectors.chunks_exact(width).enumerate() {
+                for (numbers, &number) in block.chunks_exact_mut(Self::BLOCK).zip(vector) {
+                    numbers[place] = number;
+                }
+            }
+        });
+        Self { isa, storage, len, width }
+    }
+
+    /// The number of vectors.
+    pub fn len(&self) -> usize {
+        self.len
+    }
+
+    /// All blocks.
+    pub fn blocks(&self) -> Range<usize> {
+        0..self.len.div_ceil(Self::BLOCK)
+    }
+
+    /// For each of `vectors`, which start `step` numbers apart, its dot products with those stored
+    /// in `blocks`. A product's bits depend on nothing but its two vectors.
+    pub fn multiply<'a>(
+        &self,
+        vectors: &[f32],
+        step: usize,
+        blocks: Range<usize>,
+        buffer: &'a mut Vec<S::V>,
+    ) -> ChunksExactMut<'a, S::V> {
+        let (count, length) = (vectors.len() / step, blocks.len() * S::COLUMNS);
+        let products = room(buffer, count * length);
+        let size = self.width * S::COLUMNS;
+        self.isa.run(
+            #[inline(always)]
+            || {
+                for (place, block) in blocks.enumerate() {
+                    let block = &self.storage[block * size..][..size];
+                    let mut done = 0;
+                    while done < count {
+                        let products = &mut products[done * length + place * S::COLUMNS..];
+                        let vectors = &vectors[done * step..];
+                        done += match count - done {
+                            left if left >= S::ROWS => {
+                                self.tile(S::ROWS, block, vectors, step, products, length)
+                            }
+                            1 => self.tile(1, block, vectors, step, products, length),
+                            _ => self.tile(2, block, vectors, step, products, length),
+                        };
+                    }
+                }
+            },
+        );
+        products.chunks_exact_mut(length)
+    }
+
+    /// Multiplies `rows` vectors by one block, and returns `rows`, which is a constant once inlined.
+    #[inline(always)]
+    fn tile(
+        &self,
+        rows: usize,
+        block: &[S::V],
+        vectors: &[f32],
+        step: usize,
+        products: &mut [S::V],
+        length: usize,
+    ) -> usize {
+        let isa = self.isa;
+        assert!(block.len() == self.width * S::COLUMNS && (rows - 1) * step + self.width <= vectors.len());
+        let mut sums = [[isa.zero(); 4]; MAX_ROWS];
+        for i in 0..self.width {
+            for r in 0..rows {
+                // SAFETY: both indices are below the lengths asserted above.
+                unsafe {
+                    let number = isa.splat(*vectors.get_unchecked(r * step + i));
+                    for c in 0..S::COLUMNS {
+                        sums[r][c] =
+                            isa.add_product(sums[r][c], number, *block.get_unchecked(i * S::COLUMNS + c));
+                    }
+                }
+            }
+        }
+        for r in 0..rows {
+            let products = &mut products[r * length..][..S::COLUMNS];
+            for c in 0..S::COLUMNS {
+                products[c] = sums[r][c];
+            }
+        }
+        rows
+    }
+
+    /// The product of `vector` with one stored vector, bit for bit as `multiply` gives it.
+    #[inline(always)]
+    pub fn product(&self, vector: &[f32], index: usize) -> f32 {
+        let (isa, place) = (self.isa, index % Self::BLOCK);
+        let block = &self.storage[index / Self::BLOCK * self.width * S::COLUMNS..];
+        let mut sum = [isa.zero()];
+        for (&number, stored) in vector.iter().zip(block.chunks_exact(S::COLUMNS)) {
+            sum[0] = isa.add_product(sum[0], isa.splat(number), stored[place / S::LANES]);
+        }
+        flat_mut(&mut sum)[place % S::LANES]
+    }
+}

@@ -1,0 +1,180 @@
+//! The sums over a row's entries: `Σ a·y yᵀ`, with `Σ b·y` as one more row of the triangle.
+
+use super::isa::{Isa, MAX_LANES, MAX_ROWS, flat_mut, room};
+use super::schedule::{Pool, tree_sum};
+use super::table::Table;
+use super::triangle::{Panel, Scales, accumulate, diagonal, start};
+use crate::backend::Weights;
+use std::ops::Range;
+
+/// Entries of each lane that are gathered at a time.
+pub const DEPTH: usize = 64;
+/// The distance between a panel's rows, which is not a power of two so that they share no cache sets.
+const STRIDE: usize = DEPTH + 2;
+/// The most entries of a long row that one task sums.
+const ROW_PIECE: usize = 16_384;
+/// The most vectors of `YᵀY` that one task sums.
+const TABLE_PIECE: usize = 1024;
+/// The weights under which `Σ a·y yᵀ` is `YᵀY`.
+const PLAIN: Weights = Weights { a: [1.0, 0.0], b: [0.0, 0.0], positive_only: false };
+
+/// The columns and values of each lane's entries. A lane that is not used has none.
+pub type Lanes<'a> = [(&'a [u32], &'a [f32]); MAX_LANES];
+
+/// A stretch of every lane's entries, interleaved so that each step is one vector.
+pub struct Stretch<S: Isa> {
+    pub indices: Vec<u32>,
+    pub a: Vec<S::V>,
+    pub b: Vec<S::V>,
+}
+
+impl<S: Isa> Stretch<S> {
+    pub fn new() -> Self {
+        Self { indices: Vec::new(), a: Vec::new(), b: Vec::new() }
+    }
+
+    /// Reads entries `span` of each lane. Past a lane's end, the index is `absent` and `b` is zero.
+    #[inline(always)]
+    pub fn read(&mut self, lanes: &Lanes<'_>, span: Range<usize>, weights: Weights, absent: u32) {
+        self.indices.clear();
+        self.indices.resize(span.len() * S::LANES, absent);
+        let (a, b) = (flat_mut(room(&mut self.a, span.len())), flat_mut(room(&mut self.b, span.len())));
+        for (lane, &(indices, values)) in lanes[..S::LANES].iter().enumerate() {
+            let held = span.start.min(indices.len())..span.end.min(indices.len());
+            let places = self.indices.chunks_exact_mut(S::LANES).zip(b.chunks_exact_mut(S::LANES));
+            for ((index, value), entry) in places.zip(indices[held.clone()].iter().zip(&values[held])) {
+                (index[lane], value[lane]) = (*entry.0, *entry.1);
+            }
+        }
+        for ((a, b), &index) in a.iter_mut().zip(b).zip(&self.indices) {
+            let found = weights.of(*b);
+            (*a, *b) = if index == absent { (0.0, 0.0) } else { found };
+        }
+    }
+}
+
+/// Scratch space for the sums.
+pub struct Gram<S: Isa> {
+    isa: S,
+    /// The triangle that [`add`](Self::add) adds to.
+    pub matrix: Vec<S::V>,
+    stretches: [Stretch<S>; 2],
+    panel: Vec<S::V>,
+    strip: Vec<S::V>,
+    ones: Vec<S::V>,
+}
+
+impl<S: Isa> Gram<S> {
+    pub fn new(isa: S) -> Self {
+        let (strip, ones) = (vec![isa.zero(); MAX_ROWS * DEPTH], vec![isa.splat(1.0); DEPTH]);
+        let stretches = [Stretch::new(), Stretch::new()];
+        Self { isa, matrix: Vec::new(), stretches, panel: Vec::new(), strip, ones }
+    }
+
+    /// Adds each lane's sums to `matrix`. The last diagonal entry, which no system uses, gains the
+    /// squares of the terms of the last `Σ b·y`: they tell how much of that sum has cancelled.
+    pub fn add(&mut self, table: &Table<S>, lanes: &Lanes<'_>, weights: Weights) {
+        let (isa, width, absent) = (self.isa, table.width(), table.len() as u32);
+        let longest = lanes.iter().map(|lane| lane.0.len()).max().unwrap_or(0);
+        if longest == 0 {
+            return;
+        }
+        let depth = longest.div_ceil(longest.div_ceil(DEPTH));
+        let panel = room(&mut self.panel, table.stride().max(width + 1) * STRIDE);
+        let [now, next] = &mut self.stretches;
+        let tiles = (start(width) / (S::ROWS * S::COLUMNS)).max(1);
+        let fetched_per_tile = (depth * S::LANES).div_ceil(tiles);
+        isa.run(
+            #[inline(always)]
+            || {
+                let mut terms = self.matrix[diagonal(width)];
+                next.read(lanes, 0..depth, weights, absent);
+                for done in (0..longest).step_by(depth) {
+                    std::mem::swap(now, next);
+                    next.read(lanes, done + depth..longest.min(done + 2 * depth), weights, absent);
+                    let depth = now.indices.len() / S::LANES;
+                    table.gather(&now.indices, panel, 1, STRIDE);
+                    let (last, rhs) = panel[(width - 1) * STRIDE..].split_at_mut(STRIDE);
+                    for ((rhs, &b), &y) in rhs.iter_mut().zip(&now.b[..depth]).zip(&*last) {
+                        *rhs = if table.biased() { isa.sub(b, *rhs) } else { b };
+                        let term = isa.mul(*rhs, y);
+                        terms = isa.add_product(terms, term, term);
+                    }
+                    let scales = Scales { most: &now.a, last: &self.ones, strip: &mut self.strip };
+                    let mut coming = next.indices.chunks(fetched_per_tile);
+                    accumulate(
+                        isa,
+                        &mut self.matrix,
+                        Panel { vectors: panel, order: width + 1, depth, stride: STRIDE },
+                        (weights.a != PLAIN.a).then_some(scales),
+                        #[inline(always)]
+                        || {
+                            for &index in coming.next().unwrap_or_default() {
+                                table.prefetch(index);
+                            }
+                        },
+                    );
+                }
+                self.matrix[diagonal(width)] = terms;
+            },
+        );
+    }
+
+    /// The sums over one list of entries, which is dealt out among the lanes.
+    fn total(&mut self, table: &Table<S>, (indices, values): (&[u32], &[f32]), weights: Weights) -> Vec<f64> {
+        let (isa, size) = (self.isa, start(table.width() + 1));
+        let share = indices.len().div_ceil(S::LANES).max(1);
+        let mut lanes = Lanes::default();
+        for (lane, entries) in lanes.iter_mut().zip(indices.chunks(share).zip(values.chunks(share))) {
+            *lane = entries;
+        }
+        room(&mut self.matrix, size).fill(isa.zero());
+        self.add(table, &lanes, weights);
+        let mut total = vec![0.0; size];
+        isa.run(
+            #[inline(always)]
+            || {
+                for (total, &parts) in total.iter_mut().zip(&self.matrix) {
+                    *total = isa.sum(parts).into();
+                }
+            },
+        );
+        total
+    }
+}
+
+/// Sums that many threads share.
+pub struct Sums<S: Isa> {
+    isa: S,
+    pool: Pool<Gram<S>>,
+}
+
+impl<S: Isa> Sums<S> {
+    pub fn new(isa: S) -> Self {
+        Self { isa, pool: Pool::new() }
+    }
+
+    /// What [`Gram::add`] would add for one long row.
+    pub fn of_row(
+        &self,
+        table: &Table<S>,
+        (indices, values): (&[u32], &[f32]),
+        weights: Weights,
+    ) -> Vec<f64> {
+        tree_sum(0..indices.len(), ROW_PIECE, &|span| {
+            let entries = (&indices[span.clone()], &values[span]);
+            self.pool.with(|| Gram::new(self.isa), |gram| gram.total(table, entries, weights))
+        })
+    }
+
+    /// `YᵀY`, as a whole row-major matrix.
+    pub fn of_table(&self, table: &Table<S>) -> Vec<f64> {
+        let triangle = tree_sum(0..table.len(), TABLE_PIECE, &|span| {
+            let indices: Vec<u32> = (span.start as u32..span.end as u32).collect();
+            let entries = (&indices[..], &[0.0; TABLE_PIECE][..span.len()]);
+            self.pool.with(|| Gram::new(self.isa), |gram| gram.total(table, entries, PLAIN))
+        });
+        let (width, triangle) = (table.width(), &triangle);
+        (0..width).flat_map(|i| (0..width).map(move |j| triangle[start(i.max(j)) + i.min(j)])).collect()
+    }
+}

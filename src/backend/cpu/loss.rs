@@ -1,0 +1,67 @@
+//! The loss, with dot products in f32 and every sum of them in f64.
+
+use super::gram::Sums;
+use super::isa::{Isa, dot, flat_mut};
+use super::schedule::tree_sum;
+use super::table::Table;
+use crate::{backend::Equation, factors::Factors, sparse::Rows};
+
+/// The most entries, or vectors, that one task sums.
+const PIECE: usize = 8192;
+
+/// The reference back end's formula. `halves` holds the users and then the items.
+pub fn loss<S: Isa>(
+    isa: S,
+    table: &mut Table<S>,
+    sums: &Sums<S>,
+    rows: &Rows,
+    halves: [(&Factors, &Equation); 2],
+) -> f64 {
+    let [(users, equation), (items, _)] = halves;
+    let mut loss: f64 = halves.into_iter().map(penalty).sum();
+    if equation.w != 0.0 {
+        let [of_users, of_items] = [users, items].map(|factors| {
+            table.fill(factors, false);
+            sums.of_table(table)
+        });
+        loss += f64::from(equation.w) * of_users.iter().zip(of_items).map(|(u, i)| u * i).sum::<f64>();
+    }
+    table.fill_aligned(items, equation.bias.is_some());
+    let (table, offsets, w) = (&*table, rows.offsets(), f64::from(equation.w));
+    let errors = tree_sum(0..rows.indices().len(), PIECE, &|span| {
+        // Against the table's `(y, 1, bias)`, the vector `(x, bias, 1)` gives the whole score.
+        let mut x = vec![isa.zero(); table.stride() / S::LANES];
+        if table.biased() {
+            flat_mut(&mut x)[users.width()] = 1.0;
+        }
+        let first = offsets.partition_point(|&offset| offset <= span.start).saturating_sub(1);
+        let mut sum = 0.0;
+        isa.run(
+            #[inline(always)]
+            || {
+                for user in (first..rows.len()).take_while(|&user| offsets[user] < span.end) {
+                    flat_mut(&mut x)[..users.width()].copy_from_slice(users.row(user));
+                    for at in offsets[user].max(span.start)..offsets[user + 1].min(span.end) {
+                        let s = f64::from(isa.sum(dot(isa, &x, table.vectors(rows.indices()[at] as usize))));
+                        let (a, b) = equation.weights.of(rows.values()[at]);
+                        let (a, b) = (f64::from(a), f64::from(b));
+                        sum += a * s * s - 2.0 * b * s + if b == 0.0 { 0.0 } else { b * b / (a + w) };
+                    }
+                }
+            },
+        );
+        vec![sum]
+    });
+    loss + errors[0]
+}
+
+/// `Σ xᵀ·diag(d)·x` over one side.
+fn penalty((factors, equation): (&Factors, &Equation)) -> f64 {
+    let rank = factors.width() - usize::from(equation.bias.is_some());
+    let squared = |x: &[f32]| x.iter().map(|&x| f64::from(x) * f64::from(x)).sum::<f64>();
+    let of_row = |row: usize| {
+        let (x, bias) = factors.row(row).split_at(rank);
+        f64::from(equation.ridge[row]) * squared(x) + f64::from(equation.bias.unwrap_or(0.0)) * squared(bias)
+    };
+    tree_sum(0..factors.len(), PIECE, &|span| vec![span.map(of_row).sum()])[0]
+}

@@ -1,0 +1,129 @@
+//! The tuned CPU back end.
+//!
+//! Rows of like length are solved together, one to a SIMD lane, from gathering their vectors to
+//! back substitution. A triangle then wastes no lanes at any rank or vector width, and one
+//! register tile serves the Gram matrix, the dual system and the Cholesky factorisation. How work
+//! is cut up depends only on the data, never on the threads. `docs/cpu.md` has the design.
+
+// The kernels index several small arrays with each counter, in loops that must unroll.
+#![allow(clippy::needless_range_loop)]
+
+mod basis;
+mod cholesky;
+mod conjugate;
+mod dense;
+mod dual;
+mod gram;
+mod isa;
+mod level;
+mod loss;
+mod machine;
+mod nonnegative;
+mod primal;
+mod rank;
+mod schedule;
+mod table;
+mod triangle;
+
+pub use level::Level;
+
+use super::{Backend, BackendKind, Equation, Queries, Ranked, Side};
+use crate::{Monitor, Result, factors::Factors, sparse::Rows};
+use machine::Kernels;
+use schedule::Sorted;
+use std::{borrow::Cow, sync::Arc};
+
+/// The CPU back end.
+pub struct Cpu {
+    level: Level,
+    kernels: Box<dyn Kernels>,
+    rows: [Option<Sorted>; 2],
+    equations: [Option<Arc<Equation>>; 2],
+    factors: [Option<Factors>; 2],
+}
+
+impl Cpu {
+    /// On the widest instruction set, or the one that `ALS_GPU_SIMD` names.
+    pub fn new() -> Result<Self> {
+        Level::chosen().map(Self::with_level)
+    }
+
+    /// On the given instruction set.
+    pub fn with_level(level: Level) -> Self {
+        let kernels = level.kernels();
+        Self { level, kernels, rows: [None, None], equations: [None, None], factors: [None, None] }
+    }
+}
+
+fn set<T>(pair: &[Option<T>; 2], side: Side) -> &T {
+    pair[side as usize].as_ref().expect("set before use")
+}
+
+impl Backend for Cpu {
+    fn kind(&self) -> BackendKind {
+        BackendKind::Cpu
+    }
+
+    fn device(&self) -> String {
+        let threads = rayon::current_num_threads();
+        format!("{threads} thread{}, {}", if threads == 1 { "" } else { "s" }, self.level.name())
+    }
+
+    fn set_rows(&mut self, side: Side, rows: Arc<Rows>) -> Result<()> {
+        self.rows[side as usize] = Some(Sorted::new(rows));
+        Ok(())
+    }
+
+    fn set_equation(&mut self, side: Side, equation: Arc<Equation>) -> Result<()> {
+        self.equations[side as usize] = Some(equation);
+        Ok(())
+    }
+
+    fn set_factors(&mut self, side: Side, factors: Factors) -> Result<()> {
+        self.factors[side as usize] = Some(factors);
+        Ok(())
+    }
+
+    fn patch_factors(&mut self, side: Side, rows: &[u32], vectors: &Factors) -> Result<()> {
+        let factors = self.factors[side as usize].as_mut().expect("set before use");
+        for (&row, vector) in rows.iter().zip(vectors.rows()) {
+            factors.row_mut(row as usize).copy_from_slice(vector);
+        }
+        Ok(())
+    }
+
+    fn factors(&mut self, side: Side) -> Result<Cow<'_, Factors>> {
+        Ok(Cow::Borrowed(set(&self.factors, side)))
+    }
+
+    fn solve(&mut self, side: Side, monitor: &dyn Monitor) -> Result<Vec<u32>> {
+        monitor.check()?;
+        let Ok([Some(factors), Some(others)]) =
+            self.factors.get_disjoint_mut([side as usize, side.other() as usize])
+        else {
+            unreachable!("set before use")
+        };
+        self.kernels.solve(
+            set(&self.rows, side),
+            set(&self.equations, side).as_ref(),
+            others,
+            factors,
+            monitor,
+        )
+    }
+
+    fn loss(&mut self) -> Result<f64> {
+        let halves =
+            [Side::Users, Side::Items].map(|side| (set(&self.factors, side), &**set(&self.equations, side)));
+        Ok(self.kernels.loss(&set(&self.rows, Side::Users).rows, halves))
+    }
+
+    fn set_candidates(&mut self, candidates: Factors) -> Result<()> {
+        self.kernels.set_candidates(&candidates);
+        Ok(())
+    }
+
+    fn rank(&mut self, queries: Queries<'_>) -> Result<Ranked> {
+        Ok(self.kernels.rank(queries))
+    }
+}
