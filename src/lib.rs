@@ -1,17 +1,53 @@
-//! Fast ALS matrix factorisation for recommenders.
+//! Fast ALS matrix factorisation for recommenders, on any GPU or on the CPU.
+//!
+//! ```
+//! use als_gpu::{Query, Ratings, ReadOptions, Subject, TrainOptions};
+//!
+//! let ratings = Ratings::read("data", &ReadOptions::default(), &())?;
+//! let mut options = TrainOptions::default();
+//! options.settings.rank = 16;
+//! let trained = als_gpu::train(ratings, &options, &())?;
+//! let test = trained.report.test.expect("a tenth is held out").accuracy;
+//! assert!(test.rmse < test.baseline_rmse);
+//!
+//! for line in trained.model.recommend(Subject::User("1"), &Query::default())? {
+//!     println!("{:.2} {}", line.score, line.title.unwrap_or(line.id));
+//! }
+//! # Ok::<(), als_gpu::Error>(())
+//! ```
+//!
+//! Options are structs with public fields: start from `default()` and set what you need. Long
+//! calls take a [`Monitor`] for progress and cancellation; `&()` does neither.
 
+mod atomic;
 mod backend;
+mod cli;
 mod data;
 mod error;
 mod factors;
 mod limits;
+mod metrics;
+mod model;
 mod monitor;
+mod objective;
+mod recommend;
+mod settings;
 mod sparse;
+mod stats;
+mod train;
+mod tune;
 
-pub use backend::{BackendKind, Compute};
-pub use data::{Ratings, RatingsBuilder, ReadOptions};
+pub use backend::{BackendKind, Compute, Side};
+pub use cli::run_command;
+pub use data::{Ratings, RatingsBuilder, ReadOptions, Split, SplitBy, Summary};
 pub use error::{Error, ErrorKind, Result};
+pub use metrics::{Accuracy, ListMetrics, Metrics, RankingMetrics, RankingOptions};
+pub use model::{ExportFormat, Model};
 pub use monitor::{Event, Monitor};
+pub use recommend::{Query, Reason, Scored, Subject};
+pub use settings::{Preset, Settings, Solver};
+pub use train::{DataReport, Seconds, SplitSizes, TrainOptions, TrainReport, Trained, train};
+pub use tune::{CurvePoint, Grid, Trial, TuneReport, Tuned, tune};
 
 /// The inside of the crate, for this repository's tests, benchmarks and Python binding.
 /// Nothing here is covered by the compatibility promise.
@@ -28,5 +64,22 @@ pub mod internals {
         pub use crate::limits::*;
     }
     pub use crate::factors::Factors;
+    pub use crate::model::fuzz_model;
+    pub use crate::objective::{Objective, Scale};
     pub use crate::sparse::{Entries, Rows};
+
+    use crate::{Model, Preset, Settings};
+    use std::collections::BTreeMap;
+
+    pub fn labels(model: &Model) -> &BTreeMap<String, String> {
+        &model.labels
+    }
+
+    pub fn labels_mut(model: &mut Model) -> &mut BTreeMap<String, String> {
+        &mut model.labels
+    }
+
+    pub fn continued(init: &Model, preset: Option<Preset>, implicit: bool) -> Settings {
+        init.settings().continued(preset, implicit)
+    }
 }

@@ -1,3 +1,5 @@
 //! The `als-gpu` command.
 
-fn main() {}
+fn main() -> std::process::ExitCode {
+    als_gpu::run_command(std::env::args_os()).into()
+}

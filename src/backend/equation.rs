@@ -38,6 +38,13 @@ pub enum Method {
     ConjugateGradient(u32),
 }
 
+impl Method {
+    /// The method that gives the solution which this one approaches.
+    pub fn exact(self) -> Self {
+        if self == Self::Nonnegative { self } else { Self::Cholesky }
+    }
+}
+
 /// The system for all rows of one side.
 ///
 /// A row whose right-hand side is all zeros (an empty row, a row of dislikes) has the solution

@@ -3,25 +3,28 @@
 
 mod compute;
 pub mod cpu;
+mod engine;
 mod equation;
 pub mod gpu;
 mod ranking;
 pub mod reference;
 
-pub use compute::{BackendKind, Compute};
+pub(crate) use compute::start_global_threads;
+pub use compute::{BackendKind, Compute, Threads};
+pub use engine::Engine;
 pub use equation::{CG_FLOOR, Equation, Method, PIVOT_FLOOR, Weights};
 pub use ranking::{Hit, Queries, Ranked};
 
 use crate::{Monitor, Result, factors::Factors, sparse::Rows};
 use std::{borrow::Cow, sync::Arc};
 
-/// Which half of the model. `side as usize` indexes a pair.
+/// Which half of a model.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Side {
     /// The rows of the rating matrix.
-    Users,
+    Users = 0,
     /// Its columns.
-    Items,
+    Items = 1,
 }
 
 impl Side {
@@ -34,7 +37,7 @@ impl Side {
     }
 
     /// "user" or "item".
-    pub fn noun(self) -> &'static str {
+    pub(crate) fn noun(self) -> &'static str {
         match self {
             Self::Users => "user",
             Self::Items => "item",

@@ -89,6 +89,16 @@ impl Ids {
         (Self(sorted), indices)
     }
 
+    /// The index in `others` of each of these ids. Both are in order, so this is one merge.
+    pub fn indices_in(&self, others: &Ids) -> Vec<Option<u32>> {
+        let mut others = (0..).zip(others.iter()).peekable();
+        let find = |id: &str| {
+            while others.next_if(|(_, other)| id_order(other.as_bytes(), id.as_bytes()).is_lt()).is_some() {}
+            others.next_if(|&(_, other)| other == id).map(|(index, _)| index)
+        };
+        self.iter().map(find).collect()
+    }
+
     /// The index of `id`.
     pub fn find(&self, id: &str) -> Option<u32> {
         let (mut low, mut high) = (0, self.len());

@@ -8,6 +8,8 @@ mod intern;
 mod options;
 mod ratings;
 mod read;
+mod split;
+mod summary;
 mod synth;
 
 pub use builder::RatingsBuilder;
@@ -17,4 +19,6 @@ pub use ids::{Ids, Texts, id_order};
 pub use options::ReadOptions;
 pub use ratings::{Ratings, Times};
 pub use read::{read_ids, read_pairs, read_personal};
+pub use split::{Split, SplitBy};
+pub use summary::Summary;
 pub use synth::Synth;

@@ -4,27 +4,32 @@
 mod solvers;
 mod system;
 
-pub use system::{System, gram};
+pub use system::{System, gram, shared_term};
 
 use super::{Backend, BackendKind, Equation, Hit, Queries, Ranked, Side};
 use crate::{Monitor, Result, factors::Factors, sparse::Rows};
+use ndarray::Array1;
 use rayon::prelude::*;
 use std::{borrow::Cow, sync::Arc};
 
-/// Solves the `chosen` rows against `others`. `current` is where conjugate gradients start.
-/// A row is `None` if its system is singular or its solution does not fit in f32.
-pub fn solve_rows(
+/// Each row's solution: `None` if its system is singular or its solution does not fit in f32.
+type Solutions = Vec<Option<Vec<f32>>>;
+
+/// Solves the `chosen` rows against `others`, exactly even if the equation's method is not.
+pub fn solve_exactly(chosen: &[u32], rows: &Rows, equation: &Equation, others: &Factors) -> Solutions {
+    solve_rows(chosen, rows, equation, others, |system, _| system.solve(equation.method.exact(), &[]))
+}
+
+fn solve_rows(
     chosen: &[u32],
     rows: &Rows,
     equation: &Equation,
     others: &Factors,
-    current: &Factors,
-) -> Vec<Option<Vec<f32>>> {
-    let shared = system::shared_term(equation, others);
+    solver: impl Fn(System, usize) -> Option<Array1<f64>> + Sync,
+) -> Solutions {
+    let shared = shared_term(equation, others);
     let solve = |&row: &u32| {
-        let row = row as usize;
-        let x = System::with_shared(&shared, rows, row, equation, others)
-            .solve(equation.method, current.row(row))?;
+        let x = solver(System::with_shared(&shared, rows, row as usize, equation, others), row as usize)?;
         let x: Vec<f32> = x.iter().map(|&v| v as f32).collect();
         x.iter().all(|v| v.is_finite()).then_some(x)
     };
@@ -89,7 +94,8 @@ impl Backend for Reference {
         let (rows, equation) = (set(&self.rows, side), set(&self.equations, side));
         let mut factors = set(&self.factors, side).clone();
         let all: Vec<u32> = (0..rows.len() as u32).collect();
-        let solved = solve_rows(&all, rows, equation, set(&self.factors, side.other()), &factors);
+        let solver = |system: System, row| system.solve(equation.method, factors.row(row));
+        let solved = solve_rows(&all, rows, equation, set(&self.factors, side.other()), solver);
         let mut failed = Vec::new();
         for (row, x) in solved.into_iter().enumerate() {
             match x {

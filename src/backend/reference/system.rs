@@ -33,7 +33,7 @@ pub fn gram(factors: &Factors) -> Array2<f64> {
 }
 
 /// `w·YᵀY`, which all rows share.
-pub(super) fn shared_term(equation: &Equation, others: &Factors) -> Array2<f64> {
+pub fn shared_term(equation: &Equation, others: &Factors) -> Array2<f64> {
     let (w, shape) = (f64::from(equation.w), (others.width(), others.width()));
     match &equation.gram {
         _ if w == 0.0 => Array2::zeros(shape),
@@ -48,7 +48,8 @@ impl System {
         Self::with_shared(&shared_term(equation, others), rows, row, equation, others)
     }
 
-    pub(super) fn with_shared(
+    /// The same, given the equation's [`shared_term`].
+    pub fn with_shared(
         shared: &Array2<f64>,
         rows: &Rows,
         row: usize,

@@ -1,0 +1,291 @@
+//! The commands and their own arguments. Groups that several commands share are in `flags`.
+
+use super::flags::{ComputeFlags, FitFlags, ListFlags, RankingFlags, ReadFlags};
+use super::output::Format;
+use crate::error::{Result, bail};
+use crate::{ExportFormat, data::Synth};
+use clap::{ArgGroup, Args, Parser, Subcommand};
+use std::path::PathBuf;
+
+/// Fast ALS matrix factorisation for recommenders, on any GPU or on the CPU.
+#[derive(Parser)]
+#[command(
+    name = "als-gpu",
+    version,
+    max_term_width = 110,
+    after_help = "Start with: als-gpu train ml-1m -o movies.als"
+)]
+#[command(mut_subcommands = |command| command.allow_negative_numbers(true))]
+pub struct Cli {
+    #[command(subcommand)]
+    pub command: Command,
+    /// Print the result as JSON
+    #[arg(long, global = true, help_heading = "General")]
+    json: bool,
+    /// Print the result as CSV
+    #[arg(long, global = true, help_heading = "General")]
+    csv: bool,
+    /// Print no notes or progress
+    #[arg(short, long, global = true, help_heading = "General")]
+    pub quiet: bool,
+    /// Host threads [default: all cores]
+    #[arg(long, global = true, value_name = "N", help_heading = "General")]
+    pub threads: Option<usize>,
+}
+
+impl Cli {
+    pub fn format(&self) -> Result<Format> {
+        Ok(match (self.json, self.csv) {
+            (true, true) => bail!(Settings, "give --json or --csv, not both"),
+            (true, _) => Format::Json,
+            (_, true) => Format::Csv,
+            _ => Format::Table,
+        })
+    }
+}
+
+#[derive(Subcommand)]
+pub enum Command {
+    /// Train a model, and measure it on held-out ratings
+    Train(TrainArgs),
+    /// Search a grid of settings for the best model
+    Tune(TuneArgs),
+    /// Measure a model's predictions and lists on some ratings
+    Evaluate(EvaluateArgs),
+    #[command(flatten)]
+    Query(QueryCommand),
+    /// Ask a model questions at an interactive prompt
+    Explore {
+        /// A model file
+        model: PathBuf,
+    },
+    /// Describe a model or a data set
+    Info {
+        /// A model file, or data as for `train`
+        #[arg(value_name = "MODEL|DATA")]
+        path: PathBuf,
+        #[command(flatten)]
+        read: ReadFlags,
+    },
+    /// Write a model's factors for other tools
+    Export {
+        /// A model file
+        model: PathBuf,
+        /// The folder to write
+        dir: PathBuf,
+        /// The folder's layout
+        #[arg(long = "as", value_name = "FORM", default_value = "csv")]
+        form: ExportFormat,
+    },
+    /// Make a model file from an exported folder, or from a model that Spark saved
+    Import {
+        /// The folder to read
+        dir: PathBuf,
+        /// The model file to write
+        #[arg(short, long, value_name = "MODEL")]
+        output: PathBuf,
+    },
+    /// List the GPUs and the CPU
+    Devices {
+        /// Test and time each one, and print a block to paste into a report
+        #[arg(long)]
+        check: bool,
+    },
+    /// Generate ratings from a planted low-rank model
+    Synth(SynthArgs),
+}
+
+#[derive(Args)]
+pub struct TrainArgs {
+    /// Factors per user and item, 1 to 512 [default: 50]
+    #[arg(long)]
+    pub rank: Option<usize>,
+    /// Iterations [default: 10]
+    #[arg(long)]
+    pub iters: Option<usize>,
+    /// Regularisation per rating [default: 0.05; 0 with --implicit; or the preset's]
+    #[arg(long)]
+    pub lambda: Option<f64>,
+    /// Regularisation per user and item [default: 5; 20 with --implicit; 0 with a preset]
+    #[arg(long)]
+    pub lambda_base: Option<f64>,
+    /// How fast confidence grows with an implicit value [default: 3, or the preset's]
+    #[arg(long)]
+    pub alpha: Option<f64>,
+    /// Save to FILE as training goes; the same command again resumes from it
+    #[arg(long, value_name = "FILE")]
+    pub checkpoint: Option<PathBuf>,
+    /// Iterations between checkpoints
+    #[arg(long, value_name = "N", default_value_t = 1, requires = "checkpoint")]
+    pub checkpoint_every: usize,
+    /// Report the loss after each iteration
+    #[arg(long)]
+    pub track_loss: bool,
+    #[command(flatten)]
+    pub fit: FitFlags,
+}
+
+#[derive(Args)]
+#[command(
+    after_help = "Each list is separated by commas. If none has two values, the rest are searched over sensible ones."
+)]
+pub struct TuneArgs {
+    /// Ranks to try
+    #[arg(long, value_delimiter = ',', value_name = "LIST")]
+    pub rank: Vec<usize>,
+    /// Iteration counts to try; they share one run
+    #[arg(long, value_delimiter = ',', value_name = "LIST")]
+    pub iters: Vec<usize>,
+    /// Values of lambda to try
+    #[arg(long, value_delimiter = ',', value_name = "LIST")]
+    pub lambda: Vec<f64>,
+    /// Values of lambda-base to try
+    #[arg(long, value_delimiter = ',', value_name = "LIST")]
+    pub lambda_base: Vec<f64>,
+    /// Values of alpha to try
+    #[arg(long, value_delimiter = ',', value_name = "LIST")]
+    pub alpha: Vec<f64>,
+    /// Write a self-contained page with the table and plots
+    #[arg(long, value_name = "FILE.html")]
+    pub report: Option<PathBuf>,
+    #[command(flatten)]
+    pub fit: FitFlags,
+}
+
+#[derive(Args)]
+pub struct EvaluateArgs {
+    /// A model file
+    pub model: PathBuf,
+    /// Ratings that the model was not trained on
+    pub data: PathBuf,
+    #[command(flatten)]
+    pub ranking: RankingFlags,
+    #[command(flatten)]
+    pub compute: ComputeFlags,
+    #[command(flatten)]
+    pub read: ReadFlags,
+}
+
+/// The questions that `explore` can also ask.
+#[derive(Subcommand)]
+pub enum QueryCommand {
+    /// Predict the rating of one pair, or of a file of pairs
+    Predict(PredictArgs),
+    /// List the best items for a user, or the best users for an item
+    Recommend(RecommendArgs),
+    /// List the items most like an item, or the users most like a user
+    Similar(SimilarArgs),
+    /// List what a user rated highest
+    History(HistoryArgs),
+}
+
+#[derive(Args)]
+pub struct PredictArgs {
+    /// A model file
+    pub model: PathBuf,
+    /// A user's id
+    #[arg(required_unless_present = "pairs")]
+    pub user: Option<String>,
+    /// An item's id, or a part of its title
+    #[arg(required_unless_present = "pairs")]
+    pub item: Option<String>,
+    /// A file of user and item ids; a pair with an unknown one is marked cold
+    #[arg(long, value_name = "FILE", conflicts_with_all = ["user", "item"])]
+    pub pairs: Option<PathBuf>,
+    #[command(flatten)]
+    pub read: ReadFlags,
+}
+
+#[derive(Args)]
+#[command(group(ArgGroup::new("subject").required(true).args(["user", "item", "ratings", "all", "all_items"])))]
+pub struct RecommendArgs {
+    /// A model file
+    pub model: PathBuf,
+    /// Items for this user
+    #[arg(long, value_name = "ID")]
+    pub user: Option<String>,
+    /// Users for this item, given by its id or a part of its title
+    #[arg(long, value_name = "ID")]
+    pub item: Option<String>,
+    /// Items for a new person, from a file of their ratings
+    #[arg(long, value_name = "FILE")]
+    pub ratings: Option<PathBuf>,
+    /// Items for every user
+    #[arg(long)]
+    pub all: bool,
+    /// Users for every item
+    #[arg(long)]
+    pub all_items: bool,
+    /// Also list what has been rated already
+    #[arg(long)]
+    pub include_seen: bool,
+    /// Name the ratings that add most to each score
+    #[arg(long)]
+    pub explain: bool,
+    /// Give an unknown user the most rated items, in place of an error
+    #[arg(long, conflicts_with_all = ["item", "ratings", "all", "all_items"])]
+    pub fallback_popular: bool,
+    #[command(flatten)]
+    pub list: ListFlags,
+}
+
+#[derive(Args)]
+#[command(group(ArgGroup::new("subject").required(true).args(["user", "item"])))]
+pub struct SimilarArgs {
+    /// A model file
+    pub model: PathBuf,
+    /// Items like this one, given by its id or a part of its title
+    #[arg(long, value_name = "ID")]
+    pub item: Option<String>,
+    /// Users like this one
+    #[arg(long, value_name = "ID")]
+    pub user: Option<String>,
+    #[command(flatten)]
+    pub list: ListFlags,
+}
+
+#[derive(Args)]
+pub struct HistoryArgs {
+    /// A model file
+    pub model: PathBuf,
+    /// The user
+    #[arg(long, value_name = "ID")]
+    pub user: String,
+    /// The longest list
+    #[arg(short, default_value_t = 10)]
+    pub k: usize,
+}
+
+#[derive(Args)]
+pub struct SynthArgs {
+    /// The folder to write ratings.csv and movies.csv into
+    pub dir: PathBuf,
+    /// Users
+    #[arg(long, default_value_t = Synth::default().users)]
+    users: usize,
+    /// Items
+    #[arg(long, default_value_t = Synth::default().items)]
+    items: usize,
+    /// Ratings
+    #[arg(long, default_value_t = Synth::default().ratings)]
+    ratings: u64,
+    /// The rank of the planted model
+    #[arg(long, default_value_t = Synth::default().rank)]
+    rank: usize,
+    /// The standard deviation of the noise
+    #[arg(long, default_value_t = Synth::default().noise)]
+    noise: f64,
+    /// The seed
+    #[arg(long, default_value_t = Synth::default().seed)]
+    seed: u64,
+    /// Generate counts in place of ratings
+    #[arg(long)]
+    implicit: bool,
+}
+
+impl SynthArgs {
+    pub fn synth(&self) -> Synth {
+        let Self { users, items, ratings, rank, noise, seed, implicit, .. } = *self;
+        Synth { users, items, ratings, rank, noise, seed, implicit }
+    }
+}

@@ -1,0 +1,205 @@
+//! Groups of flags that several commands share, and the options that they resolve to.
+
+use crate::{BackendKind, Compute, Model, Preset, RankingOptions, ReadOptions, Result, Settings};
+use crate::{Solver, Split, SplitBy, TrainOptions};
+use clap::Args;
+use std::path::PathBuf;
+
+#[derive(Args)]
+#[command(next_help_heading = "Where to run")]
+pub struct ComputeFlags {
+    /// The back end
+    #[arg(long, default_value = "auto")]
+    backend: BackendKind,
+    /// A GPU, by its number in `als-gpu devices` or a part of its name
+    #[arg(long)]
+    device: Option<String>,
+    /// The most GPU memory to use, such as 2GiB
+    #[arg(long, value_name = "SIZE", value_parser = Compute::parse_size)]
+    gpu_memory: Option<u64>,
+}
+
+impl ComputeFlags {
+    pub fn compute(&self) -> Compute {
+        Compute {
+            backend: self.backend,
+            device: self.device.clone(),
+            gpu_memory: self.gpu_memory,
+            threads: None,
+        }
+    }
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Reading files (all detected unless given)")]
+pub struct ReadFlags {
+    /// The user, item, rating and time columns, by name or by position from 1: userId,movieId,rating
+    #[arg(long, value_name = "LIST")]
+    columns: Option<String>,
+    /// What separates cells: a character, "::", "tab" or "space"
+    #[arg(long, allow_hyphen_values = true)]
+    delimiter: Option<String>,
+    /// The text encoding, such as utf-8, utf-16 or windows-1252
+    #[arg(long)]
+    encoding: Option<String>,
+    /// The first row is a header
+    #[arg(long)]
+    header: bool,
+    /// The first row is data
+    #[arg(long, conflicts_with = "header")]
+    no_header: bool,
+    /// The decimal mark: "." or ","
+    #[arg(long, value_name = "MARK")]
+    decimal: Option<char>,
+    /// How dates are written, such as %d/%m/%Y
+    #[arg(long, value_name = "FORMAT")]
+    date_format: Option<String>,
+    /// The sheet of a workbook
+    #[arg(long)]
+    sheet: Option<String>,
+    /// Leave out and count rows that lack an id or a finite value, in place of an error
+    #[arg(long)]
+    skip_bad_rows: bool,
+    /// A file of item ids and titles
+    #[arg(long, value_name = "FILE")]
+    pub titles: Option<PathBuf>,
+    /// The id and title columns of the titles file
+    #[arg(long, value_name = "LIST")]
+    titles_columns: Option<String>,
+    /// The text encoding of the titles file
+    #[arg(long, value_name = "ENCODING")]
+    titles_encoding: Option<String>,
+}
+
+impl ReadFlags {
+    pub fn options(&self) -> ReadOptions {
+        ReadOptions {
+            columns: self.columns.clone(),
+            delimiter: self.delimiter.clone(),
+            encoding: self.encoding.clone(),
+            header: (self.header || self.no_header).then_some(self.header),
+            decimal: self.decimal,
+            date_format: self.date_format.clone(),
+            sheet: self.sheet.clone(),
+            skip_bad_rows: self.skip_bad_rows,
+            titles: self.titles.clone(),
+            titles_columns: self.titles_columns.clone(),
+            titles_encoding: self.titles_encoding.clone(),
+        }
+    }
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Ranking metrics")]
+pub struct RankingFlags {
+    /// The length of each list
+    #[arg(short, default_value_t = 10)]
+    k: usize,
+    /// The least value that makes a held-out item relevant [default: any rating; for implicit data, above 0]
+    #[arg(long, value_name = "VALUE")]
+    threshold: Option<f32>,
+}
+
+impl RankingFlags {
+    pub fn options(&self) -> RankingOptions {
+        RankingOptions { k: self.k, threshold: self.threshold }
+    }
+}
+
+#[derive(Args)]
+pub struct ListFlags {
+    /// The longest list
+    #[arg(short, default_value_t = 10)]
+    pub k: usize,
+    /// List only the ids or titles in this file
+    #[arg(long, value_name = "FILE")]
+    pub only: Option<PathBuf>,
+    /// Never list the ids or titles in this file
+    #[arg(long, value_name = "FILE")]
+    pub exclude: Option<PathBuf>,
+    /// List only what has at least this many training ratings
+    #[arg(long, value_name = "N", default_value_t = 0)]
+    pub min_ratings: usize,
+    #[command(flatten)]
+    pub compute: ComputeFlags,
+    #[command(flatten)]
+    pub read: ReadFlags,
+}
+
+/// What `train` and `tune` have in common.
+#[derive(Args)]
+pub struct FitFlags {
+    /// A file, a folder, "-" for standard input, or a MovieLens set such as ml-100k, ml-1m or ml-25m
+    pub data: PathBuf,
+    /// Save the model, fitted again on all ratings
+    #[arg(short, long, value_name = "MODEL")]
+    pub output: Option<PathBuf>,
+    /// Save the model that was measured, which lacks the held-out ratings
+    #[arg(long)]
+    no_refit: bool,
+    /// The values are counts or strengths of interest; negative ones are dislikes
+    #[arg(long)]
+    implicit: bool,
+    /// Another library's objective and defaults
+    #[arg(long)]
+    preset: Option<Preset>,
+    /// Keep factors at or above zero
+    #[arg(long)]
+    nonnegative: bool,
+    /// How each row is solved [default: cholesky]
+    #[arg(long)]
+    solver: Option<Solver>,
+    /// Steps of --solver cg [default: 3]
+    #[arg(long, value_name = "N")]
+    cg_steps: Option<u32>,
+    /// Seeds the start factors and the split [default: 42]
+    #[arg(long, value_name = "N")]
+    seed: Option<u64>,
+    /// Continue from this model, with its settings as the defaults
+    #[arg(long, value_name = "MODEL")]
+    init: Option<PathBuf>,
+    /// Shares for training, validation and test, or "none" [default: 90/10; for tune, 80/10/10]
+    #[arg(long, value_name = "SHARES")]
+    split: Option<String>,
+    /// What decides which ratings are held out
+    #[arg(long, value_name = "KIND", default_value = "random")]
+    split_by: SplitBy,
+    /// Test on this file, and not on a part of DATA
+    #[arg(long, value_name = "FILE")]
+    pub test: Option<PathBuf>,
+    #[command(flatten)]
+    ranking: RankingFlags,
+    #[command(flatten)]
+    compute: ComputeFlags,
+    #[command(flatten)]
+    pub read: ReadFlags,
+}
+
+impl FitFlags {
+    /// Everything but the test ratings, which are read once all else is known to be in order.
+    pub fn options(&self) -> Result<TrainOptions> {
+        let init = self.init.as_ref().map(Model::load).transpose()?;
+        let base = init
+            .as_ref()
+            .map_or_else(Settings::default, |init| init.settings().continued(self.preset, self.implicit));
+        let settings = Settings {
+            implicit: self.implicit || base.implicit,
+            nonnegative: self.nonnegative || base.nonnegative,
+            preset: self.preset.unwrap_or(base.preset),
+            solver: self.solver.unwrap_or(base.solver),
+            cg_steps: self.cg_steps.unwrap_or(base.cg_steps),
+            seed: self.seed.unwrap_or(base.seed),
+            ..base
+        };
+        Ok(TrainOptions {
+            settings,
+            compute: self.compute.compute(),
+            split: self.split.as_deref().map(str::parse::<Split>).transpose()?,
+            split_by: self.split_by,
+            ranking: self.ranking.options(),
+            refit: self.output.is_some() && !self.no_refit,
+            init,
+            ..TrainOptions::default()
+        })
+    }
+}

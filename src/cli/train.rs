@@ -1,0 +1,190 @@
+//! `train` and `tune`.
+
+use super::args::{TrainArgs, TuneArgs};
+use super::flags::FitFlags;
+use super::output::{self, Cell, Format, Sheet};
+use super::{Console, Outcome, prose::Lines};
+use crate::error::{Result, bail};
+use crate::train::timed;
+use crate::tune::Search;
+use crate::{
+    Error, ErrorKind, Grid, Model, Ratings, Seconds, Settings, TrainOptions, Trial, TuneReport, atomic,
+};
+use serde_json::{Value, json};
+use std::path::{Path, PathBuf};
+use std::time::Instant;
+
+/// What is around the fit: reading before it, and saving and timing after it.
+struct Job<'a> {
+    flags: &'a FitFlags,
+    start: Instant,
+    load: f64,
+}
+
+impl<'a> Job<'a> {
+    /// Fails now if the model or `also` could not be written, or would replace an input.
+    fn new(flags: &'a FitFlags, also: &Option<PathBuf>) -> Result<Self> {
+        let real = |path: &Path| path.canonicalize().or_else(|_| std::path::absolute(path)).ok();
+        let inputs = [Some(&flags.data), flags.test.as_ref(), flags.read.titles.as_ref()];
+        let mut taken: Vec<_> =
+            inputs.into_iter().flatten().filter(|path| path.exists()).map(|path| real(path)).collect();
+        for path in [&flags.output, also].into_iter().flatten() {
+            atomic::check_writable(path)?;
+            if taken.contains(&real(path)) {
+                bail!(
+                    Settings,
+                    "{} is given twice, and writing would replace it; choose another path",
+                    path.display()
+                );
+            }
+            taken.push(real(path));
+        }
+        Ok(Self { flags, start: Instant::now(), load: 0.0 })
+    }
+
+    fn read(&mut self, options: &mut TrainOptions, console: &Console) -> Result<Ratings> {
+        // A read of standard input may block, and there Ctrl-C must simply end the process.
+        if self.flags.data != Path::new("-") {
+            console.catch_interrupts();
+        }
+        let read = |path: &PathBuf| Ratings::read(path, &self.flags.read.options(), console);
+        let ratings = timed(&mut self.load, || -> Result<_> {
+            options.test = self.flags.test.as_ref().map(read).transpose()?;
+            read(&self.flags.data)
+        });
+        console.catch_interrupts();
+        ratings
+    }
+
+    /// Saves the model, and gives the report as JSON and the closing lines for people.
+    fn finish(
+        &self,
+        model: &Model,
+        report: Value,
+        seconds: Seconds,
+        refitted: bool,
+    ) -> Result<(Value, String)> {
+        let (mut report, mut lines) = (report, Lines::default());
+        self.flags.output.as_ref().map(|path| model.save(path)).transpose()?;
+        let total = self.start.elapsed().as_secs_f64();
+        report["seconds"]["load"] = self.load.into();
+        report["seconds"]["total"] = total.into();
+        report["model"] = json!(self.flags.output.as_ref().map(|path| path.to_string_lossy()));
+        let refit = if refitted { format!(", refit {:.2}", seconds.refit) } else { String::new() };
+        lines.add(
+            "seconds",
+            format!("load {:.2}, fit {:.2}{refit}, total {total:.2}", self.load, seconds.fit),
+        );
+        if let Some(path) = &self.flags.output {
+            lines.add(
+                "saved",
+                format!(
+                    "{}, trained on {} ratings",
+                    path.display(),
+                    crate::error::grouped(model.catalogue.ratings())
+                ),
+            );
+        }
+        Ok((report, lines.finish()))
+    }
+}
+
+pub fn train(args: TrainArgs, format: Format, console: &Console) -> Outcome {
+    let base = args.fit.options()?;
+    let settings = Settings {
+        rank: args.rank.unwrap_or(base.settings.rank),
+        iters: args.iters.unwrap_or(base.settings.iters),
+        lambda: args.lambda.or(base.settings.lambda),
+        lambda_base: args.lambda_base.or(base.settings.lambda_base),
+        alpha: args.alpha.or(base.settings.alpha),
+        ..base.settings
+    };
+    let TrainArgs { checkpoint, checkpoint_every, track_loss, .. } = args;
+    let mut options = TrainOptions { settings, checkpoint, checkpoint_every, track_loss, ..base };
+    options.check()?;
+    let mut job = Job::new(&args.fit, &options.checkpoint)?;
+    let ratings = job.read(&mut options, console)?;
+    let trained = crate::train(ratings, &options, console).map_err(|error| match &options.checkpoint {
+        Some(path) if error.kind() == ErrorKind::Cancelled && path.exists() => Error::new(
+            ErrorKind::Cancelled,
+            format!("interrupted; run the same command to resume from {}", path.display()),
+        ),
+        _ => error,
+    })?;
+    let report = &trained.report;
+    let (json, closing) = job.finish(&trained.model, json!(report), report.seconds, report.refitted)?;
+    output::record(format, &json, || {
+        let mut lines = Lines::default();
+        lines
+            .data(&report.data)
+            .settings("model", &report.settings)
+            .add("back end", format!("{}: {}", report.backend, report.device));
+        if !report.losses.is_empty() {
+            lines.add(
+                "loss",
+                report.losses.iter().map(|loss| format!("{loss:.1}")).collect::<Vec<_>>().join(", "),
+            );
+        }
+        if !report.settings.implicit {
+            lines.add("train", format!("RMSE {:.4}", report.train_rmse));
+        }
+        for (label, metrics) in [("validation", &report.validation), ("test", &report.test)] {
+            if let Some(metrics) = metrics {
+                lines.metrics(label, metrics, report.settings.implicit);
+            }
+        }
+        lines.finish() + &closing
+    })
+}
+
+pub fn tune(args: TuneArgs, format: Format, console: &Console) -> Outcome {
+    let TuneArgs { rank, iters, lambda, lambda_base, alpha, report: page, fit } = args;
+    let (mut options, grid) =
+        (fit.options()?, Grid { rank, iters, lambda, lambda_base, alpha, learning_curve: page.is_some() });
+    options.check()?;
+    Search::runs(&options, &grid)?;
+    let mut job = Job::new(&fit, &page)?;
+    let ratings = job.read(&mut options, console)?;
+    let tuned = crate::tune(ratings, &options, &grid, console)?;
+    let report = &tuned.report;
+    let (json, closing) = job.finish(&tuned.model, json!(report), report.seconds, report.refitted)?;
+    if let Some(path) = &page {
+        let name = fit.data.file_name().unwrap_or(fit.data.as_os_str()).to_string_lossy();
+        atomic::write(path, |out| out.write_all(report.to_html(&name).as_bytes()))?;
+        console.note(&format!("wrote {}", path.display()));
+    }
+    match format {
+        Format::Csv => {
+            return output::csv_records(&report.trials.iter().map(|trial| json!(trial)).collect::<Vec<_>>());
+        }
+        Format::Table => print_trials(report)?,
+        Format::Json => {}
+    }
+    output::record(format, &json, || {
+        let (mut lines, implicit) = (Lines::default(), report.best.settings.implicit);
+        lines.data(&report.data).settings("best", &report.best.settings).metrics(
+            "validation",
+            &report.best.validation,
+            implicit,
+        );
+        if let Some(test) = &report.test {
+            lines.metrics("test", test, implicit);
+        }
+        format!("\n{}{closing}", lines.finish())
+    })
+}
+
+fn print_trials(report: &TuneReport) -> Outcome {
+    let parameters: Vec<_> = report.parameters().collect();
+    let mut columns: Vec<String> = parameters.iter().map(|(name, _)| name.to_string()).collect();
+    columns.extend([format!("validation {}", report.metric_name()), "seconds".into()]);
+    let mut sheet = Sheet::new(Format::Table, &columns)?;
+    for trial @ Trial { seconds, .. } in &report.trials {
+        let values: Vec<String> =
+            parameters.iter().map(|(_, of)| of(trial).unwrap_or_default().to_string()).collect();
+        let cells =
+            values.iter().map(|value| Cell::Text(value)).chain([trial.figure(), *seconds].map(Cell::Number));
+        sheet.row(&cells.collect::<Vec<_>>())?;
+    }
+    sheet.finish()
+}

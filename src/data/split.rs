@@ -1,0 +1,267 @@
+//! Dividing ratings into training, validation and test parts.
+//!
+//! Chance comes from a hash of the seed, user and item, so a split does not depend on the order
+//! of a file's rows, and repeats of a pair that are kept stay together.
+
+use super::{Ratings, Times};
+use crate::error::{Error, Result, bail, quoted};
+use crate::{sparse::Entries, stats::nth_key};
+use rayon::prelude::*;
+use std::str::FromStr;
+
+/// How much goes to each part. Parse one from `90/10`, `80/10/10` or `none`.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct Split {
+    /// The fractions for training, validation and test.
+    shares: [f64; 3],
+}
+
+/// What decides a rating's part.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, clap::ValueEnum)]
+#[non_exhaustive]
+pub enum SplitBy {
+    /// Chance, over all ratings.
+    #[default]
+    Random,
+    /// Chance, within each user's ratings; every user keeps at least one for training.
+    User,
+    /// Time: the earliest ratings train and the latest test.
+    Time,
+    /// The last digit of the time in seconds: with 60/20/20, digits 0-5, 6-7 and 8-9.
+    TimestampDigit,
+}
+
+impl FromStr for Split {
+    type Err = Error;
+
+    fn from_str(text: &str) -> Result<Self> {
+        let numbers: Option<Vec<f64>> = text.split('/').map(|part| part.trim().parse().ok()).collect();
+        let shares = match numbers.as_deref() {
+            _ if text == "none" => return Ok(Self::NONE),
+            Some(&[train, test]) => [train, 0.0, test],
+            Some(&[train, validation, test]) => [train, validation, test],
+            _ => bail!(Settings, "--split is {}; write it as 90/10, 80/10/10 or none", quoted(text)),
+        };
+        let total: f64 = shares.iter().sum();
+        let whole = [1.0, 100.0].iter().any(|whole| (total - whole).abs() < 1e-9);
+        if !(whole && shares[0] > 0.0 && shares.iter().all(|&share| share >= 0.0)) {
+            bail!(
+                Settings,
+                "--split is {}; its parts must add up to 100, and the first be above 0",
+                quoted(text)
+            );
+        }
+        Ok(Self { shares: shares.map(|share| share / total) })
+    }
+}
+
+impl Split {
+    /// Everything is for training.
+    pub const NONE: Self = Self { shares: [1.0, 0.0, 0.0] };
+    pub(crate) const TRAIN_TEST: Self = Self { shares: [0.9, 0.0, 0.1] };
+    pub(crate) const TRAIN_VALIDATION_TEST: Self = Self { shares: [0.8, 0.1, 0.1] };
+
+    /// Whether a share is set aside for validation, and for test.
+    pub(crate) fn holds_out(self) -> (bool, bool) {
+        (self.shares[1] > 0.0, self.shares[2] > 0.0)
+    }
+
+    /// The same, with a lone held-out share used for validation.
+    pub(crate) fn validating(self) -> Self {
+        match self.shares {
+            [train, 0.0, held] => Self { shares: [train, held, 0.0] },
+            _ => self,
+        }
+    }
+
+    /// Where the validation and test parts start among `count` ratings in order.
+    fn cuts(self, count: usize) -> [usize; 2] {
+        [self.shares[0], 1.0 - self.shares[2]].map(|share| ((share * count as f64).round() as usize).max(1))
+    }
+}
+
+/// SplitMix64's finaliser: a bijection, so two pairs never tie.
+fn mix(mut x: u64) -> u64 {
+    x = (x ^ x >> 30).wrapping_mul(0xbf58_476d_1ce4_e5b9);
+    x = (x ^ x >> 27).wrapping_mul(0x94d0_49bb_1331_11eb);
+    x ^ x >> 31
+}
+
+/// 0, 1 or 2: how many of the parts' first keys `key` has reached.
+fn part<K: PartialOrd>(key: K, firsts: &[Option<K>; 2]) -> u8 {
+    firsts.iter().flatten().filter(|first| key >= **first).count() as u8
+}
+
+fn parts_in_key_order(count: usize, split: Split, bits: u32, key: impl Fn(usize) -> u128 + Sync) -> Vec<u8> {
+    let first = |cut: usize| (cut < count).then(|| nth_key(count, bits, &key, cut));
+    let firsts = match split.cuts(count) {
+        [a, b] if a == b => [first(a); 2],
+        cuts => cuts.map(first),
+    };
+    (0..count).into_par_iter().map(|at| part(key(at), &firsts)).collect()
+}
+
+fn parts_within_users(ratings: &Ratings, split: Split, chance: impl Fn(usize) -> u64 + Sync) -> Vec<u8> {
+    let users = &ratings.entries.users;
+    let mut counts = vec![0; ratings.users.len()];
+    users.iter().for_each(|&user| counts[user as usize] += 1);
+    let mut keys: Vec<Vec<u64>> = counts.into_iter().map(Vec::with_capacity).collect();
+    users.iter().enumerate().for_each(|(at, &user)| keys[user as usize].push(chance(at)));
+    let firsts = |mut keys: Vec<u64>| {
+        keys.sort_unstable();
+        // Past the least key, so that a user whose only pair repeats still trains.
+        split.cuts(keys.len()).map(|cut| keys.iter().skip(cut).copied().find(|&key| key > keys[0]))
+    };
+    let firsts: Vec<_> = keys.into_par_iter().map(firsts).collect();
+    (0..users.len()).into_par_iter().map(|at| part(chance(at), &firsts[users[at] as usize])).collect()
+}
+
+impl Ratings {
+    fn times(&self) -> Result<&[i64]> {
+        match &self.times {
+            Times::Known(times) => Ok(times),
+            Times::Unreadable(error) => Err(error.clone()),
+            Times::Absent => bail!(
+                Data,
+                "{} has no times to split by; name their column with --columns, or use --split-by random",
+                self.source
+            ),
+        }
+    }
+
+    /// Each rating's part: 0 for training, 1 for validation, 2 for test.
+    fn parts(&self, split: Split, by: SplitBy, seed: u64) -> Result<Vec<u8>> {
+        let (Entries { users, items, .. }, salt) = (&self.entries, mix(seed.wrapping_add(1)));
+        let chance = |at: usize| mix(mix(u64::from(users[at]) << 32 | u64::from(items[at])) ^ salt);
+        Ok(match by {
+            SplitBy::Random => parts_in_key_order(users.len(), split, 64, |at| chance(at).into()),
+            SplitBy::User => parts_within_users(self, split, chance),
+            SplitBy::Time => {
+                let times = self.times()?;
+                let key = |at: usize| u128::from(times[at].abs_diff(i64::MIN)) << 64 | u128::from(chance(at));
+                parts_in_key_order(users.len(), split, 128, key)
+            }
+            SplitBy::TimestampDigit => {
+                if split.shares.iter().any(|share| (share * 10.0 - (share * 10.0).round()).abs() > 1e-9) {
+                    bail!(Settings, "--split-by timestamp-digit needs a --split in tens, such as 60/20/20");
+                }
+                let firsts = split.cuts(10).map(|digit| Some(digit as i64));
+                self.times()?
+                    .par_iter()
+                    .map(|time| part(time.div_euclid(1000).rem_euclid(10), &firsts))
+                    .collect()
+            }
+        })
+    }
+
+    /// Takes out the validation and test parts, and leaves the training part. Ids stay as they
+    /// are; times are dropped.
+    pub(crate) fn hold_out(&mut self, split: Split, by: SplitBy, seed: u64) -> Result<[Entries; 2]> {
+        let parts = if split == Split::NONE { None } else { Some(self.parts(split, by, seed)?) };
+        self.times = Times::Absent;
+        let Some(parts) = parts else { return Ok(Default::default()) };
+        if !parts.contains(&0) {
+            bail!(
+                Data,
+                "the split leaves none of {} for training; use another --split or --split-by",
+                self.source
+            );
+        }
+        let Entries { users, items, values } = &mut self.entries;
+        let (([u1, u2], [i1, i2]), [v1, v2]) = rayon::join(
+            || rayon::join(|| take(users, &parts), || take(items, &parts)),
+            || take(values, &parts),
+        );
+        Ok([Entries { users: u1, items: i1, values: v1 }, Entries { users: u2, items: i2, values: v2 }])
+    }
+}
+
+/// Moves parts 1 and 2 out of a column.
+fn take<T: Copy>(column: &mut Vec<T>, parts: &[u8]) -> [Vec<T>; 2] {
+    let (mut held, mut parts) = ([Vec::new(), Vec::new()], parts.iter());
+    column.retain(|&value| match parts.next() {
+        Some(&part @ 1..) => {
+            held[usize::from(part) - 1].push(value);
+            false
+        }
+        _ => true,
+    });
+    column.shrink_to_fit();
+    held
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::RatingsBuilder;
+    use proptest::{collection::btree_map, prelude::*, test_runner::RngSeed};
+
+    fn ratings(rows: &[((u8, u8), i64)]) -> Ratings {
+        let mut builder = RatingsBuilder::default();
+        for (at, ((user, item), _)) in rows.iter().enumerate() {
+            builder.push(&user.to_string(), &item.to_string(), at as f32).unwrap();
+        }
+        Ratings {
+            times: Times::Known(rows.iter().map(|row| row.1 * 1000).collect()),
+            ..builder.finish().unwrap()
+        }
+    }
+
+    proptest! {
+        #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..ProptestConfig::default() })]
+
+        #[test]
+        fn every_split_partitions_the_data(pairs in btree_map((0..12u8, 0..40u8), -50..50i64, 1..300), seed: u64) {
+            let mut rows: Vec<_> = pairs.into_iter().collect();
+            rows[0].1 = 0;
+            let (whole, split) = (ratings(&rows), "60/20/20".parse::<Split>().unwrap());
+            for by in [SplitBy::Random, SplitBy::User, SplitBy::Time, SplitBy::TimestampDigit] {
+                let mut train = whole.clone();
+                let [validation, test] = train.hold_out(split, by, seed).unwrap();
+                let parts = [&train.entries, &validation, &test];
+                let mut all: Vec<_> = parts.iter().flat_map(|part| part.iter()).collect();
+                all.sort_by(|a, b| a.2.total_cmp(&b.2));
+                prop_assert_eq!(all, whole.entries.iter().collect::<Vec<_>>());
+
+                let times = parts.map(|part| part.values.iter().map(|&at| rows[at as usize].1).collect::<Vec<_>>());
+                if matches!(by, SplitBy::Random | SplitBy::Time) {
+                    prop_assert_eq!([parts[0].len(), parts[0].len() + parts[1].len()], split.cuts(rows.len()));
+                }
+                match by {
+                    SplitBy::Random => {}
+                    SplitBy::User => for user in 0..whole.users.len() as u32 {
+                        let count = |part: &Entries| part.users.iter().filter(|&&u| u == user).count();
+                        prop_assert_eq!(count(parts[0]), split.cuts(count(&whole.entries))[0]);
+                    },
+                    SplitBy::Time => prop_assert!(times.map(|mut part| { part.sort_unstable(); part }).concat().is_sorted()),
+                    SplitBy::TimestampDigit => for (part, digits) in times.iter().zip([0..6, 6..8, 8..10]) {
+                        prop_assert!(part.iter().all(|time| digits.contains(&time.rem_euclid(10))));
+                    },
+                }
+            }
+        }
+    }
+
+    #[test]
+    fn a_random_split_follows_the_seed_and_not_the_row_order() {
+        let mut rows: Vec<_> = (0..200).map(|n| ((n % 13, n), 0)).collect();
+        let held = |rows: &[_], seed| {
+            let mut items =
+                ratings(rows).hold_out(Split::TRAIN_TEST, SplitBy::Random, seed).unwrap()[1].items.clone();
+            items.sort_unstable();
+            items
+        };
+        let first = held(&rows, 1);
+        rows.reverse();
+        assert_eq!(held(&rows, 1), first);
+        assert_ne!(held(&rows, 2), first);
+    }
+
+    #[test]
+    fn malformed_shares_are_refused() {
+        for text in ["", "90", "90/20", "0/100", "110/-10", "a/b", "nan/10", "25/25/25/25"] {
+            assert!(text.parse::<Split>().is_err(), "{text}");
+        }
+        assert_eq!("0.9/0.1".parse::<Split>().unwrap(), Split::TRAIN_TEST);
+    }
+}

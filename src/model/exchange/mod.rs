@@ -1,0 +1,277 @@
+//! Models as folders that other tools read and write. `docs/models.md` lists their files.
+//!
+//! Every form holds factors and biases in rating units. Beside them lie `model.json`, `titles.csv`
+//! and `history.csv`, with which [`Model::import`] gives the whole model back.
+
+mod cells;
+mod npy;
+mod spark;
+mod text;
+
+use super::{Catalogue, Model};
+use crate::data::{Ids, Texts, escape_cell};
+use crate::error::{Error, Result, bail, quoted};
+use crate::limits::MAX_RANK;
+use crate::objective::{Objective, Scale};
+use crate::sparse::{Entries, Rows};
+use crate::{Preset, Settings, Side, atomic, factors::Factors};
+use serde::{Deserialize, Serialize};
+use std::{collections::BTreeMap, fs, path::Path, sync::Arc};
+
+/// A folder layout.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
+#[serde(rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum ExportFormat {
+    /// `users.csv` and `items.csv`, at full precision.
+    Csv,
+    /// NumPy arrays.
+    Npy,
+    /// A folder that Spark's `ALSModel.load` opens. Ids must be 32-bit integers.
+    Spark,
+}
+
+const MANIFEST: &str = "model.json";
+const TITLES: &str = "titles.csv";
+const HISTORY: &str = "history.csv";
+
+/// `model.json`. A folder made by other means needs none of it, or only `mean`.
+#[derive(Default, Serialize, Deserialize)]
+#[serde(default)]
+struct Manifest {
+    format: Option<ExportFormat>,
+    mean: f64,
+    settings: Option<Settings>,
+    scale: Option<Scale>,
+    labels: BTreeMap<String, String>,
+}
+
+/// One side as read from a folder: in the folder's order, and in rating units.
+#[derive(Default)]
+struct Table {
+    ids: Texts,
+    biases: Vec<f64>,
+    /// Row-major.
+    factors: Vec<f64>,
+}
+
+impl Model {
+    /// Writes the model into `folder`, which is made if need be. `model.json` comes last, so a
+    /// folder that has it is complete.
+    pub fn export(&self, folder: impl AsRef<Path>, format: ExportFormat) -> Result<()> {
+        let (folder, manifest) = (folder.as_ref(), folder.as_ref().join(MANIFEST));
+        if format == ExportFormat::Spark {
+            spark::check_ids(self)?;
+        }
+        check_vacant(folder, format)?;
+        fs::create_dir_all(folder).map_err(|cause| Error::io("create", folder, &cause))?;
+        // An empty manifest marks the folder as ours, and as unfinished.
+        atomic::write(&manifest, |_| Ok(()))?;
+        match format {
+            ExportFormat::Csv => text::write(self, folder)?,
+            ExportFormat::Npy => npy::write(self, folder)?,
+            ExportFormat::Spark => spark::write(self, folder)?,
+        }
+        let titles = self.ids(Side::Items).zip(self.catalogue.titles.iter());
+        cells::write(
+            &folder.join(TITLES),
+            ["id", "title"],
+            titles.map(|(id, title)| [id, title].map(escape_cell)),
+        )?;
+        let history = self.ids(Side::Users).enumerate().flat_map(|(row, user)| {
+            let line = move |(item, value): (u32, f32)| {
+                [escape_cell(user), escape_cell(self.id(Side::Items, item)), value.to_string().into()]
+            };
+            self.catalogue.history.entries(row).map(line)
+        });
+        cells::write(&folder.join(HISTORY), ["user", "item", "rating"], history)?;
+        let Objective { settings, scale } = self.objective.clone();
+        let content = Manifest {
+            format: Some(format),
+            mean: self.mean(),
+            settings: Some(settings),
+            scale: Some(scale),
+            labels: self.labels.clone(),
+        };
+        atomic::write(&manifest, |out| Ok(serde_json::to_writer_pretty(out, &content)?))
+    }
+
+    /// Reads a folder written by [`export`](Self::export), or by Spark's `ml` or `mllib`.
+    pub fn import(folder: impl AsRef<Path>) -> Result<Self> {
+        let folder = folder.as_ref();
+        fs::read_dir(folder).map_err(|cause| Error::io("read the folder", folder, &cause))?;
+        let mut manifest = read_manifest(&folder.join(MANIFEST))?;
+        let marks = [
+            ("users.csv", ExportFormat::Csv),
+            ("user_factors.npy", ExportFormat::Npy),
+            ("metadata", ExportFormat::Spark),
+        ];
+        let found = marks.into_iter().find(|(name, _)| folder.join(name).exists()).map(|mark| mark.1);
+        let tables = match manifest.format.or(found) {
+            Some(ExportFormat::Csv) => text::read(folder)?,
+            Some(ExportFormat::Npy) => npy::read(folder)?,
+            Some(ExportFormat::Spark) => spark::read(folder, &mut manifest)?,
+            None => bail!(
+                Model,
+                "{} holds no model: it has no users.csv, user_factors.npy or Spark metadata folder",
+                folder.display()
+            ),
+        };
+        let mut model = assemble(folder, manifest, tables)?;
+        let (titles, history) =
+            (read_titles(&model, &folder.join(TITLES))?, read_history(&model, &folder.join(HISTORY))?);
+        model.catalogue = Arc::new(Catalogue::new(model.catalogue.ids.clone(), titles, Arc::new(history)));
+        Ok(model)
+    }
+}
+
+/// Fails if exporting would replace a file that an earlier export did not write.
+fn check_vacant(folder: &Path, format: ExportFormat) -> Result<()> {
+    let manifest = folder.join(MANIFEST);
+    let unfinished = fs::metadata(&manifest).is_ok_and(|file| file.len() == 0);
+    if unfinished || read_manifest(&manifest).is_ok_and(|manifest| manifest.format.is_some()) {
+        return Ok(());
+    }
+    let own: &[&str] = match format {
+        ExportFormat::Csv => &text::FILES,
+        ExportFormat::Npy => npy::FILES.as_flattened(),
+        ExportFormat::Spark => &spark::FOLDERS,
+    };
+    match own
+        .iter()
+        .chain(&[MANIFEST, TITLES, HISTORY])
+        .map(|name| folder.join(name))
+        .find(|path| path.exists())
+    {
+        Some(path) => {
+            bail!(Io, "{} is in the way, and is not from an export; choose an empty folder", path.display())
+        }
+        None => Ok(()),
+    }
+}
+
+fn read_manifest(path: &Path) -> Result<Manifest> {
+    if !path.exists() {
+        return Ok(Manifest::default());
+    }
+    let json = fs::read(path).map_err(|cause| Error::io("read", path, &cause))?;
+    match serde_json::from_slice(&json) {
+        Ok(manifest) => Ok(manifest),
+        Err(_) if json.is_empty() => {
+            bail!(Model, "{} is empty: the export was cut short; export again", path.display())
+        }
+        Err(cause) => bail!(Model, "{} is malformed: {cause}; export again", path.display()),
+    }
+}
+
+/// A model with no titles or history yet.
+fn assemble(folder: &Path, manifest: Manifest, tables: [Table; 2]) -> Result<Model> {
+    let name = folder.display();
+    let rank = tables[0].factors.len() / tables[0].ids.len().max(1);
+    let well_shaped = |table: &Table| {
+        !table.ids.is_empty()
+            && table.factors.len() == table.ids.len() * rank
+            && table.biases.len() == table.ids.len()
+    };
+    if !(1..=MAX_RANK).contains(&rank) || !tables.iter().all(well_shaped) {
+        bail!(
+            Model,
+            "{name} needs users and items, each with an id and the same number (1 to {MAX_RANK}) of factors"
+        );
+    }
+    let biased =
+        manifest.mean != 0.0 || tables.iter().any(|table| table.biases.iter().any(|&bias| bias != 0.0));
+    let guessed = Settings {
+        rank,
+        preset: if biased { Preset::Default } else { Preset::Spark },
+        ..Settings::default()
+    };
+    let scale =
+        manifest.scale.unwrap_or_else(|| Scale { mean: mean_score(&tables, rank), ..Scale::default() });
+    let mut objective = Objective { settings: manifest.settings.unwrap_or(guessed), scale };
+    objective.settings = objective.settings.resolved().unwrap_or(objective.settings);
+    if objective.biased() {
+        objective.scale.mean = manifest.mean;
+    }
+    let fits =
+        objective.settings.rank == rank && (objective.biased() || (!biased && objective.scale.unit == 1.0));
+    if tables
+        .iter()
+        .flat_map(|table| table.factors.iter().chain(&table.biases))
+        .any(|value| !value.is_finite())
+    {
+        bail!(Model, "{name} has a factor or bias that is not a finite number");
+    }
+    if !fits || !objective.is_sound() {
+        bail!(
+            Model,
+            "the settings in {} do not fit the factors; remove all but \"mean\" from it",
+            folder.join(MANIFEST).display()
+        );
+    }
+    let (unit, width) = (objective.scale.unit, objective.width());
+    let side = |table: &Table, noun: &str| {
+        let (ids, order) = Ids::sort(&table.ids);
+        let (mut factors, mut filled) = (Factors::zeros(ids.len(), width), vec![false; ids.len()]);
+        for ((row, &bias), index) in table.factors.chunks(rank).zip(&table.biases).zip(order) {
+            let (id, vector) = (ids.get(index as usize), factors.row_mut(index as usize));
+            let values = row.iter().map(|value| value / unit.sqrt()).chain([bias / unit]);
+            vector.iter_mut().zip(values).for_each(|(slot, value)| *slot = value as f32);
+            if std::mem::replace(&mut filled[index as usize], true) || id.is_empty() {
+                bail!(
+                    Model,
+                    "{name} has the {noun} id {}, which is empty or repeated; give each row its own",
+                    quoted(id)
+                );
+            }
+            if vector.iter().any(|value| !value.is_finite()) {
+                bail!(Model, "{name} has factors for {noun} {} that do not fit in 32-bit floats", quoted(id));
+            }
+        }
+        Ok((Arc::new(ids), factors))
+    };
+    let (users, items) = (side(&tables[0], "user")?, side(&tables[1], "item")?);
+    let history = Arc::new(Rows::group((users.0.len(), items.0.len()), &[], &[], &[]));
+    let catalogue = Arc::new(Catalogue::new([users.0, items.0], Texts::default(), history));
+    Ok(Model { objective, factors: [users.1, items.1], catalogue, labels: manifest.labels })
+}
+
+/// The mean dot product over all pairs, which stands in for a training mean that is not known.
+fn mean_score(tables: &[Table; 2], rank: usize) -> f64 {
+    let mean = |table: &Table, column| {
+        table.factors.iter().skip(column).step_by(rank).sum::<f64>() / table.ids.len() as f64
+    };
+    (0..rank).map(|column| mean(&tables[0], column) * mean(&tables[1], column)).sum()
+}
+
+fn read_titles(model: &Model, path: &Path) -> Result<Texts> {
+    let mut titles = Vec::new();
+    if path.exists() {
+        cells::read(path, &["id", "title"], |line| {
+            titles.resize(model.ids(Side::Items).len(), String::new());
+            titles[line.index(0, model, Side::Items)? as usize] = line.text(1).into_owned();
+            Ok(())
+        })?;
+    }
+    Ok(titles.into_iter().collect())
+}
+
+fn read_history(model: &Model, path: &Path) -> Result<Rows> {
+    let mut entries = Entries::default();
+    if path.exists() {
+        cells::read(path, &["user", "item", "rating"], |line| {
+            entries.push(
+                line.index(0, model, Side::Users)?,
+                line.index(1, model, Side::Items)?,
+                line.number(2)? as f32,
+            );
+            Ok(())
+        })?;
+    }
+    Ok(Rows::group(
+        (model.factors[0].len(), model.factors[1].len()),
+        &entries.users,
+        &entries.items,
+        &entries.values,
+    ))
+}

@@ -1,0 +1,232 @@
+//! The model file: which tensors it has, and what must hold of them. `docs/models.md` describes it.
+//!
+//! A file of any released version must open for ever. To change the layout, raise [`VERSION`],
+//! keep the old reader, and add a fixture under `tests/fixtures`.
+
+use super::container::{self, Reader, Tensor};
+use super::{Catalogue, Model};
+use crate::data::{Ids, Texts, id_order};
+use crate::error::{Error, Result, bail};
+use crate::objective::Objective;
+use crate::{atomic, factors::Factors, limits, sparse::Rows};
+use serde::{Deserialize, Serialize};
+use std::io::{self, Cursor, Read, Seek, Write};
+use std::{cmp::Ordering, collections::BTreeMap, fs::File, ops::Range, path::Path, sync::Arc};
+
+const VERSION: u64 = 1;
+
+/// A file up to this size is verified whole even if only a part is used: it takes milliseconds.
+const ALWAYS_VERIFIED: u64 = 32 << 20;
+
+#[derive(Serialize, Deserialize)]
+struct Description {
+    format_version: u64,
+    #[serde(flatten)]
+    objective: Objective,
+    labels: BTreeMap<String, String>,
+}
+
+/// Which users to read.
+#[derive(Clone, Copy)]
+enum Users<'a> {
+    All,
+    Only(Option<&'a str>),
+}
+
+impl Model {
+    /// Writes the model as one file. If that fails, a file already at `path` stays as it was.
+    pub fn save(&self, path: impl AsRef<Path>) -> Result<()> {
+        atomic::write(path.as_ref(), |out| self.write(out))
+    }
+
+    /// The bytes of the model's file.
+    pub fn to_bytes(&self) -> Vec<u8> {
+        let mut bytes = Vec::new();
+        self.write(&mut bytes).expect("writing to memory cannot fail");
+        bytes
+    }
+
+    /// Reads and verifies a model file.
+    pub fn load(path: impl AsRef<Path>) -> Result<Self> {
+        read(open(path.as_ref())?, path.as_ref(), Users::All)
+    }
+
+    /// Reads and verifies the bytes of a model file.
+    pub fn from_bytes(bytes: &[u8]) -> Result<Self> {
+        read(Cursor::new(bytes), Path::new("the model"), Users::All)
+    }
+
+    /// Reads all items but at most one user: enough for a question about that user, or about
+    /// items alone, at a cost that does not grow with the number of users.
+    pub(crate) fn load_for(path: &Path, user: Option<&str>) -> Result<Self> {
+        read(open(path)?, path, Users::Only(user))
+    }
+
+    /// Whether `path` looks meant as a model, sound or not, and not as data.
+    pub(crate) fn is_meant(path: &Path) -> bool {
+        let mut head = [0; 10];
+        // Only a regular file: reading from a pipe would take bytes that the next reader needs.
+        let read = path.is_file() && File::open(path).and_then(|mut file| file.read_exact(&mut head)).is_ok();
+        let named =
+            path.extension().is_some_and(|extension| extension == "als" || extension == "safetensors");
+        named || (read && head.ends_with(b"\0\0\0\0{\""))
+    }
+
+    fn write(&self, out: &mut dyn Write) -> io::Result<()> {
+        let Catalogue { ids, titles, history, item_counts } = &*self.catalogue;
+        let wide = |offsets: &[usize]| -> Vec<u64> { offsets.iter().map(|&offset| offset as u64).collect() };
+        let texts = [("user_ids", &**ids[0]), ("item_ids", &**ids[1]), ("titles", titles)];
+        let (ends, offsets) = (texts.map(|(_, texts)| wide(texts.parts().1)), wide(history.offsets()));
+        let mut tensors = vec![
+            Tensor::matrix("user_factors", self.factors[0].values(), self.objective.width()),
+            Tensor::matrix("item_factors", self.factors[1].values(), self.objective.width()),
+            Tensor::vector("history_offsets", &offsets),
+            Tensor::vector("history_items", history.indices()),
+            Tensor::vector("history_values", history.values()),
+            Tensor::vector("item_counts", item_counts),
+        ];
+        for ((name, texts), ends) in texts.iter().zip(&ends) {
+            tensors.push(Tensor::vector(&format!("{name}_ends"), ends));
+            tensors.push(Tensor::vector(name, texts.parts().0.as_bytes()));
+        }
+        let description = Description {
+            format_version: VERSION,
+            objective: self.objective.clone(),
+            labels: self.labels.clone(),
+        };
+        container::write(out, &serde_json::to_string(&description)?, tensors)
+    }
+}
+
+fn open(path: &Path) -> Result<File> {
+    if path.is_dir() {
+        bail!(
+            Model,
+            "{} is a folder, not a model file; `als-gpu import` reads exported folders",
+            path.display()
+        );
+    }
+    File::open(path).map_err(|cause| Error::io("read", path, &cause))
+}
+
+fn check_version(description: &str, path: &Path) -> Result<()> {
+    let description: serde_json::Value = serde_json::from_str(description).unwrap_or_default();
+    match description["format_version"].as_u64() {
+        Some(VERSION) => Ok(()),
+        Some(newer) if newer > VERSION => bail!(
+            Model,
+            "{} has format version {newer}, newer than the {VERSION} that this release reads; upgrade als-gpu",
+            path.display()
+        ),
+        _ => Err(container::damaged(path, "it has no format version")),
+    }
+}
+
+fn read(input: impl Read + Seek, path: &Path, wanted: Users<'_>) -> Result<Model> {
+    let file = &mut Reader::open(input, path, |description| check_version(description, path))?;
+    if file.size() <= ALWAYS_VERIFIED {
+        file.verify(0..file.size())?;
+    } else if matches!(wanted, Users::All) {
+        limits::check_memory(file.size(), &format!("loading {}", path.display()))?;
+    }
+    let description = serde_json::from_str::<Description>(file.description()).ok();
+    let description = description.filter(|description| description.objective.is_sound());
+    let Description { objective, labels, .. } =
+        description.ok_or_else(|| file.damaged("its settings are malformed"))?;
+
+    let (all_users, items) = (file.count::<u64>("user_ids_ends")?, file.count::<u64>("item_ids_ends")?);
+    let (width, titles) = (objective.width(), file.count::<u64>("titles_ends")?);
+    let shapes_agree = all_users > 0
+        && items > 0
+        && file.count::<f32>("user_factors")? == all_users * width
+        && file.count::<f32>("item_factors")? == items * width
+        && file.count::<u64>("history_offsets")? == all_users + 1
+        && file.count::<u32>("item_counts")? == items
+        && (titles == 0 || titles == items);
+    if !shapes_agree {
+        return Err(file.damaged("its tensors' shapes disagree"));
+    }
+    let users = match wanted {
+        Users::All => 0..all_users,
+        Users::Only(Some(id)) => find_user(file, all_users, id)?.map_or(0..0, |user| user..user + 1),
+        Users::Only(None) => 0..0,
+    };
+    let factors = [
+        Factors::new(width, finite(file, "user_factors", users.start * width..users.end * width)?),
+        Factors::new(width, finite(file, "item_factors", 0..items * width)?),
+    ];
+    let (entries, offsets) = rebased(file.part("history_offsets", users.start..users.end + 1)?);
+    let (indices, values) =
+        (file.part("history_items", entries.clone())?, finite(file, "history_values", entries)?);
+    let history = Rows::from_parts(items, offsets, indices, values)
+        .ok_or_else(|| file.damaged("its history is malformed"))?;
+    let catalogue = Catalogue {
+        ids: [ids(file, "user_ids", users)?, ids(file, "item_ids", 0..items)?],
+        titles: texts(file, "titles", 0..titles)?,
+        history: Arc::new(history),
+        item_counts: file.all("item_counts")?,
+    };
+    Ok(Model { objective, factors, catalogue: Arc::new(catalogue), labels })
+}
+
+/// The span that `offsets` covers, and the offsets from its start. Disorder is left for the
+/// constructors that check it.
+fn rebased(offsets: Vec<u64>) -> (Range<usize>, Vec<usize>) {
+    let span = offsets[0] as usize..offsets[offsets.len() - 1] as usize;
+    (span.clone(), offsets.into_iter().map(|offset| (offset as usize).wrapping_sub(span.start)).collect())
+}
+
+fn finite(file: &mut Reader<'_, impl Read + Seek>, name: &str, elements: Range<usize>) -> Result<Vec<f32>> {
+    let values: Vec<f32> = file.part(name, elements)?;
+    match values.iter().all(|value| value.is_finite()) {
+        true => Ok(values),
+        false => Err(file.damaged(&format!("its {name} are not all finite"))),
+    }
+}
+
+fn texts(file: &mut Reader<'_, impl Read + Seek>, name: &str, rows: Range<usize>) -> Result<Texts> {
+    let mut offsets = if rows.start == 0 { vec![0] } else { Vec::new() };
+    offsets.extend(file.part::<u64>(&format!("{name}_ends"), rows.start.saturating_sub(1)..rows.end)?);
+    let (bytes, mut ends) = rebased(offsets);
+    ends.remove(0);
+    let text = String::from_utf8(file.part(name, bytes)?).ok();
+    text.and_then(|text| Texts::from_parts(text, ends))
+        .ok_or_else(|| file.damaged(&format!("its {name} are malformed")))
+}
+
+fn ids(file: &mut Reader<'_, impl Read + Seek>, name: &str, rows: Range<usize>) -> Result<Arc<Ids>> {
+    let ids = Ids::from_sorted(texts(file, name, rows)?);
+    ids.map(Arc::new).ok_or_else(|| file.damaged(&format!("its {name} are out of order")))
+}
+
+/// A binary search that reads only the ids that it compares.
+fn find_user(file: &mut Reader<'_, impl Read + Seek>, users: usize, id: &str) -> Result<Option<usize>> {
+    let mut left = 0..users;
+    while !left.is_empty() {
+        let middle = left.start.midpoint(left.end);
+        match id_order(texts(file, "user_ids", middle..middle + 1)?.get(0).as_bytes(), id.as_bytes()) {
+            Ordering::Less => left.start = middle + 1,
+            Ordering::Greater => left.end = middle,
+            Ordering::Equal => return Ok(Some(middle)),
+        }
+    }
+    Ok(None)
+}
+
+/// Loads `bytes` with their checksum made right, and puts every kind of question to the model.
+/// Errors are expected; a panic is a bug.
+#[cfg(feature = "internals")]
+pub fn fuzz_model(bytes: &[u8]) {
+    use crate::{Query, Side, Subject};
+    let mut bytes = bytes.to_vec();
+    container::reseal(&mut bytes);
+    let query = Query { explain: 2, ..Query::default() };
+    for wanted in [Users::All, Users::Only(Some("1"))] {
+        let Ok(model) = read(Cursor::new(&bytes), Path::new("fuzzed"), wanted) else { continue };
+        let (user, item) = (model.ids(Side::Users).next().unwrap_or("1"), model.id(Side::Items, 0));
+        let _ = (model.predict(user, item), model.history(user, 3), model.find_item("a"));
+        for subject in [Subject::User(user), Subject::Item(item), Subject::Ratings(&[(item.into(), 3.0)])] {
+            let _ = (model.recommend(subject, &query), model.similar(subject, &Query::default()));
+        }
+    }
+}

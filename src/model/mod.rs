@@ -1,0 +1,162 @@
+//! A trained model, and the ways it is stored.
+
+mod container;
+mod exchange;
+mod file;
+mod names;
+
+pub use exchange::ExportFormat;
+#[cfg(feature = "internals")]
+pub use file::fuzz_model;
+
+use crate::data::{Ids, Texts};
+use crate::error::{Error, ErrorKind, Result, quoted};
+use crate::{Settings, Side, factors::Factors, objective::Objective, sparse::Rows};
+use std::{collections::BTreeMap, sync::Arc};
+
+/// What a model knows of its training data, which models of one data set share.
+#[derive(Debug, Clone, PartialEq)]
+pub(crate) struct Catalogue {
+    /// Each side's ids. All have been trained on.
+    pub ids: [Arc<Ids>; 2],
+    /// One title per item (empty where unknown), or none at all.
+    pub titles: Texts,
+    /// Each user's training items and their values as read. An imported model may have none.
+    pub history: Arc<Rows>,
+    /// Each item's number of training ratings.
+    pub item_counts: Vec<u32>,
+}
+
+impl Catalogue {
+    pub fn new(ids: [Arc<Ids>; 2], titles: Texts, history: Arc<Rows>) -> Self {
+        let mut item_counts = vec![0u32; history.columns()];
+        for &item in history.indices() {
+            item_counts[item as usize] = item_counts[item as usize].saturating_add(1);
+        }
+        Self { ids, titles, history, item_counts }
+    }
+
+    /// The number of training ratings.
+    pub fn ratings(&self) -> usize {
+        self.item_counts.iter().map(|&count| count as usize).sum()
+    }
+}
+
+/// Factors for every user and item, with all that is needed to use them.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Model {
+    /// Its `settings.iters` is the number of iterations that this model has had.
+    pub(crate) objective: Objective,
+    /// In the objective's own units, so that training can go on from them bit for bit.
+    pub(crate) factors: [Factors; 2],
+    pub(crate) catalogue: Arc<Catalogue>,
+    /// Small facts that are saved with the model: a checkpoint's fingerprint, Python's id types.
+    pub(crate) labels: BTreeMap<String, String>,
+}
+
+/// A dot product in f64, in independent sums that the compiler can vectorise.
+pub(crate) fn dot(x: &[f32], y: &[f32]) -> f64 {
+    let ((xs, x_rest), (ys, y_rest)) = (x.as_chunks::<8>(), y.as_chunks::<8>());
+    let mut sums = [0.0; 8];
+    for (x, y) in xs.iter().zip(ys) {
+        for lane in 0..8 {
+            sums[lane] += f64::from(x[lane]) * f64::from(y[lane]);
+        }
+    }
+    let rest = x_rest.iter().zip(y_rest).map(|(&x, &y)| f64::from(x) * f64::from(y));
+    sums.into_iter().chain(rest).sum()
+}
+
+impl Model {
+    /// The settings that it was trained with, none left open.
+    pub fn settings(&self) -> &Settings {
+        &self.objective.settings
+    }
+
+    /// A side's ids, in the order of [`factors`](Self::factors) and [`biases`](Self::biases).
+    pub fn ids(&self, side: Side) -> impl ExactSizeIterator<Item = &str> {
+        self.catalogue.ids[side as usize].iter()
+    }
+
+    /// An item's title, if it has one.
+    pub fn title(&self, item: &str) -> Option<&str> {
+        self.title_at(self.find(Side::Items, item)?)
+    }
+
+    /// A side's factors in rating units, row-major with `rank` to a row. A pair's unclipped score
+    /// is [`mean`](Self::mean) + both [`biases`](Self::biases) + the dot product of its factors.
+    pub fn factors(&self, side: Side) -> Vec<f32> {
+        self.in_rating_units(side).flat_map(|(_, factors)| factors).map(|v| v as f32).collect()
+    }
+
+    /// A side's biases in rating units: zeros for an objective that has none.
+    pub fn biases(&self, side: Side) -> Vec<f32> {
+        self.in_rating_units(side).map(|(bias, _)| bias as f32).collect()
+    }
+
+    /// What is added to every score: zero for an objective that has no mean.
+    pub fn mean(&self) -> f64 {
+        self.objective.offset()
+    }
+
+    /// The predicted rating, clipped to the training range unless the preset says otherwise.
+    /// Fails if either id is unknown.
+    pub fn predict(&self, user: &str, item: &str) -> Result<f64> {
+        Ok(self.predict_at(Some(self.index(Side::Users, user)?), Some(self.index(Side::Items, item)?)))
+    }
+
+    /// The predicted rating, and whether the pair is cold: its user or item is unknown, so that
+    /// the prediction is the training mean plus the bias that is known, if any.
+    pub fn predict_or_mean(&self, user: &str, item: &str) -> (f64, bool) {
+        let (user, item) = (self.find(Side::Users, user), self.find(Side::Items, item));
+        (self.predict_at(user, item), user.is_none() || item.is_none())
+    }
+
+    pub(crate) fn predict_at(&self, user: Option<u32>, item: Option<u32>) -> f64 {
+        let (rank, scale) = (self.settings().rank, &self.objective.scale);
+        let user = user.map(|user| self.factors[0].row(user as usize));
+        let item = item.map(|item| self.factors[1].row(item as usize));
+        let biases = user.map_or(0.0, |x| self.bias_of(x)) + item.map_or(0.0, |y| self.bias_of(y));
+        self.objective.clip(match (user, item) {
+            (Some(x), Some(y)) => self.objective.score(dot(&x[..rank], &y[..rank]) + biases),
+            _ => scale.mean + scale.unit * biases,
+        })
+    }
+
+    pub(crate) fn bias_of(&self, vector: &[f32]) -> f64 {
+        vector.get(self.settings().rank).map_or(0.0, |&bias| bias.into())
+    }
+
+    /// Each vector's bias and factors in rating units.
+    fn in_rating_units(&self, side: Side) -> impl Iterator<Item = (f64, impl Iterator<Item = f64>)> {
+        let (rank, unit) = (self.settings().rank, self.objective.scale.unit);
+        let rows = self.factors[side as usize].rows();
+        rows.map(move |x| {
+            (self.bias_of(x) * unit, x[..rank].iter().map(move |&v| f64::from(v) * unit.sqrt()))
+        })
+    }
+
+    pub(crate) fn id(&self, side: Side, index: u32) -> &str {
+        self.catalogue.ids[side as usize].get(index as usize)
+    }
+
+    pub(crate) fn find(&self, side: Side, id: &str) -> Option<u32> {
+        self.catalogue.ids[side as usize].find(id)
+    }
+
+    /// The index of an id that must be known.
+    pub(crate) fn index(&self, side: Side, id: &str) -> Result<u32> {
+        self.find(side, id).ok_or_else(|| {
+            let remedy = match side {
+                Side::Users => "for a new person, use `recommend --ratings FILE` with their ratings, or --fallback-popular",
+                Side::Items => "only items with a training rating are known",
+            };
+            Error::new(ErrorKind::UnknownId, format!("the model has no {} {}; {remedy}", side.noun(), quoted(id)))
+        })
+    }
+
+    pub(crate) fn title_at(&self, item: u32) -> Option<&str> {
+        let titles = &self.catalogue.titles;
+        (!titles.is_empty()).then(|| titles.get(item as usize)).filter(|title| !title.is_empty())
+    }
+}

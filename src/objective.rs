@@ -1,0 +1,180 @@
+//! Turns settings and ratings into each side's [`Equation`]. A new objective needs only this file
+//! and its defaults in [`Settings`].
+
+use crate::backend::{Equation, Weights};
+use crate::data::{Duplicates, Texts};
+use crate::stats::{self, Spread};
+use crate::{Preset, Result, Settings, factors::Factors, sparse::Rows};
+use rand::{RngExt, SeedableRng, rngs::Xoshiro256PlusPlus};
+use rand_distr::StandardNormal;
+use rayon::prelude::*;
+use serde::{Deserialize, Serialize};
+
+/// What an objective has to know of the training values.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct Scale {
+    /// The mean rating. For implicit data, the share of all pairs that are liked.
+    pub mean: f64,
+    /// What one unit of the factors' score is worth: the ratings' standard deviation where they
+    /// are standardised, else 1.
+    pub unit: f64,
+    /// The median size of a value, where confidence is measured against it, else 1.
+    pub median: f64,
+    /// The least and greatest value, if known.
+    pub range: Option<[f32; 2]>,
+}
+
+impl Default for Scale {
+    fn default() -> Self {
+        Self { mean: 0.0, unit: 1.0, median: 1.0, range: None }
+    }
+}
+
+/// Settings with no value left open, and the scale of the data that they apply to.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct Objective {
+    /// The resolved settings.
+    pub settings: Settings,
+    /// The training values' scale.
+    pub scale: Scale,
+}
+
+impl Objective {
+    /// Checks and resolves `settings`.
+    pub fn new(settings: &Settings, scale: Scale) -> Result<Self> {
+        Ok(Self { settings: settings.resolved()?, scale })
+    }
+
+    /// Whether this, read from a file, is something that training could have made.
+    pub fn is_sound(&self) -> bool {
+        let Scale { mean, unit, median, range } = self.scale;
+        self.settings.resolved().is_ok_and(|resolved| resolved == self.settings)
+            && (mean as f32).is_finite()
+            && [unit, median].iter().all(|&size| size > 0.0 && (size as f32).is_finite())
+            && range.is_none_or(|[min, max]| min.is_finite() && max.is_finite() && min <= max)
+    }
+
+    /// Takes the scale from the training ratings, of which there is at least one.
+    pub fn measure(&mut self, ratings: &Rows) {
+        let (values, spread) = (ratings.values(), Spread::of(ratings.values()));
+        let liked = || stats::sum(values, |value| f64::from(value > 0.0));
+        self.scale = Scale {
+            mean: if self.settings.implicit {
+                liked() / ratings.len() as f64 / ratings.columns() as f64
+            } else {
+                spread.mean
+            },
+            // Constant ratings have no spread to divide by.
+            unit: if self.biased() && spread.stdev > 1e-30 { spread.stdev } else { 1.0 },
+            median: if self.compresses() { stats::median_size(values) } else { 1.0 },
+            range: Some([spread.min, spread.max]),
+        };
+    }
+
+    /// Whether ratings are standardised and each vector ends with a bias.
+    pub fn biased(&self) -> bool {
+        self.settings.preset == Preset::Default && !self.settings.implicit
+    }
+
+    /// Whether values must pass through [`compress`](Self::compress) before they are solved for.
+    pub fn compresses(&self) -> bool {
+        self.settings.preset == Preset::Default && self.settings.implicit
+    }
+
+    /// The numbers in each vector.
+    pub fn width(&self) -> usize {
+        self.settings.rank + usize::from(self.biased())
+    }
+
+    /// What to do with a pair that is rated more than once.
+    pub fn duplicates(&self) -> Duplicates {
+        match self.settings.preset {
+            Preset::Spark => Duplicates::Keep,
+            _ if self.settings.implicit => Duplicates::Sum,
+            _ => Duplicates::Latest,
+        }
+    }
+
+    /// Replaces each `r` with `±log₂(1 + |r| / median)`, if this objective asks for that.
+    pub fn compress(&self, values: &mut [f32]) {
+        if self.compresses() {
+            let size = |value: f32| (1.0 + f64::from(value.abs()) / self.scale.median).log2() as f32;
+            // A like stays a like, however small beside the median.
+            let compress = |value: &mut f32| *value = size(*value).max(1e-20).copysign(*value);
+            values.par_iter_mut().with_min_len(1 << 14).filter(|value| **value != 0.0).for_each(compress);
+        }
+    }
+
+    /// The system for `rows`, whose values are compressed. The other side has `others` rows in all.
+    pub fn equation(&self, rows: &Rows, others: usize) -> Equation {
+        let Settings { lambda, lambda_base, alpha, preset, implicit, .. } = self.settings;
+        let [lambda, base, alpha] = [lambda, lambda_base, alpha].map(Option::unwrap_or_default);
+        let Scale { mean, unit, .. } = self.scale;
+        // `a = a[0] + a[1]·|v|` and `b = b[0] + b[1]·v`; for implicit data, b is 0 unless v > 0.
+        let (w, a, b) = match (preset, implicit) {
+            (Preset::Default, false) => (0.0, [1.0, 0.0], [-mean / unit, 1.0 / unit]),
+            (Preset::Spark, false) => (0.0, [1.0, 0.0], [0.0, 1.0]),
+            (Preset::Default | Preset::Spark, true) => (1.0, [0.0, alpha], [1.0, alpha]),
+            (Preset::Implicit, _) => (1.0, [-1.0, alpha], [0.0, alpha]),
+            (Preset::Ials, _) => (alpha, [1.0, 0.0], [1.0, 0.0]),
+        };
+        let lambda_times = |values: &[f32]| match (preset, implicit) {
+            (Preset::Spark, true) => values.iter().filter(|&&value| value > 0.0).count() as f64,
+            (Preset::Default | Preset::Spark, _) => values.len() as f64,
+            (Preset::Implicit, _) => 1.0,
+            (Preset::Ials, _) => values.len() as f64 + alpha * others as f64,
+        };
+        Equation {
+            w: w as f32,
+            gram: None,
+            weights: Weights { a: a.map(|v| v as f32), b: b.map(|v| v as f32), positive_only: implicit },
+            ridge: (0..rows.len())
+                .map(|row| (lambda * lambda_times(rows.row(row).1) + base) as f32)
+                .collect(),
+            bias: self.biased().then_some(base as f32),
+            method: self.settings.method(),
+        }
+    }
+
+    /// The users' start vectors. Each depends on the seed and its id alone, so that every back
+    /// end, and any partition of the users over a cluster, walks the same path.
+    pub fn start(&self, ids: &Texts) -> Factors {
+        let Settings { rank, seed, nonnegative, .. } = self.settings;
+        let mut factors = Factors::zeros(ids.len(), self.width());
+        factors.values_mut().par_chunks_mut(self.width()).with_min_len(256).enumerate().for_each(
+            |(row, vector)| {
+                let mut rng = Xoshiro256PlusPlus::seed_from_u64(xxhash_rust::xxh3::xxh3_64_with_seed(
+                    ids.get(row).as_bytes(),
+                    seed,
+                ));
+                vector[..rank].fill_with(|| rng.sample(StandardNormal));
+                let length = vector.iter().map(|v| v * v).sum::<f32>().sqrt().max(f32::MIN_POSITIVE);
+                vector.iter_mut().for_each(|v| *v = if nonnegative { v.abs() } else { *v } / length);
+            },
+        );
+        factors
+    }
+
+    /// What is added to every score.
+    pub fn offset(&self) -> f64 {
+        if self.biased() { self.scale.mean } else { 0.0 }
+    }
+
+    /// A dot product plus biases, in rating units.
+    pub fn score(&self, raw: f64) -> f64 {
+        self.offset() + self.scale.unit * raw
+    }
+
+    /// A score as a predicted rating: within the training range, where this objective clips.
+    pub fn clip(&self, score: f64) -> f64 {
+        match self.scale.range {
+            Some([min, max]) if self.biased() => score.max(min.into()).min(max.into()),
+            _ => score,
+        }
+    }
+
+    /// What a prediction for a pair with this value should be.
+    pub fn target(&self, value: f32) -> f64 {
+        if self.settings.implicit { f64::from(value > 0.0) } else { value.into() }
+    }
+}

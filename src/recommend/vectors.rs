@@ -1,0 +1,71 @@
+//! Every ordering as a dot product, which is all that a back end ranks by.
+
+use crate::model::dot;
+use crate::{Model, Side, factors::Factors};
+
+/// What a list is ordered by.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Vectors {
+    /// The score. A query has 1 in its bias's place, which picks up the candidate's bias.
+    Scores,
+    /// The cosine: factors scaled to unit length, without biases.
+    Directions,
+    /// An item's number of ratings, whoever asks.
+    Popularity,
+}
+
+impl Vectors {
+    fn width(self, model: &Model) -> usize {
+        match self {
+            Self::Scores => model.objective.width(),
+            Self::Directions => model.settings().rank,
+            Self::Popularity => 1,
+        }
+    }
+
+    /// The vectors to choose among.
+    pub fn candidates(self, model: &Model, side: Side, indices: impl Iterator<Item = u32>) -> Factors {
+        let mut values = Vec::new();
+        for index in indices {
+            let vector = model.factors[side as usize].row(index as usize);
+            match self {
+                Self::Scores => values.extend_from_slice(vector),
+                Self::Directions => values.extend(direction(model, vector)),
+                Self::Popularity => values.push(model.catalogue.item_counts[index as usize] as f32),
+            }
+        }
+        Factors::new(self.width(model), values)
+    }
+
+    /// The query for each of the model's `vectors`.
+    pub fn queries<'a>(self, model: &Model, vectors: impl Iterator<Item = &'a [f32]>) -> Factors {
+        let mut values = Vec::new();
+        for vector in vectors {
+            match self {
+                Self::Scores => {
+                    values.extend_from_slice(&vector[..model.settings().rank]);
+                    values.extend(model.objective.biased().then_some(1.0));
+                }
+                Self::Directions => values.extend(direction(model, vector)),
+                Self::Popularity => values.push(1.0),
+            }
+        }
+        Factors::new(self.width(model), values)
+    }
+
+    /// What to show for the dot product of a candidate with the query for `vector`.
+    pub fn score(self, model: &Model, vector: &[f32], product: f32) -> f64 {
+        match self {
+            Self::Scores => model.objective.score(f64::from(product) + model.bias_of(vector)),
+            Self::Directions => f64::from(product).clamp(-1.0, 1.0),
+            Self::Popularity => product.into(),
+        }
+    }
+}
+
+/// The factors at unit length. A zero vector stays zero: its cosine with anything is 0.
+fn direction(model: &Model, vector: &[f32]) -> impl Iterator<Item = f32> {
+    let factors = &vector[..model.settings().rank];
+    let length = dot(factors, factors).sqrt().max(f64::MIN_POSITIVE);
+    factors.iter().map(move |&value| (f64::from(value) / length) as f32)
+}

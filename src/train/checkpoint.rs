@@ -1,0 +1,79 @@
+//! Checkpoints: ordinary model files, labelled with the fit that they belong to.
+
+use super::Fitter;
+use crate::Model;
+use crate::error::{Result, bail};
+use std::path::{Path, PathBuf};
+use xxhash_rust::xxh3::Xxh3;
+
+const FIT: &str = "checkpoint_fit";
+const DONE: &str = "checkpoint_iterations";
+
+/// Where one fit is saved as it goes.
+pub struct Checkpoint {
+    path: PathBuf,
+    fingerprint: String,
+}
+
+/// The refit has a file of its own, so that a resumed run can still measure the first fit.
+pub fn refit_path(path: &Path) -> PathBuf {
+    path.with_added_extension("refit")
+}
+
+/// A hash of all that decides a fit's path: settings, ratings and start factors.
+fn fingerprint(start: &Model) -> String {
+    let (mut hasher, history) = (Xxh3::new(), &start.catalogue.history);
+    hasher.update(&serde_json::to_vec(&start.objective).expect("plain data"));
+    hasher.update(bytemuck::cast_slice(history.offsets()));
+    hasher.update(bytemuck::cast_slice(history.indices()));
+    hasher.update(bytemuck::cast_slice(history.values()));
+    for (ids, factors) in start.catalogue.ids.iter().zip(&start.factors) {
+        hasher.update(ids.parts().0.as_bytes());
+        hasher.update(bytemuck::cast_slice(factors.values()));
+    }
+    format!("{:032x}", hasher.digest128())
+}
+
+impl Checkpoint {
+    /// Moves a fit that has just begun on to the checkpoint at `path`, if there is one. Any other
+    /// file there is an error, and is left as it is.
+    pub fn resume(path: PathBuf, fitter: &mut Fitter<'_>, total: usize) -> Result<Self> {
+        let start = fitter.model()?;
+        let fingerprint = fingerprint(&start);
+        if path.exists() {
+            let saved = Model::load(&path)?;
+            let same_fit =
+                saved.labels.get(FIT) == Some(&fingerprint) && saved.catalogue.ids == start.catalogue.ids;
+            let Some(done) = saved.labels.get(DONE).and_then(|done| done.parse().ok()).filter(|_| same_fit)
+            else {
+                bail!(
+                    Model,
+                    "{} is not a checkpoint of this data and these settings; delete it, or give --checkpoint another path",
+                    path.display()
+                );
+            };
+            if done > total {
+                bail!(
+                    Settings,
+                    "{} is already at iteration {done}; raise --iters, or delete it",
+                    path.display()
+                );
+            }
+            fitter
+                .engine()
+                .monitor()
+                .note(&format!("resuming from {} after iteration {done}", path.display()));
+            fitter.restore(saved.factors, done)?;
+        }
+        Ok(Self { path, fingerprint })
+    }
+
+    /// Saves the fit as it now stands.
+    pub fn save(&self, fitter: &mut Fitter<'_>) -> Result<()> {
+        let mut model = fitter.model()?;
+        model
+            .labels
+            .extend([(FIT.into(), self.fingerprint.clone()), (DONE.into(), fitter.done().to_string())]);
+        model.save(&self.path)
+    }
+}

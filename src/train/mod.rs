@@ -1,0 +1,196 @@
+//! Training: split, fit, measure, and fit again on everything.
+
+mod checkpoint;
+mod fitter;
+mod options;
+mod parts;
+
+pub(crate) use fitter::Fitter;
+pub use options::TrainOptions;
+pub(crate) use parts::Parts;
+pub use parts::{DataReport, SplitSizes};
+
+use crate::backend::Engine;
+use crate::error::{Result, bail, grouped};
+use crate::metrics::Pairs;
+use crate::{BackendKind, Event, Metrics, Model, Monitor, Ratings, Settings, Split};
+use checkpoint::Checkpoint;
+use serde::Serialize;
+use std::{path::PathBuf, time::Instant};
+
+/// A model and how it came out.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct Trained {
+    /// The model: fitted to all ratings, unless [`TrainOptions::refit`] is off.
+    pub model: Model,
+    /// The figures of the fit that was evaluated.
+    pub report: TrainReport,
+}
+
+/// What `als-gpu train --json` prints.
+#[derive(Debug, Clone, Serialize)]
+#[non_exhaustive]
+pub struct TrainReport {
+    /// The back end that finished the work.
+    pub backend: BackendKind,
+    /// Its processor or adapter.
+    pub device: String,
+    /// The data and its split.
+    #[serde(flatten)]
+    pub data: DataReport,
+    /// The settings, none left open.
+    pub settings: Settings,
+    /// RMSE on the training ratings.
+    pub train_rmse: f64,
+    /// The loss after each iteration, with [`TrainOptions::track_loss`].
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub losses: Vec<f64>,
+    /// Metrics on the validation part, if there is one.
+    pub validation: Option<Metrics>,
+    /// Metrics on the test part, if there is one.
+    pub test: Option<Metrics>,
+    /// Row solves that were too ill-conditioned for f32, and were repeated in f64.
+    pub rescued_rows: usize,
+    /// Whether the model was fitted again on all ratings after it was measured.
+    pub refitted: bool,
+    /// Where the time went.
+    pub seconds: Seconds,
+}
+
+/// Wall-clock times.
+#[derive(Debug, Clone, Copy, Default, Serialize)]
+#[non_exhaustive]
+pub struct Seconds {
+    /// Building the sparse rows, and all iterations.
+    pub fit: f64,
+    /// Measuring the model.
+    pub evaluate: f64,
+    /// Fitting again on all ratings.
+    pub refit: f64,
+}
+
+/// Runs `work` and adds its time to `seconds`.
+pub(crate) fn timed<T>(seconds: &mut f64, work: impl FnOnce() -> T) -> T {
+    let start = Instant::now();
+    let result = work();
+    *seconds += start.elapsed().as_secs_f64();
+    result
+}
+
+/// Trains a model. By default it measures the model on a held-out tenth of `ratings`, then fits
+/// again on all of them. It takes `ratings` so that their memory can be reused.
+pub fn train(ratings: Ratings, options: &TrainOptions, monitor: &dyn Monitor) -> Result<Trained> {
+    options.check()?;
+    let split = match (options.split, &options.test) {
+        (Some(split), Some(_)) if split != Split::NONE => {
+            bail!(Settings, "with --test, all of DATA is for training; leave out --split or --test")
+        }
+        (_, Some(_)) => Split::NONE,
+        (split, None) => split.unwrap_or(Split::TRAIN_TEST),
+    };
+    let engine = Engine::open(&options.compute, monitor)?;
+    engine.threads().install(|| train_on(engine, ratings, split, options))
+}
+
+fn train_on(engine: Engine<'_>, ratings: Ratings, split: Split, options: &TrainOptions) -> Result<Trained> {
+    let (monitor, mut seconds) = (engine.monitor(), Seconds::default());
+    let (parts, entries) = Parts::divide(ratings, split, options, options.settings.rank, monitor)?;
+    engine.announce();
+    let (mut fitter, model, losses) = timed(&mut seconds.fit, || -> Result<_> {
+        let mut fitter = Fitter::load(engine, entries, &parts, &options.settings)?;
+        if let Some(init) = &options.init {
+            parts.compare_with(init, monitor);
+        }
+        let (model, losses) = fit(&mut fitter, &options.settings, options, options.checkpoint.clone())?;
+        Ok((fitter, model, losses))
+    })?;
+    let (train_rmse, [validation, test]) = timed(&mut seconds.evaluate, || -> Result<_> {
+        let mut measure = |pairs: Option<Pairs>| {
+            pairs
+                .map(|pairs| {
+                    pairs.measure(&model, &options.ranking, model.settings().implicit, fitter.engine())
+                })
+                .transpose()
+        };
+        let [validation, test] = parts.held_out(&model.catalogue);
+        Ok((Pairs::training(&model.catalogue).rmse(&model), [measure(validation)?, measure(test)?]))
+    })?;
+    let (data, settings) =
+        (parts.report.clone(), Settings { iters: options.settings.iters, ..model.settings().clone() });
+    let refitted = options.refit && parts.holds_back();
+    let (mut fitter, model) = match refitted {
+        true => timed(&mut seconds.refit, || refit(fitter, model, parts, &settings, options))?,
+        false => (fitter, model),
+    };
+    let engine = fitter.engine();
+    note_rescues(engine);
+    let report = TrainReport {
+        backend: engine.kind(),
+        device: engine.device(),
+        data,
+        settings,
+        train_rmse,
+        losses,
+        validation,
+        test,
+        rescued_rows: engine.rescued(),
+        refitted,
+        seconds,
+    };
+    Ok(Trained { model, report })
+}
+
+/// Runs all iterations, or those that a checkpoint lacks. Also gives the losses, if tracked.
+fn fit(
+    fitter: &mut Fitter<'_>,
+    settings: &Settings,
+    options: &TrainOptions,
+    checkpoint: Option<PathBuf>,
+) -> Result<(Model, Vec<f64>)> {
+    let (monitor, total) = (fitter.engine().monitor(), settings.iters);
+    fitter.begin(settings, options.init.as_ref())?;
+    let checkpoint = checkpoint.map(|path| Checkpoint::resume(path, fitter, total)).transpose()?;
+    let mut losses = Vec::new();
+    monitor.event(Event::Fit { done: fitter.done(), total });
+    while fitter.done() < total {
+        fitter.iterate()?;
+        if options.track_loss {
+            losses.push(fitter.engine().loss()?);
+        }
+        let due = fitter.done().is_multiple_of(options.checkpoint_every) || fitter.done() == total;
+        if let Some(checkpoint) = checkpoint.as_ref().filter(|_| due) {
+            checkpoint.save(fitter)?;
+        }
+        monitor.event(Event::Fit { done: fitter.done(), total });
+    }
+    Ok((fitter.model()?, losses))
+}
+
+/// Fits afresh on the training and held-out ratings together. It takes the evaluated model and
+/// its fitter so that two copies of the ratings are the most that is ever in memory.
+pub(crate) fn refit<'m>(
+    fitter: Fitter<'m>,
+    evaluated: Model,
+    mut parts: Parts,
+    settings: &Settings,
+    options: &TrainOptions,
+) -> Result<(Fitter<'m>, Model)> {
+    let engine = fitter.unload()?;
+    let entries = parts.rejoin(&evaluated.catalogue);
+    drop(evaluated);
+    engine.monitor().note(&format!("fitting again on all {} ratings", grouped(entries.len())));
+    let mut fitter = Fitter::load(engine, entries, &parts, settings)?;
+    let checkpoint = options.checkpoint.as_deref().map(checkpoint::refit_path);
+    let (model, _) = fit(&mut fitter, settings, options, checkpoint)?;
+    Ok((fitter, model))
+}
+
+pub(crate) fn note_rescues(engine: &Engine<'_>) {
+    if engine.rescued() > 0 {
+        let count = grouped(engine.rescued());
+        engine
+            .monitor()
+            .note(&format!("{count} row solve(s) were too hard for 32-bit floats, and were repeated in 64"));
+    }
+}

@@ -1,0 +1,78 @@
+//! Everything that a training run can be told.
+
+use crate::error::{Result, bail};
+use crate::{Compute, Model, RankingOptions, Ratings, Settings, Split, SplitBy, atomic};
+use std::path::PathBuf;
+
+/// The options of [`train`](crate::train()) and [`tune`](crate::tune()).
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct TrainOptions {
+    /// What to train.
+    pub settings: Settings,
+    /// Where.
+    pub compute: Compute,
+    /// How much to hold out. With `None`: 90/10 for `train` and 80/10/10 for `tune`, less the
+    /// test part if `test` is given.
+    pub split: Option<Split>,
+    /// What decides which ratings are held out.
+    pub split_by: SplitBy,
+    /// Separate ratings to test on. They are never trained on.
+    pub test: Option<Ratings>,
+    /// How implicit models' lists are measured.
+    pub ranking: RankingOptions,
+    /// Whether to fit again on all ratings after measuring (the default), so that the model
+    /// lacks none.
+    pub refit: bool,
+    /// A model of the same rank to continue from. The data may have other users and items.
+    pub init: Option<Model>,
+    /// A file that the model is saved to as training goes. If it is there from the same run, cut
+    /// short, training resumes from it and gives the same bits as an unbroken run.
+    pub checkpoint: Option<PathBuf>,
+    /// Iterations between checkpoints.
+    pub checkpoint_every: usize,
+    /// Whether to compute the loss after each iteration.
+    pub track_loss: bool,
+}
+
+impl Default for TrainOptions {
+    fn default() -> Self {
+        Self {
+            settings: Settings::default(),
+            compute: Compute::default(),
+            split: None,
+            split_by: SplitBy::default(),
+            test: None,
+            ranking: RankingOptions::default(),
+            refit: true,
+            init: None,
+            checkpoint: None,
+            checkpoint_every: 1,
+            track_loss: false,
+        }
+    }
+}
+
+impl TrainOptions {
+    /// Finds what is wrong before any data is read.
+    pub(crate) fn check(&self) -> Result<()> {
+        self.check_settings(&self.settings)?;
+        self.compute.check()?;
+        self.ranking.check()?;
+        if self.checkpoint_every == 0 {
+            bail!(Settings, "--checkpoint-every is 0; it must be at least 1");
+        }
+        self.checkpoint.as_deref().map_or(Ok(()), atomic::check_writable)
+    }
+
+    /// Fails unless `settings` could be trained with these options.
+    pub(crate) fn check_settings(&self, settings: &Settings) -> Result<()> {
+        let rank = settings.resolved()?.rank;
+        match self.init.as_ref().map(|init| init.settings().rank) {
+            Some(found) if found != rank => {
+                bail!(Settings, "--rank is {rank}, but the --init model has rank {found}; they must agree")
+            }
+            _ => Ok(()),
+        }
+    }
+}

@@ -1,0 +1,160 @@
+//! The data around a fit: every id and title, and the ratings that are held out.
+
+use super::TrainOptions;
+use crate::data::{Ids, Texts};
+use crate::error::{Result, bail, grouped};
+use crate::metrics::Pairs;
+use crate::model::Catalogue;
+use crate::objective::{Objective, Scale};
+use crate::sparse::Entries;
+use crate::{Model, Monitor, Ratings, Split, limits};
+use serde::Serialize;
+use std::sync::Arc;
+
+/// The data that a run was given.
+#[derive(Debug, Clone, Serialize)]
+#[non_exhaustive]
+pub struct DataReport {
+    /// Ratings, after duplicate pairs were resolved.
+    pub ratings: usize,
+    /// Distinct users.
+    pub users: usize,
+    /// Distinct items.
+    pub items: usize,
+    /// Rows that repeated an earlier pair.
+    pub duplicates: usize,
+    /// Bad rows left out on request.
+    pub skipped: usize,
+    /// The ratings in each part.
+    pub split: SplitSizes,
+}
+
+/// The number of ratings in each part.
+#[derive(Debug, Clone, Copy, Serialize)]
+#[non_exhaustive]
+pub struct SplitSizes {
+    /// For training.
+    pub train: usize,
+    /// For choosing settings.
+    pub validation: usize,
+    /// For the final score.
+    pub test: usize,
+}
+
+/// All of a data set but its training entries.
+pub(crate) struct Parts {
+    /// The ids of all parts, which the entries of every part index.
+    pub ids: [Arc<Ids>; 2],
+    pub titles: Texts,
+    pub report: DataReport,
+    /// The validation and test parts.
+    held: [Entries; 2],
+    /// A test set that is no part of the data.
+    separate: Option<Ratings>,
+}
+
+impl Parts {
+    /// Resolves duplicates and splits. Also gives the training entries. `rank` is the largest
+    /// that will be trained.
+    pub fn divide(
+        mut ratings: Ratings,
+        split: Split,
+        options: &TrainOptions,
+        rank: usize,
+        monitor: &dyn Monitor,
+    ) -> Result<(Self, Entries)> {
+        let objective = Objective::new(&options.settings, Scale::default())?;
+        let duplicates = ratings.prepare_for(&objective, monitor)?;
+        let mut separate = options.test.clone();
+        separate.as_mut().map(|test| test.prepare_for(&objective, monitor)).transpose()?;
+        let count = ratings.entries.len();
+        let held = ratings.hold_out(split, options.split_by, options.settings.seed)?;
+        let Ratings { users, items, entries, titles, skipped, .. } = ratings;
+
+        // Rows of 8 bytes an entry, two sets or three, replace entries of 12; and the factors are
+        // held by the back end and by the model.
+        let per_entry = if objective.compresses() { 12 } else { 8 };
+        let bytes =
+            per_entry * entries.len() as u64 + (users.len() + items.len()) as u64 * (8 * rank as u64 + 32);
+        limits::check_memory(bytes, &format!("training on {} ratings at rank {rank}", grouped(count)))?;
+
+        let test = separate.as_ref().map_or(held[1].len(), |test| test.entries.len());
+        let split = SplitSizes { train: entries.len(), validation: held[0].len(), test };
+        let report =
+            DataReport { ratings: count, users: users.len(), items: items.len(), duplicates, skipped, split };
+        Ok((Self { ids: [Arc::new(users), Arc::new(items)], titles, report, held, separate }, entries))
+    }
+
+    /// Whether any of the data is kept from training.
+    pub fn holds_back(&self) -> bool {
+        self.held.iter().any(|part| !part.is_empty())
+    }
+
+    /// The validation and test pairs, if any, for models of `catalogue`.
+    pub fn held_out(&self, catalogue: &Catalogue) -> [Option<Pairs>; 2] {
+        let pairs = |part: &Entries| {
+            (!part.is_empty()).then(|| Pairs::new([&self.ids[0], &self.ids[1]], part, catalogue))
+        };
+        let separate = self
+            .separate
+            .as_ref()
+            .map(|test| Pairs::new([&test.users, &test.items], &test.entries, catalogue));
+        [pairs(&self.held[0]), separate.or_else(|| pairs(&self.held[1]))]
+    }
+
+    /// Gives up the held-out entries, joined with those that `trained` was trained on.
+    pub fn rejoin(&mut self, trained: &Catalogue) -> Entries {
+        let [users, items] = [0, 1].map(|side| trained.ids[side].indices_in(&self.ids[side]));
+        let known = |index: Option<u32>| index.expect("trained ids are among all ids");
+        let mut entries = Entries::default();
+        for column in [&mut entries.users, &mut entries.items] {
+            column.reserve_exact(self.report.ratings);
+        }
+        entries.values.reserve_exact(self.report.ratings);
+        for (row, &user) in users.iter().enumerate() {
+            trained
+                .history
+                .entries(row)
+                .for_each(|(item, value)| entries.push(known(user), known(items[item as usize]), value));
+        }
+        for part in std::mem::take(&mut self.held) {
+            part.iter().for_each(|(user, item, value)| entries.push(user, item, value));
+        }
+        entries
+    }
+
+    /// Tells the user how the data differs from that of the model that training continues from.
+    pub fn compare_with(&self, init: &Model, monitor: &dyn Monitor) {
+        let shared =
+            [0, 1].map(|side| self.ids[side].indices_in(&init.catalogue.ids[side]).iter().flatten().count());
+        let new = [0, 1].map(|side| grouped(self.ids[side].len() - shared[side]));
+        let gone = [0, 1].map(|side| grouped(init.catalogue.ids[side].len() - shared[side]));
+        monitor.note(&format!(
+            "continuing with {} new user(s) and {} new item(s); {} user(s) and {} item(s) of the --init model are not \
+             in the data and are left out",
+            new[0], new[1], gone[0], gone[1]
+        ));
+        let leaked: usize =
+            self.held_out(&init.catalogue).iter().flatten().map(|pairs| pairs.seen(&init.catalogue)).sum();
+        if leaked > 0 {
+            let leaked = grouped(leaked);
+            monitor.note(&format!(
+                "the --init model was trained on {leaked} of the held-out ratings, so the scores flatter it"
+            ));
+        }
+    }
+}
+
+impl Ratings {
+    /// Checks that the data suits `objective`, and resolves duplicates by its rule. Gives their number.
+    pub(crate) fn prepare_for(&mut self, objective: &Objective, monitor: &dyn Monitor) -> Result<usize> {
+        if !self.has_values && !objective.settings.implicit {
+            bail!(
+                Data,
+                "{} has users and items but no ratings; train with --implicit, or name the ratings' column with --columns",
+                self.source
+            );
+        }
+        self.resolve_duplicates(objective.duplicates(), monitor)
+    }
+}

@@ -1,0 +1,155 @@
+//! A search as one self-contained HTML page: no scripts, and nothing fetched.
+
+use super::{Parameter, Trial, TuneReport, figure};
+use crate::error::grouped;
+use plotters::prelude::*;
+
+const STYLE: &str = "body{font:15px/1.5 system-ui,sans-serif;color:#1f2933;max-width:60rem;margin:2rem auto;padding:0 1rem}\
+h1,p{overflow-wrap:anywhere}.plots{display:grid;grid-template-columns:repeat(auto-fill,minmax(20rem,1fr));gap:1rem}\
+figure{margin:0}figcaption{font-weight:600}svg{width:100%;height:auto}\
+table{border-collapse:collapse;width:100%;font-variant-numeric:tabular-nums}\
+th,td{text-align:right;padding:.2rem .6rem;border-bottom:1px solid #e4e7eb}\
+tbody tr:first-child{background:#e6f0fa;font-weight:600}";
+
+const COLOURS: [RGBColor; 2] = [RGBColor(0x1f, 0x6f, 0xb5), RGBColor(0xd9, 0x73, 0x0d)];
+
+fn escaped(text: &str) -> String {
+    let printable: String =
+        text.chars().map(|c| if c.is_control() { char::REPLACEMENT_CHARACTER } else { c }).collect();
+    printable.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;").replace('"', "&quot;")
+}
+
+/// A line chart in SVG. The `ticks` are evenly spaced whatever their values, which suits a grid
+/// of any spacing; each named series has one value per tick.
+fn chart(
+    caption: &str,
+    (x_name, ticks): (&str, &[f64]),
+    y_name: &str,
+    series: &[(&str, Vec<f64>)],
+) -> String {
+    let values = || series.iter().flat_map(|(_, values)| values.iter().copied());
+    let (low, high) = (values().fold(f64::INFINITY, f64::min), values().fold(f64::NEG_INFINITY, f64::max));
+    let margin = ((high - low) * 0.08).max(high.abs() * 1e-4).max(1e-4);
+    let mut svg = String::new();
+    let mut draw = || -> Result<(), Box<dyn std::error::Error>> {
+        let area = SVGBackend::with_string(&mut svg, (460, 300)).into_drawing_area();
+        let mut chart = ChartBuilder::on(&area)
+            .margin(14)
+            .x_label_area_size(42)
+            .y_label_area_size(72)
+            .build_cartesian_2d(0..(ticks.len() - 1).max(1), low - margin..high + margin)?;
+        chart
+            .configure_mesh()
+            .light_line_style(TRANSPARENT)
+            .bold_line_style(BLACK.mix(0.08))
+            .label_style(("sans-serif", 15))
+            .x_labels(ticks.len().clamp(2, 12))
+            .x_label_formatter(&|&at| ticks.get(at).map_or(String::new(), f64::to_string))
+            .y_labels(6)
+            .y_label_formatter(&|value| format!("{value:.4}"))
+            .x_desc(x_name)
+            .y_desc(y_name)
+            .draw()?;
+        for ((name, values), colour) in series.iter().zip(COLOURS) {
+            let line = LineSeries::new(values.iter().copied().enumerate(), colour.filled().stroke_width(2))
+                .point_size(3);
+            let key = move |(x, y)| PathElement::new([(x, y), (x + 18, y)], colour.stroke_width(2));
+            chart.draw_series(line)?.label(*name).legend(key);
+        }
+        if series.len() > 1 {
+            let mut legend = chart.configure_series_labels();
+            legend
+                .position(SeriesLabelPosition::UpperRight)
+                .label_font(("sans-serif", 15))
+                .background_style(WHITE.mix(0.8))
+                .draw()?;
+        }
+        Ok(area.present()?)
+    };
+    if let Err(cause) = draw() {
+        svg = format!("<p>This plot could not be drawn: {}</p>", escaped(&cause.to_string()));
+    }
+    format!("<figure><figcaption>{caption}</figcaption>{svg}</figure>\n")
+}
+
+impl TuneReport {
+    /// The search as a self-contained HTML page, with `name` standing for the data.
+    pub fn to_html(&self, name: &str) -> String {
+        let (name, metric, split) = (escaped(name), self.metric_name(), self.data.split);
+        let best: Vec<String> =
+            self.parameters().filter_map(|(name, of)| Some(format!("{name} {}", of(&self.best)?))).collect();
+        let test = self.test.as_ref().and_then(|test| {
+            let (baseline, gain) = match &test.ranking {
+                Some(ranking) => ("recommending the most popular items", ranking.ndcg_gain),
+                None => ("predicting the mean", test.accuracy.gain),
+            };
+            let gain = gain.map(|gain| format!(", a gain of {:.1}% over {baseline}", 100.0 * gain));
+            Some(format!(" On the test part it is <b>{:.4}</b>{}.", figure(test)?, gain.unwrap_or_default()))
+        });
+        format!(
+            "<!doctype html>\n<html lang=\"en\"><head><meta charset=\"utf-8\">\
+             <meta name=\"viewport\" content=\"width=device-width,initial-scale=1\">\
+             <title>Tuning on {name}</title><style>{STYLE}</style></head><body>\n<h1>Tuning on {name}</h1>\n\
+             <p>The best of {} trials is <b>{}</b>, with a validation {metric} of <b>{:.4}</b>.{}</p>\n\
+             <p>{} ratings for training, {} for validation and {} for test. Back end {}: {}.</p>\n\
+             <h2>Plots</h2>\n<div class=\"plots\">{}{}</div>\n<h2>Trials, best first</h2>\n{}</body></html>\n",
+            self.trials.len(),
+            best.join(", "),
+            self.best.figure(),
+            test.unwrap_or_default(),
+            grouped(split.train),
+            grouped(split.validation),
+            grouped(split.test),
+            self.backend,
+            escaped(&self.device),
+            self.parameters().filter_map(|parameter| self.parameter_plot(parameter)).collect::<String>(),
+            self.curve_plot(),
+            self.table(),
+        )
+    }
+
+    /// The best result at each value of a setting that was varied.
+    fn parameter_plot(&self, (name, of): &Parameter) -> Option<String> {
+        let mut trials: Vec<(f64, &Trial)> =
+            self.trials.iter().filter_map(|trial| Some((of(trial)?, trial))).collect();
+        trials.sort_by(|a, b| a.0.total_cmp(&b.0).then(a.1.cost().total_cmp(&b.1.cost())));
+        trials.dedup_by_key(|(value, _)| *value);
+        let (ticks, figures): (Vec<f64>, _) =
+            trials.iter().map(|(value, trial)| (value, trial.figure())).unzip();
+        let metric = self.metric_name();
+        (ticks.len() > 1).then(|| {
+            chart(&format!("Best validation {metric} by {name}"), (name, &ticks), &metric, &[("", figures)])
+        })
+    }
+
+    fn curve_plot(&self) -> String {
+        let points = &self.learning_curve;
+        if points.is_empty() {
+            return String::new();
+        }
+        let ticks: Vec<f64> = points.iter().map(|point| point.iteration as f64).collect();
+        let mut series = vec![("validation", points.iter().map(|point| point.validation).collect())];
+        if !self.best.settings.implicit {
+            series.push(("training", points.iter().map(|point| point.train_rmse).collect()));
+        }
+        chart("Learning curve of the best settings", ("iteration", &ticks), &self.metric_name(), &series)
+    }
+
+    fn table(&self) -> String {
+        let mut trials: Vec<&Trial> = self.trials.iter().collect();
+        trials.sort_by(|a, b| a.cost().total_cmp(&b.cost()));
+        let row = |trial: &&Trial| {
+            let cells: String = self
+                .parameters()
+                .map(|(_, of)| format!("<td>{}</td>", of(trial).unwrap_or_default()))
+                .collect();
+            format!("<tr>{cells}<td>{:.4}</td><td>{:.2}</td></tr>\n", trial.figure(), trial.seconds)
+        };
+        format!(
+            "<table><thead><tr>{}<th>validation {}</th><th>seconds</th></tr></thead><tbody>\n{}</tbody></table>\n",
+            self.parameters().map(|(name, _)| format!("<th>{name}</th>")).collect::<String>(),
+            self.metric_name(),
+            trials.iter().map(row).collect::<String>()
+        )
+    }
+}

@@ -1,0 +1,285 @@
+//! Searching a grid of settings, with the data loaded and uploaded once.
+
+mod grid;
+mod html;
+
+pub use grid::Grid;
+
+use crate::backend::Engine;
+use crate::error::{Result, bail};
+use crate::metrics::Pairs;
+use crate::train::{Fitter, Parts, note_rescues, refit, timed};
+use crate::{
+    BackendKind, DataReport, Event, Metrics, Model, Monitor, Ratings, Seconds, Settings, Split, TrainOptions,
+};
+use serde::Serialize;
+
+/// The best model of a search, and all its trials.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct Tuned {
+    /// A model with the best settings: fitted to all ratings, unless [`TrainOptions::refit`] is off.
+    pub model: Model,
+    /// The search.
+    pub report: TuneReport,
+}
+
+/// What `als-gpu tune --json` prints.
+#[derive(Debug, Clone, Serialize)]
+#[non_exhaustive]
+pub struct TuneReport {
+    /// The back end that finished the work.
+    pub backend: BackendKind,
+    /// Its processor or adapter.
+    pub device: String,
+    /// The data and its split.
+    #[serde(flatten)]
+    pub data: DataReport,
+    /// What the best trial is chosen by: `"rmse"`, or `"ndcg"` for implicit data.
+    pub metric: &'static str,
+    /// Every combination.
+    pub trials: Vec<Trial>,
+    /// The one that did best on the validation part; of equals, the first.
+    pub best: Trial,
+    /// Its metrics on the test part, if there is one.
+    pub test: Option<Metrics>,
+    /// Its course, with [`Grid::learning_curve`].
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub learning_curve: Vec<CurvePoint>,
+    /// Whether the model was fitted again on all ratings after it was measured.
+    pub refitted: bool,
+    /// Where the time went.
+    pub seconds: Seconds,
+}
+
+/// One combination of settings and its result.
+#[derive(Debug, Clone, Serialize)]
+#[non_exhaustive]
+pub struct Trial {
+    /// The settings.
+    #[serde(flatten)]
+    pub settings: Settings,
+    /// The metrics on the validation part.
+    pub validation: Metrics,
+    /// The time that its iterations took.
+    pub seconds: f64,
+}
+
+/// The best trial after one of its iterations.
+#[derive(Debug, Clone, Serialize)]
+#[non_exhaustive]
+pub struct CurvePoint {
+    /// The iteration, from 1.
+    pub iteration: usize,
+    /// RMSE on the training part.
+    pub train_rmse: f64,
+    /// [`TuneReport::metric`] on the validation part.
+    pub validation: f64,
+}
+
+/// Reads one setting from a trial.
+type Parameter = (&'static str, fn(&Trial) -> Option<f64>);
+
+const PARAMETERS: [Parameter; 5] = [
+    ("rank", |trial| Some(trial.settings.rank as f64)),
+    ("lambda", |trial| trial.settings.lambda),
+    ("lambda-base", |trial| trial.settings.lambda_base),
+    ("alpha", |trial| trial.settings.alpha),
+    ("iters", |trial| Some(trial.settings.iters as f64)),
+];
+
+impl TuneReport {
+    /// "RMSE" or "NDCG@10".
+    pub(crate) fn metric_name(&self) -> String {
+        self.best.validation.ranking.as_ref().map_or("RMSE".into(), |ranking| format!("NDCG@{}", ranking.k))
+    }
+
+    /// The settings that a grid can vary and that this objective has.
+    pub(crate) fn parameters(&self) -> impl Iterator<Item = &'static Parameter> {
+        PARAMETERS.iter().filter(|(_, of)| of(&self.best).is_some())
+    }
+}
+
+/// The figure that trials are compared by, if the validation part gives one.
+fn figure(metrics: &Metrics) -> Option<f64> {
+    metrics.ranking.as_ref().map_or(metrics.accuracy.rmse, |ranking| ranking.model.ndcg)
+}
+
+impl Trial {
+    /// RMSE, or NDCG for implicit data.
+    pub(crate) fn figure(&self) -> f64 {
+        figure(&self.validation).expect("a search ends at a trial that has none")
+    }
+
+    /// Lower is better.
+    pub(crate) fn cost(&self) -> f64 {
+        if self.settings.implicit { -self.figure() } else { self.figure() }
+    }
+}
+
+/// Tries every combination in `grid`, chooses by the validation part and scores on the test part.
+/// A split in two parts has no test part: its second is for validation.
+pub fn tune(ratings: Ratings, options: &TrainOptions, grid: &Grid, monitor: &dyn Monitor) -> Result<Tuned> {
+    let search = Search::plan(options, grid)?;
+    let engine = Engine::open(&options.compute, monitor)?;
+    engine.threads().install(|| search.run(engine, ratings))
+}
+
+pub(crate) struct Search<'a> {
+    options: &'a TrainOptions,
+    split: Split,
+    runs: Vec<Settings>,
+    counts: Vec<usize>,
+    learning_curve: bool,
+}
+
+impl<'a> Search<'a> {
+    /// The settings of each run and all iteration counts, every one checked.
+    pub fn runs(options: &TrainOptions, grid: &Grid) -> Result<(Vec<Settings>, Vec<usize>)> {
+        let (runs, counts) = grid.runs(&options.settings, options.init.is_some())?;
+        runs.iter().try_for_each(|settings| options.check_settings(settings))?;
+        Ok((runs, counts))
+    }
+
+    fn plan(options: &'a TrainOptions, grid: &Grid) -> Result<Self> {
+        options.check()?;
+        if options.checkpoint.is_some() {
+            bail!(Settings, "a search cannot be checkpointed; leave out the checkpoint");
+        }
+        let (runs, counts) = Self::runs(options, grid)?;
+        let default = if options.test.is_some() { Split::TRAIN_TEST } else { Split::TRAIN_VALIDATION_TEST };
+        let split = options.split.unwrap_or(default).validating();
+        match split.holds_out() {
+            (false, _) => bail!(Settings, "tuning needs ratings to validate on; use --split 80/10/10"),
+            (_, true) if options.test.is_some() => {
+                bail!(Settings, "with --test, DATA needs no test part; use --split 90/10")
+            }
+            _ => Ok(Self { options, split, runs, counts, learning_curve: grid.learning_curve }),
+        }
+    }
+
+    fn run(&self, engine: Engine<'_>, ratings: Ratings) -> Result<Tuned> {
+        let (options, monitor, mut seconds) = (self.options, engine.monitor(), Seconds::default());
+        let rank = self.runs.iter().map(|settings| settings.rank).max().unwrap_or_default();
+        let (parts, entries) = Parts::divide(ratings, self.split, options, rank, monitor)?;
+        engine.announce();
+        if let Some(init) = &options.init {
+            parts.compare_with(init, monitor);
+        }
+        let mut fitter =
+            timed(&mut seconds.fit, || Fitter::load(engine, entries, &parts, &options.settings))?;
+        let [Some(validation), test] = parts.held_out(fitter.catalogue()) else {
+            bail!(
+                Data,
+                "{} rating(s) are too few to validate on; hold out more with --split",
+                parts.report.ratings
+            );
+        };
+        let (trials, best, model) = self.try_all(&mut fitter, &validation, &mut seconds)?;
+        let (best, implicit) = (trials[best].clone(), model.settings().implicit);
+        let (test, learning_curve) = timed(&mut seconds.evaluate, || -> Result<_> {
+            let test = test
+                .map(|test| test.measure(&model, &options.ranking, implicit, fitter.engine()))
+                .transpose()?;
+            Ok((
+                test,
+                if self.learning_curve {
+                    self.curve(&mut fitter, &best.settings, &validation)?
+                } else {
+                    Vec::new()
+                },
+            ))
+        })?;
+        let data = parts.report.clone();
+        let (mut fitter, model) = match options.refit {
+            true => timed(&mut seconds.refit, || refit(fitter, model, parts, &best.settings, options))?,
+            false => (fitter, model),
+        };
+        let engine = fitter.engine();
+        note_rescues(engine);
+        let (backend, device, metric) =
+            (engine.kind(), engine.device(), if implicit { "ndcg" } else { "rmse" });
+        let report = TuneReport {
+            backend,
+            device,
+            data,
+            metric,
+            trials,
+            best,
+            test,
+            learning_curve,
+            refitted: options.refit,
+            seconds,
+        };
+        Ok(Tuned { model, report })
+    }
+
+    /// Every trial, and the index and model of the best.
+    fn try_all(
+        &self,
+        fitter: &mut Fitter<'_>,
+        validation: &Pairs,
+        seconds: &mut Seconds,
+    ) -> Result<(Vec<Trial>, usize, Model)> {
+        let monitor = fitter.engine().monitor();
+        let (mut trials, mut best) = (Vec::<Trial>::new(), None::<(usize, Model)>);
+        for (run, settings) in self.runs.iter().enumerate() {
+            let mut elapsed = 0.0;
+            timed(&mut elapsed, || fitter.begin(settings, self.options.init.as_ref()))?;
+            for iters in 1..=settings.iters {
+                timed(&mut elapsed, || fitter.iterate())?;
+                if self.counts.contains(&iters) {
+                    let (model, validation) =
+                        timed(&mut seconds.evaluate, || self.validate(fitter, validation))?;
+                    let trial = Trial {
+                        settings: Settings { iters, ..settings.clone() },
+                        validation,
+                        seconds: elapsed,
+                    };
+                    if best.as_ref().is_none_or(|(best, _)| trial.cost() < trials[*best].cost()) {
+                        best = Some((trials.len(), model));
+                    }
+                    trials.push(trial);
+                }
+                let total = self.runs.len().saturating_mul(settings.iters);
+                monitor.event(Event::Fit { done: run * settings.iters + iters, total });
+            }
+            seconds.fit += elapsed;
+        }
+        let (best, model) = best.expect("a grid has at least one trial");
+        Ok((trials, best, model))
+    }
+
+    fn validate(&self, fitter: &mut Fitter<'_>, validation: &Pairs) -> Result<(Model, Metrics)> {
+        let model = fitter.model()?;
+        let metrics =
+            validation.measure(&model, &self.options.ranking, model.settings().implicit, fitter.engine())?;
+        if figure(&metrics).is_none() {
+            bail!(
+                Data,
+                "no validation rating is relevant and of a trained user and item; change --split, --split-by or --threshold"
+            );
+        }
+        Ok((model, metrics))
+    }
+
+    fn curve(
+        &self,
+        fitter: &mut Fitter<'_>,
+        settings: &Settings,
+        validation: &Pairs,
+    ) -> Result<Vec<CurvePoint>> {
+        let training = Pairs::training(fitter.catalogue());
+        fitter.begin(settings, self.options.init.as_ref())?;
+        let point = |iteration| {
+            fitter.iterate()?;
+            let (model, metrics) = self.validate(fitter, validation)?;
+            Ok(CurvePoint {
+                iteration,
+                train_rmse: training.rmse(&model),
+                validation: figure(&metrics).unwrap_or_default(),
+            })
+        };
+        (1..=self.counts[self.counts.len() - 1]).map(point).collect()
+    }
+}
