@@ -1,0 +1,136 @@
+//! Lost devices, killed work and missing drivers: always an error, never a result or a panic.
+
+use crate::support::*;
+use als_gpu::internals::backend::gpu::{Fault, Gpu, Limits, Options, adapters};
+use als_gpu::internals::backend::{Backend, Method, Queries, Side, reference::Reference};
+use als_gpu::{ErrorKind, Monitor, Result};
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+
+fn refusal(options: &Options) -> (ErrorKind, String) {
+    let Err(error) = Gpu::open(options) else { panic!("it opened") };
+    (error.kind(), error.to_string())
+}
+
+/// Solves, takes the loss and ranks. Says which of those failed, if any did.
+fn use_everything(gpu: &mut Gpu, problem: &Problem) -> Result<(), (usize, als_gpu::Error)> {
+    problem.load(gpu);
+    gpu.solve(Side::Users, &()).map_err(|error| (0, error))?;
+    gpu.loss().map_err(|error| (1, error))?;
+    gpu.set_candidates(problem.factors[1].clone()).unwrap();
+    let (skip, targets) = (random_rows(&[1, 0], 1100, 1), random_rows(&[0, 2], 1100, 1));
+    let queries = Queries { vectors: &problem.factors[0], skip: &skip, k: 3, targets: Some(&targets) };
+    gpu.rank(queries).map(drop).map_err(|error| (2, error))
+}
+
+#[test]
+fn whichever_dispatch_is_killed_or_loses_the_device_its_call_fails() {
+    let problem = Problem::new(&[5, 1100], 1100, 2, Kind::Implicit, Method::Cholesky);
+    let mut sound = open(&portable());
+    use_everything(&mut sound, &problem).unwrap();
+    let all = sound.usage().dispatches;
+    let faults = (0..all).map(Fault::KillWork).chain([0, all / 2, all - 1].map(Fault::LoseDevice));
+    let mut calls = Vec::new();
+    for fault in faults {
+        let mut gpu = open(&Options { fault: Some(fault), ..portable() });
+        let (call, error) =
+            use_everything(&mut gpu, &problem).expect_err(&format!("{fault:?} went unnoticed"));
+        assert!(error.kind() == ErrorKind::Device && error.to_string().contains("--backend cpu"), "{error}");
+        assert_eq!(gpu.factors(Side::Users).unwrap_err().kind(), ErrorKind::Device);
+        assert_eq!(use_everything(&mut gpu, &problem).unwrap_err().1.kind(), ErrorKind::Device);
+        calls.push(call);
+    }
+    assert_eq!(calls[..all as usize], [[0; 6].as_slice(), &[1; 6], &[2; 5]].concat());
+}
+
+/// A piece this long passes lavapipe's cap on loops. Other drivers just get it right.
+#[test]
+fn a_loop_that_the_driver_ends_early_is_not_a_result() {
+    let problem = Problem::new(&[70_000], 1000, 2, Kind::Plain, Method::Cholesky);
+    let mut gpu = open(&Options { limits: Limits { piece: 1 << 17, ..Limits::PORTABLE }, ..portable() });
+    problem.load(&mut gpu);
+    match gpu.solve(Side::Users, &()) {
+        Err(error) => assert!(error.to_string().contains("cut a loop short"), "{error}"),
+        Ok(_) => {
+            assert!(!gpu.adapter().name.contains("llvmpipe"), "lavapipe's cap went unnoticed");
+            assert_close(
+                &gpu.factors(Side::Users).unwrap(),
+                &problem.solved(&mut Reference::default()),
+                "uncut",
+            );
+        }
+    }
+}
+
+#[test]
+fn cancelling_stops_between_submissions_and_the_device_goes_on() {
+    struct After(AtomicUsize);
+    impl Monitor for After {
+        fn cancelled(&self) -> bool {
+            self.0.fetch_add(1, Relaxed) >= 2
+        }
+    }
+    let problem = Problem::new(&LENGTHS, 4200, 2, Kind::Implicit, Method::Cholesky);
+    let mut gpu = open(&portable());
+    problem.load(&mut gpu);
+    assert_eq!(gpu.solve(Side::Users, &After(0.into())).unwrap_err().kind(), ErrorKind::Cancelled);
+    assert_eq!(gpu.usage().dispatches, 1);
+    problem.assert_parity(&mut gpu);
+}
+
+#[test]
+fn an_adapter_is_chosen_by_index_or_name() {
+    let adapter = open(&Options::default()).adapter().clone();
+    assert_eq!(adapters()[adapter.index], adapter);
+    assert!(adapters().is_sorted_by_key(|adapter| adapter.software));
+    for device in [adapter.index.to_string(), adapter.name[1..].to_uppercase()] {
+        let gpu = open(&Options { device: Some(device), ..Options::default() });
+        assert_eq!((gpu.adapter(), gpu.device().contains("software")), (&adapter, adapter.software));
+    }
+    for device in ["no such card", "56"] {
+        let (kind, message) = refusal(&Options { device: Some(device.into()), ..Options::default() });
+        assert!(kind == ErrorKind::Settings && message.contains(&adapter.name), "{message}");
+    }
+    if adapters().iter().all(|adapter| adapter.software) {
+        assert_eq!(refusal(&Options { hardware_only: true, ..Options::default() }).0, ErrorKind::NotFound);
+    }
+}
+
+/// Drivers are found through the environment, so these run other tests in a process of their own.
+#[cfg(target_os = "linux")]
+#[test]
+fn nothing_is_printed_with_or_without_a_driver() {
+    let none = [("VK_ICD_FILENAMES", "/nonexistent"), ("VK_DRIVER_FILES", "/nonexistent")];
+    for (test, variables) in [("an_adapter_is_chosen_by_index_or_name", &[][..]), ("with_no_driver", &none)] {
+        let mut child = std::process::Command::new(std::env::current_exe().unwrap());
+        child
+            .args(["--include-ignored", "--exact", &format!("faults::{test}")])
+            .envs(variables.iter().copied());
+        let output = child.env_remove("XDG_RUNTIME_DIR").output().unwrap();
+        assert!(String::from_utf8_lossy(&output.stdout).contains("ok. 1 passed"), "{output:?}");
+        assert_eq!(String::from_utf8_lossy(&output.stderr), "");
+    }
+}
+
+#[test]
+#[ignore = "run by nothing_is_printed_with_or_without_a_driver"]
+fn with_no_driver() {
+    assert_eq!(adapters(), []);
+    assert_eq!(refusal(&Options { hardware_only: true, ..Options::default() }).0, ErrorKind::NotFound);
+    let (kind, message) = refusal(&Options::default());
+    assert!(kind == ErrorKind::Device && message.contains("mesa-vulkan-drivers"), "{message}");
+}
+
+#[test]
+#[ignore = "run by scripts/gpu-check, with RADV's null device beside lavapipe"]
+fn with_a_broken_gpu() {
+    let broken = &adapters()[0];
+    assert_eq!(broken.kind, "discrete");
+    for options in
+        [Options { hardware_only: true, ..portable() }, Options { device: Some("0".into()), ..portable() }]
+    {
+        let (kind, message) = refusal(&options);
+        assert!(kind == ErrorKind::Device && message.contains(&broken.name), "{message}");
+        assert!(message.contains("--backend cpu"), "{message}");
+    }
+    assert!(open(&portable()).adapter().software, "the next adapter is tried");
+}

@@ -1,0 +1,219 @@
+//! Properties of the planner, with no device.
+
+use als_gpu::internals::backend::Method;
+use als_gpu::internals::backend::gpu::plan::{
+    Demand, Layout, Place, RankLayout, Route, Schedule, Stage, batches,
+};
+use als_gpu::internals::backend::gpu::{Limits, abi, pace::Pace};
+use proptest::prelude::*;
+use std::{collections::HashMap, ops::Range, time::Duration};
+
+fn offsets_of(lengths: &[usize]) -> Vec<usize> {
+    let ends = lengths.iter().scan(0, |end, length| {
+        *end += length;
+        Some(*end)
+    });
+    [0].into_iter().chain(ends).collect()
+}
+
+fn demand(offsets: &[usize], columns: usize, width: usize, route: &Route, limits: &Limits) -> Demand {
+    let (rows, entries) = (offsets.len() - 1, offsets[offsets.len() - 1] as u64);
+    Demand {
+        width,
+        lens: [rows, columns],
+        entries: [entries; 2],
+        longest_job: route.direct.map_or(0, |(_, most)| most).max(limits.piece),
+        systems: rows as u64 + entries / limits.piece as u64,
+        twins: route.needs_twins(),
+    }
+}
+
+/// What a slot holds: a run of entries, and how often the ridge was added.
+#[derive(Debug, Clone, PartialEq)]
+struct Sum {
+    entries: Range<usize>,
+    ridges: u32,
+}
+
+/// Runs the plan on paper. Each row must be solved once, from all its entries, added a piece at a
+/// time from the left, and no job may reach outside a buffer or touch another's slot.
+fn check_plan(offsets: &[usize], route: &Route, layout: &Layout) {
+    let ridge = vec![1.0; offsets.len() - 1];
+    let mut solved = vec![false; ridge.len()];
+    let mut slots = HashMap::<u32, Sum>::new();
+    for batch in batches(offsets, layout) {
+        assert!(batch.rows.len() <= layout.batch_rows && batch.entries.len() <= layout.batch_entries);
+        assert_eq!(batch.rows.start / layout.part_rows, (batch.rows.end - 1) / layout.part_rows);
+        let schedule = Schedule::new(&batch, offsets, &ridge, route, layout);
+        assert!(schedule.jobs.len() <= layout.batch_jobs());
+        for (stage, jobs) in schedule.steps {
+            assert!(schedule.jobs[jobs.clone()].is_sorted_by(|p, q| p.count >= q.count));
+            for job in &schedule.jobs[jobs] {
+                let first = batch.entries.start + job.first as usize;
+                let own = Sum { entries: first..first + job.count as usize, ridges: job.opens };
+                assert!((job.slot as usize) < layout.slots && job.slot != abi::SHARED_SLOT);
+                assert!(stage == Stage::Reduce || own.entries.end <= batch.entries.end);
+                let system = match stage {
+                    Stage::Direct => {
+                        assert!(route.is_direct(own.entries.len()));
+                        own
+                    }
+                    Stage::Stored => slots.remove(&job.slot).unwrap(),
+                    Stage::Accumulate => {
+                        assert!(own.entries.len() <= layout.piece);
+                        assert_eq!(slots.insert(job.slot, own), None, "a live slot is overwritten");
+                        continue;
+                    }
+                    Stage::Reduce => {
+                        for slot in job.first..job.first + job.count {
+                            let (piece, sum) =
+                                (slots.remove(&slot).unwrap(), slots.get_mut(&job.slot).unwrap());
+                            assert_eq!(
+                                (sum.entries.end, sum.entries.len() % layout.piece),
+                                (piece.entries.start, 0)
+                            );
+                            assert!(piece.entries.len() <= layout.piece);
+                            (sum.entries.end, sum.ridges) = (piece.entries.end, sum.ridges + piece.ridges);
+                        }
+                        continue;
+                    }
+                };
+                let row = batch.rows.start + job.row as usize;
+                assert!(batch.rows.contains(&row) && !std::mem::replace(&mut solved[row], true));
+                assert_eq!(system, Sum { entries: offsets[row]..offsets[row + 1], ridges: 1 });
+                assert_eq!(stage == Stage::Direct, route.is_direct(system.entries.len()));
+            }
+        }
+    }
+    assert!(slots.is_empty() && solved.iter().all(|&solved| solved));
+}
+
+fn check_layout(layout: &Layout, limits: &Limits, budget: u64) {
+    assert!(layout.bytes() <= budget && layout.largest_binding() <= limits.binding);
+    for (place, len) in layout.places.into_iter().zip(layout.demand.lens) {
+        let bound = len.min(layout.part_rows) as u64 * abi::vector_bytes(layout.demand.width);
+        assert!(place == Place::Host || bound <= limits.binding);
+        assert!(place != Place::Whole || len <= layout.part_rows);
+    }
+    assert!(
+        layout.part_rows.is_multiple_of(layout.piece) && layout.batch_entries.is_multiple_of(layout.piece)
+    );
+}
+
+fn any_limits() -> impl Strategy<Value = Limits> {
+    prop::sample::select(vec![Limits::FULL, Limits::PORTABLE, Limits::TINY])
+}
+
+fn any_method() -> impl Strategy<Value = Method> {
+    prop_oneof![
+        Just(Method::Cholesky),
+        Just(Method::Nonnegative),
+        (0..500u32).prop_map(Method::ConjugateGradient)
+    ]
+}
+
+/// Spread evenly over the powers of two.
+fn any_size(bits: Range<f64>) -> impl Strategy<Value = u64> {
+    bits.prop_map(|bits| bits.exp2() as u64)
+}
+
+proptest! {
+    #![proptest_config(ProptestConfig {
+        cases: 1000,
+        rng_seed: proptest::test_runner::RngSeed::Fixed(1),
+        failure_persistence: None,
+        ..ProptestConfig::default()
+    })]
+
+    #[test]
+    fn every_row_is_solved_once_within_the_budget(
+        lengths in prop::collection::vec(any_size(-1.0..15.0).prop_map(|n| n as usize), 0..100),
+        (columns, width, budget) in (any_size(0.0..24.0), any_size(0.0..9.01), any_size(12.0..34.0)),
+        (method, limits) in (any_method(), any_limits()),
+    ) {
+        let (offsets, route) = (offsets_of(&lengths), Route::new(method, width as usize, &limits));
+        let demand = demand(&offsets, columns as usize, width as usize, &route, &limits);
+        match Layout::new(demand, &limits, budget) {
+            Ok(layout) => {
+                check_layout(&layout, &limits, budget);
+                check_plan(&offsets, &route, &layout);
+            }
+            // The figure in the refusal is one that works.
+            Err(least) if least.largest_binding() <= limits.binding => {
+                prop_assert!(least.bytes() > budget && Layout::new(demand, &limits, least.bytes()).is_ok());
+            }
+            Err(_) => prop_assert_eq!(limits, Limits::TINY),
+        }
+    }
+
+    #[test]
+    fn any_size_of_problem_has_a_layout_in_32_mib(
+        (users, items, entries) in (any_size(0.0..32.0), any_size(0.0..32.0), any_size(0.0..40.0)),
+        (width, method, budget) in (1..=513usize, any_method(), any_size(25.0..40.0)),
+    ) {
+        let route = Route::new(method, width, &Limits::PORTABLE);
+        let one_row = demand(&[0, entries as usize], 1, width, &route, &Limits::PORTABLE);
+        let demand = Demand { lens: [users as usize, items as usize], ..one_row };
+        check_layout(&Layout::new(demand, &Limits::PORTABLE, budget).unwrap(), &Limits::PORTABLE, budget);
+    }
+
+    #[test]
+    fn ranking_fits_its_budget(
+        (candidates, queries, k) in (any_size(0.0..32.0), any_size(-1.0..20.0), any_size(-1.0..40.0)),
+        (width, limits, budget) in (1..=513usize, any_limits(), any_size(14.0..40.0)),
+    ) {
+        let layout = RankLayout::new((candidates as usize, width), queries as usize, k as usize, &limits, budget);
+        let layout = layout.unwrap();
+        prop_assert!(layout.bytes() <= budget && layout.largest_binding() <= limits.binding);
+        prop_assert!(layout.queries > 0 && (1..=1 << 16).contains(&layout.part_rows) && layout.list_bytes() >= 36);
+    }
+}
+
+#[test]
+fn three_billion_entries_and_a_row_longer_than_32_bits() {
+    let spread: Vec<usize> = (0..300_000).map(|row| 1 + row % 20_001).collect();
+    for lengths in [&spread[..], &[5, (1 << 32) + 7, 0, 9]] {
+        let (offsets, route) = (offsets_of(lengths), Route::new(Method::Cholesky, 51, &Limits::PORTABLE));
+        assert!(offsets[lengths.len()] > 2_999_000_000);
+        let demand = demand(&offsets, 1_000_000, 51, &route, &Limits::PORTABLE);
+        let layout = Layout::new(demand, &Limits::PORTABLE, 2 << 30).unwrap();
+        assert_eq!(layout.places, [Place::Whole, Place::Parts]);
+        check_layout(&layout, &Limits::PORTABLE, 2 << 30);
+        check_plan(&offsets, &route, &layout);
+    }
+}
+
+#[test]
+fn rows_times_rank_above_32_bits() {
+    let offsets: Vec<usize> = (0..=8_400_000).map(|row| 3 * row).collect();
+    let route = Route::new(Method::ConjugateGradient(3), 512, &Limits::FULL);
+    let demand = demand(&offsets, 100_000, 512, &route, &Limits::FULL);
+    assert!(demand.lens[0] * demand.width > 1 << 32);
+    for (budget, place) in [(48 << 30, Place::Parts), (8 << 30, Place::Host)] {
+        let layout = Layout::new(demand, &Limits::FULL, budget).unwrap();
+        assert_eq!(layout.places, [place, Place::Whole]);
+        check_layout(&layout, &Limits::FULL, budget);
+        check_plan(&offsets, &route, &layout);
+    }
+}
+
+#[test]
+fn submissions_settle_at_the_target_time_and_follow_a_slow_down() {
+    let target = Duration::from_millis(20);
+    for fastest in [1e10, 1e12, 1e14] {
+        let mut pace = Pace::new(target);
+        for (speed, grace) in [(fastest, 0), (fastest / 10.0, 1)] {
+            let mut seconds = 0.0;
+            for submission in 0..12 {
+                seconds = 1e-4 + pace.budget() / speed;
+                assert!(submission < grace || seconds < 0.022, "{seconds} s at {speed:e}");
+                pace.observe(pace.budget(), Duration::from_secs_f64(seconds), true);
+            }
+            assert!(seconds > 0.018, "{seconds} s at {speed:e}");
+        }
+        let settled = pace.budget();
+        pace.observe(1.0, Duration::from_micros(50), true);
+        pace.observe(settled, Duration::from_secs(5), false);
+        assert_eq!(pace.budget(), settled, "neither a small remainder nor a late host is evidence");
+    }
+}
