@@ -28,6 +28,7 @@ fn main(@builtin(workgroup_id) group: vec3u, @builtin(local_invocation_index) th
     // Its tile is the quads `across` and `across + 8` of the candidates, and likewise `down`.
     let across = thread % 8u;
     let down = thread / 8u;
+    var tile = Tile();
     for (var done = 0u; done < WIDTH; done += 16u) {
         let quad = min(done / 4u + thread % 4u, QUADS - 1u);
         let q = transpose(mat4x4f(vectors[x.x + quad], vectors[x.y + quad], vectors[x.z + quad], vectors[x.w + quad]));
@@ -39,7 +40,7 @@ fn main(@builtin(workgroup_id) group: vec3u, @builtin(local_invocation_index) th
         workgroupBarrier();
         for (var at = 0u; at < min(16u, WIDTH - done) * STRIDE; at += STRIDE) {
             let left = Octet(candidates[at + across], candidates[at + across + 8u]);
-            add_outer(left, Octet(queries[at + down], queries[at + down + 8u]));
+            tile = plus_outer(tile, left, Octet(queries[at + down], queries[at + down + 8u]));
         }
         workgroupBarrier();
     }

@@ -1,9 +1,8 @@
-// What every kernel starts with. The host puts its constants (WIDTH, TEAMS, LANES, STAGE and the
-// codes that both sides use) before this file; see src/backend/gpu/shaders.rs.
+// What every kernel starts with. The host puts its constants (WIDTH, the workgroup's shape and
+// the codes that both sides use) before this file; see src/backend/gpu/shaders.rs.
 
 // Groups of four numbers in a stored vector. The numbers past WIDTH are zero.
 const QUADS = (WIDTH + 3u) / 4u;
-const THREADS = TEAMS * LANES;
 const FOUR = vec4u(0u, 1u, 2u, 3u);
 
 struct Params {
@@ -37,7 +36,7 @@ struct Params {
 
 struct Tally {
     finished: atomic<u32>,
-    cut_short: atomic<u32>,
+    trouble: atomic<u32>,
 }
 
 @group(0) @binding(0) var<uniform> params: Params;
@@ -59,7 +58,7 @@ fn prove_finished(thread: u32) {
         probe = 3u * probe + 1u;
     }
     if probe != 13u {
-        atomicOr(&tally.cut_short, 1u);
+        atomicOr(&tally.trouble, CUT_SHORT);
     }
     workgroupBarrier();
     if thread == 0u {

@@ -30,7 +30,15 @@ fn vector_of(job: Job) -> u32 {
     return (params.base + job.row) * QUADS;
 }
 
-// Where in `others` the vectors of four entries start.
+// Where in `others` an entry's vector starts.
+fn other_of(at: u32) -> u32 {
+    if params.source == INDEXED {
+        return entries[at] * QUADS;
+    }
+    return at * QUADS;
+}
+
+// The same for four entries, whose loads then overlap.
 fn others_of(at: vec4u) -> vec4u {
     if params.source == INDEXED {
         return vec4u(entries[at.x], entries[at.y], entries[at.z], entries[at.w]) * QUADS;

@@ -34,7 +34,7 @@ fn block_terms(thread: u32, first: u32, count: u32) -> Term {
     var term = Term();
     if thread < count {
         let weights = weights_of(first + thread);
-        term.y = others_of(vec4u(first + thread)).x;
+        term.y = other_of(first + thread);
         term.a = weights.x;
         term.b = weights.y - bias_in(others[term.y + QUADS - 1u]);
         for (var part = 0u; part < 8u; part++) {

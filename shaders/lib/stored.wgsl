@@ -25,19 +25,20 @@ fn masked(m: mat4x4f, rows: vec4f, columns: vec4f) -> mat4x4f {
     return mat4x4f(m[0] * rows * columns.x, m[1] * rows * columns.y, m[2] * rows * columns.z, m[3] * rows * columns.w);
 }
 
-fn load_system(me: Seat, job: Job) {
-    tile = load_tile(tile_at(job.slot, me.row, me.column));
-    note_right_side(me);
+// The right-hand side is noted first, since a trial may hold all of it at zero.
+fn load_system(job: Job, spot: Spot) -> Tile {
+    var t = load_tile(job.slot, spot);
+    note_right_side(t, spot);
     if params.nonnegative != 0u {
-        let rows = Octet(freedom(job, 2u * me.row), freedom(job, 2u * me.row + 1u));
-        let columns = Octet(freedom(job, 2u * me.column), freedom(job, 2u * me.column + 1u));
-        tile.ll = masked(tile.ll, rows.lo, columns.lo);
-        tile.hl = masked(tile.hl, rows.hi, columns.lo);
-        tile.lh = masked(tile.lh, rows.lo, columns.hi);
-        tile.hh = masked(tile.hh, rows.hi, columns.hi);
-        if me.row == me.column {
-            add_to_diagonal(Octet(1.0 - rows.lo, 1.0 - rows.hi));
+        let rows = Octet(freedom(job, 2u * spot.row), freedom(job, 2u * spot.row + 1u));
+        let columns = Octet(freedom(job, 2u * spot.column), freedom(job, 2u * spot.column + 1u));
+        t.ll = masked(t.ll, rows.lo, columns.lo);
+        t.hl = masked(t.hl, rows.hi, columns.lo);
+        t.lh = masked(t.lh, rows.lo, columns.hi);
+        t.hh = masked(t.hh, rows.hi, columns.hi);
+        if spot.row == spot.column {
+            t = plus_diagonal(t, Octet(1.0 - rows.lo, 1.0 - rows.hi));
         }
     }
-    first_diagonal = diagonal_of(tile);
+    return t;
 }

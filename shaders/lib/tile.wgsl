@@ -14,9 +14,7 @@ struct Tile {
     hh: mat4x4f,
 }
 
-var<private> tile: Tile;
-
-fn plus_outer(m: mat4x4f, left: vec4f, right: vec4f) -> mat4x4f {
+fn plus_quarter(m: mat4x4f, left: vec4f, right: vec4f) -> mat4x4f {
     return mat4x4f(
         fma(left, right.xxxx, m[0]),
         fma(left, right.yyyy, m[1]),
@@ -25,12 +23,14 @@ fn plus_outer(m: mat4x4f, left: vec4f, right: vec4f) -> mat4x4f {
     );
 }
 
-// tile += left·rightᵀ
-fn add_outer(left: Octet, right: Octet) {
-    tile.ll = plus_outer(tile.ll, left.lo, right.lo);
-    tile.hl = plus_outer(tile.hl, left.hi, right.lo);
-    tile.lh = plus_outer(tile.lh, left.lo, right.hi);
-    tile.hh = plus_outer(tile.hh, left.hi, right.hi);
+// t + left·rightᵀ
+fn plus_outer(t: Tile, left: Octet, right: Octet) -> Tile {
+    return Tile(
+        plus_quarter(t.ll, left.lo, right.lo),
+        plus_quarter(t.hl, left.hi, right.lo),
+        plus_quarter(t.lh, left.lo, right.hi),
+        plus_quarter(t.hh, left.hi, right.hi),
+    );
 }
 
 fn scaled(v: Octet, factor: f32) -> Octet {
@@ -49,9 +49,8 @@ fn as_diagonal(v: vec4f) -> mat4x4f {
     return mat4x4f(v.x, 0.0, 0.0, 0.0, 0.0, v.y, 0.0, 0.0, 0.0, 0.0, v.z, 0.0, 0.0, 0.0, 0.0, v.w);
 }
 
-fn add_to_diagonal(v: Octet) {
-    tile.ll += as_diagonal(v.lo);
-    tile.hh += as_diagonal(v.hi);
+fn plus_diagonal(t: Tile, v: Octet) -> Tile {
+    return Tile(t.ll + as_diagonal(v.lo), t.hl, t.lh, t.hh + as_diagonal(v.hi));
 }
 
 fn one_of_four(m: mat4x4f, c: u32) -> vec4f {

@@ -1,6 +1,6 @@
 //! The WGSL, through naga alone.
 
-use als_gpu::internals::backend::gpu::shaders::{Kernel, MAX_THREADS, Variant, fits_registers};
+use als_gpu::internals::backend::gpu::shaders::{Kernel, MAX_THREADS, Subgroups, Variant, fits_registers};
 use als_gpu::internals::backend::gpu::{Limits, abi};
 use naga::valid::{Capabilities, ModuleInfo, ValidationFlags, Validator};
 use naga::{AddressSpace, Module, TypeInner, back};
@@ -21,7 +21,10 @@ fn variants(widths: impl IntoIterator<Item = usize>, limits: &Limits) -> HashSet
             _ => true,
         };
         if used {
-            all.extend([false, true].map(|subgroups| Variant::new(kernel, width, limits, subgroups)));
+            all.extend(
+                [Subgroups::None, Subgroups::Shuffles(32)]
+                    .map(|subgroups| Variant::new(kernel, width, limits, subgroups)),
+            );
         }
     }
     all
@@ -52,7 +55,7 @@ fn layout_in(module: &Module, name: &str) -> (usize, Vec<(String, usize)>) {
 
 #[test]
 fn host_structs_have_the_shaders_layouts() {
-    let module = parse(&Variant::new(Kernel::Fused, 51, &Limits::PORTABLE, false));
+    let module = parse(&Variant::new(Kernel::Fused, 51, &Limits::PORTABLE, Subgroups::None));
     macro_rules! check {
         ($name:ident: $($field:ident)+) => {
             let fields = vec![$((stringify!($field).to_owned(), offset_of!(abi::$name, $field))),+];
@@ -62,7 +65,7 @@ fn host_structs_have_the_shaders_layouts() {
     check!(Params: first end base source a b w bias_ridge has_bias positive_only nonnegative steps work values
         part_start part_len keep two);
     check!(Job: row first count slot ridge opens);
-    check!(Tally: finished cut_short);
+    check!(Tally: finished trouble);
 }
 
 /// Workgroups change shape only from one multiple of eight to the next.

@@ -46,9 +46,14 @@ pub struct Job {
 pub struct Tally {
     /// Workgroups that reached their end, modulo 2³².
     pub finished: u32,
-    /// Not zero if the driver ended any loop early.
-    pub cut_short: u32,
+    /// [`CUT_SHORT`] and [`ODD_SUBGROUPS`], or zero.
+    pub trouble: u32,
 }
+
+/// [`Tally::trouble`]: the driver ended a loop early.
+pub const CUT_SHORT: u32 = 1;
+/// [`Tally::trouble`]: subgroups were not full, or narrower than the adapter said.
+pub const ODD_SUBGROUPS: u32 = 2;
 
 /// [`Params::source`]: an entry's column is its place in `others`.
 pub const INDEXED: u32 = 0;

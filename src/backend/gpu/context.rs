@@ -1,7 +1,10 @@
 //! An open wgpu device whose failures are values. wgpu panics on an uncaptured error and when a
 //! wait meets a lost device, so errors go to a handler and waits go through wgpu-core.
 
-use super::{Adapter, Fault, Limits, Options, shaders::MAX_THREADS};
+use super::{
+    Adapter, Fault, Limits, Options,
+    shaders::{MAX_THREADS, Subgroups},
+};
 use crate::{Error, ErrorKind, Result};
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, OnceLock};
@@ -28,7 +31,7 @@ pub(super) struct Context {
     pub queue: wgpu::Queue,
     pub adapter: Adapter,
     pub limits: Limits,
-    pub subgroups: bool,
+    pub subgroups: Subgroups,
     /// The first failure. Nothing on the device is trusted after it.
     failure: Arc<OnceLock<String>>,
     held: Arc<AtomicU64>,
@@ -49,9 +52,13 @@ impl Context {
             candidates: asked.candidates.min(Limits::FULL.candidates),
             ..asked
         };
-        let subgroups = !options.no_subgroups && adapter.features().contains(wgpu::Features::SUBGROUP);
+        let subgroups =
+            if options.no_subgroups { Subgroups::None } else { subgroups(adapter, about.software) };
         let descriptor = wgpu::DeviceDescriptor {
-            required_features: if subgroups { wgpu::Features::SUBGROUP } else { wgpu::Features::empty() },
+            required_features: match subgroups {
+                Subgroups::None => wgpu::Features::empty(),
+                _ => wgpu::Features::SUBGROUP,
+            },
             required_limits: wgpu::Limits {
                 max_storage_buffer_binding_size: limits.binding,
                 max_compute_workgroup_storage_size: limits.workgroup_memory,
@@ -156,6 +163,16 @@ impl Context {
         let waited = device.poll(wgpu::wgt::PollType::Wait { submission_index: Some(ticket), timeout });
         waited.map_err(|cause| self.fail(cause))?;
         self.check()
+    }
+}
+
+fn subgroups(adapter: &wgpu::Adapter, software: bool) -> Subgroups {
+    let info = adapter.get_info();
+    match (info.subgroup_min_size, info.subgroup_max_size) {
+        _ if !adapter.features().contains(wgpu::Features::SUBGROUP) => Subgroups::None,
+        (32.., ..=64) => Subgroups::Shuffles(32),
+        (least @ (4 | 8 | 16), most) if software && least == most => Subgroups::Shuffles(least as usize),
+        _ => Subgroups::Sums,
     }
 }
 

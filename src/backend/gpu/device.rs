@@ -1,7 +1,7 @@
 //! Runs kernels and moves data. The host stays two submissions ahead of the device, and nothing is
 //! read back without the proof that all work before it finished.
 
-use super::abi::{Params, Tally};
+use super::abi::{CUT_SHORT, ODD_SUBGROUPS, Params, Tally};
 use super::context::{Buffer, Context};
 use super::pipelines::{Bindings, Pipelines};
 use super::shaders::{Kernel, Variant};
@@ -68,7 +68,7 @@ impl Device {
     pub fn new(context: Context, options: &Options) -> Result<Self, String> {
         let pipelines = Pipelines::new(&context, options.checks);
         // Not zero, which is what a copy that never ran would show.
-        let tally = Tally { finished: 1, cut_short: 0 };
+        let tally = Tally { finished: 1, trouble: 0 };
         context.queue.write_buffer(&pipelines.tally, 0, bytemuck::bytes_of(&tally));
         let mut device = Self {
             context,
@@ -235,7 +235,10 @@ impl Device {
         let view = reading.buffer.get_mapped_range(..).map_err(|cause| self.context.fail(cause))?;
         let (data, tally) = view.split_at(view.len() - size_of::<Tally>());
         let tally: Tally = bytemuck::pod_read_unaligned(tally);
-        if tally.cut_short != 0 {
+        if tally.trouble & ODD_SUBGROUPS != 0 {
+            return Err(self.context.fail("its subgroups are not as its driver describes them"));
+        }
+        if tally.trouble & CUT_SHORT != 0 {
             return Err(self.context.fail("its driver cut a loop short"));
         }
         if tally.finished != reading.finished {

@@ -55,8 +55,8 @@ pub struct Usage {
     pub uploaded: u64,
     /// Kernels run.
     pub dispatches: u64,
-    /// Whether kernels use subgroup operations.
-    pub subgroups: bool,
+    /// The subgroup operations that kernels may use.
+    pub subgroups: shaders::Subgroups,
 }
 
 impl Gpu {

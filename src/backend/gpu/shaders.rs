@@ -35,6 +35,17 @@ fn triangle(width: usize) -> usize {
     abi::tiles(width) * (abi::tiles(width) + 1) / 2
 }
 
+/// What a device's subgroups are good for.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Subgroups {
+    /// Nothing.
+    None,
+    /// Sums, which work at any size.
+    Sums,
+    /// Shuffles too: each subgroup is made of whole crews of this many threads.
+    Shuffles(usize),
+}
+
 /// A kernel as it is compiled for one width on one device.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub struct Variant {
@@ -42,42 +53,69 @@ pub struct Variant {
     pub kernel: Kernel,
     /// The width, or 1 if the kernel does not depend on it.
     pub width: usize,
+    /// Threads in a workgroup.
+    pub threads: usize,
     /// Rows in a workgroup.
     pub teams: usize,
     /// Threads for each.
     pub lanes: usize,
     /// Entries that a team stages in workgroup memory at a time.
     pub stage: usize,
-    /// Whether it uses subgroup operations.
+    /// Threads that are sure to share a subgroup, if teams rely on that.
+    pub crew: usize,
+    /// Whether it is built from `shaders/lib/subgroup`, or else from `shaders/lib/workgroup`.
     pub subgroups: bool,
 }
 
 macro_rules! wgsl {
-    ($($file:literal),+) => {
+    ($($file:expr),+) => {
         concat!($(include_str!(concat!("../../../shaders/", $file, ".wgsl")), "\n"),+)
     };
 }
 
 impl Variant {
     /// Shapes `kernel` for a device.
-    pub fn new(kernel: Kernel, width: usize, limits: &Limits, subgroups: bool) -> Self {
+    pub fn new(kernel: Kernel, width: usize, limits: &Limits, subgroups: Subgroups) -> Self {
         use Kernel::*;
-        let plain = |width, lanes| Self { kernel, width, teams: 1, lanes, stage: 0, subgroups: false };
-        match kernel {
-            Fused | Accumulate | Factor => {
-                let lanes = triangle(width).div_ceil(triangle(width).div_ceil(limits.team));
-                let teams = if lanes == triangle(width) { teams(lanes) } else { 1 };
+        let plain = |width, lanes| Self {
+            kernel,
+            width,
+            threads: lanes,
+            teams: 1,
+            lanes,
+            stage: 0,
+            crew: 0,
+            subgroups: false,
+        };
+        let summing = |variant| Self { subgroups: subgroups != Subgroups::None, ..variant };
+        let (side, triangle) = (abi::tiles(width), triangle(width));
+        match (kernel, subgroups) {
+            // The systems that fit a GPU's subgroup. Narrower ones run the same code, several tiles
+            // to a thread.
+            (Fused | Accumulate, Subgroups::Shuffles(crew))
+                if triangle <= limits.team.min(32) && side <= crew =>
+            {
+                let (threads, lanes) = (64, triangle.div_ceil(triangle.div_ceil(crew)).max(side));
+                Self {
+                    threads,
+                    teams: threads / crew * (crew / lanes),
+                    crew,
+                    subgroups: true,
+                    ..plain(width, lanes)
+                }
+            }
+            (Fused | Accumulate | Factor, _) => {
+                let lanes = triangle.div_ceil(triangle.div_ceil(limits.team));
+                let teams = if lanes == triangle { teams(lanes) } else { 1 };
                 let stage = if kernel == Factor { 3 } else { stage(width, teams, lanes, limits) };
-                Self { teams, stage, ..plain(width, lanes) }
+                Self { threads: teams * lanes, teams, stage, ..plain(width, lanes) }
             }
-            Panels => Self { stage: 3, ..plain(width, abi::tiles(width)) },
-            Exchange | Cg | Loss => {
-                Self { subgroups, ..plain(width, width.div_ceil(4).next_multiple_of(32)) }
-            }
-            Reduce | Gather | Score => plain(width, 64),
-            Skip | Pick => plain(1, 64),
-            Select => plain(1, MAX_THREADS),
-            Place => Self { subgroups, ..plain(1, 128) },
+            (Panels, _) => Self { stage: 3, ..plain(width, side) },
+            (Exchange | Cg | Loss, _) => summing(plain(width, width.div_ceil(4).next_multiple_of(32))),
+            (Reduce | Gather | Score, _) => plain(width, 64),
+            (Skip | Pick, _) => plain(1, 64),
+            (Select, _) => plain(1, MAX_THREADS),
+            (Place, _) => summing(plain(1, 128)),
         }
     }
 
@@ -92,7 +130,7 @@ impl Variant {
     /// Workgroups that share those jobs, along the second dimension.
     pub fn shares(&self, params: &abi::Params) -> usize {
         match self.kernel {
-            Kernel::Accumulate => triangle(self.width).div_ceil(self.lanes),
+            Kernel::Accumulate if !self.subgroups => triangle(self.width).div_ceil(self.lanes),
             Kernel::Reduce => (abi::slot_bytes(self.width) as usize / 16).div_ceil(self.lanes),
             Kernel::Score => (params.part_len as usize).div_ceil(self.lanes),
             _ => 1,
@@ -103,6 +141,10 @@ impl Variant {
     pub fn source(&self) -> String {
         let integers = [
             ("WIDTH", self.width as u32),
+            ("THREADS", self.threads as u32),
+            ("CREW", self.crew as u32),
+            ("CUT_SHORT", abi::CUT_SHORT),
+            ("ODD_SUBGROUPS", abi::ODD_SUBGROUPS),
             ("TEAMS", self.teams as u32),
             ("LANES", self.lanes as u32),
             ("STAGE", self.stage as u32),
@@ -115,33 +157,40 @@ impl Variant {
         ];
         let mut source = integers.map(|(name, value)| format!("const {name} = {value}u;\n")).concat();
         source += &format!("const PIVOT_FLOOR = {PIVOT_FLOOR:e}f;\nconst CG_FLOOR = {CG_FLOOR:e}f;\n");
-        source += wgsl!("lib/common");
-        if matches!(self.kernel, Kernel::Exchange | Kernel::Cg | Kernel::Loss | Kernel::Place) {
-            source += if self.subgroups { wgsl!("lib/sum_subgroups") } else { wgsl!("lib/sum_plain") };
+        source + &self.files().concat()
+    }
+
+    /// The text of the kernel's own file, after that of the files it builds on.
+    fn files(&self) -> Vec<&'static str> {
+        macro_rules! either {
+            ($file:literal) => {
+                match self.subgroups {
+                    true => wgsl!(concat!("lib/subgroup/", $file)),
+                    false => wgsl!(concat!("lib/workgroup/", $file)),
+                }
+            };
         }
-        source += match self.kernel {
-            Kernel::Fused => {
-                wgsl!("lib/equation", "lib/tile", "lib/team", "lib/gram", "lib/cholesky", "fused")
-            }
-            Kernel::Accumulate => wgsl!("lib/equation", "lib/tile", "lib/team", "lib/gram", "accumulate"),
-            Kernel::Reduce => wgsl!("lib/equation", "reduce"),
-            Kernel::Factor => {
-                wgsl!("lib/equation", "lib/tile", "lib/team", "lib/cholesky", "lib/stored", "factor")
-            }
-            Kernel::Panels => {
-                wgsl!("lib/equation", "lib/tile", "lib/team", "lib/cholesky", "lib/stored", "panels")
-            }
-            Kernel::Exchange => wgsl!("lib/equation", "lib/products", "exchange"),
-            Kernel::Cg => wgsl!("lib/equation", "lib/products", "cg"),
-            Kernel::Loss => wgsl!("lib/equation", "lib/products", "loss"),
-            Kernel::Gather => wgsl!("gather"),
-            Kernel::Score => wgsl!("lib/scores", "lib/tile", "score"),
-            Kernel::Skip => wgsl!("lib/scores", "skip"),
-            Kernel::Select => wgsl!("lib/scores", "select"),
-            Kernel::Pick => wgsl!("pick"),
-            Kernel::Place => wgsl!("lib/scores", "place"),
+        let system = wgsl!("lib/equation", "lib/tile", "lib/system");
+        let (team, gram, sum) = (either!("team"), either!("gram"), either!("sum"));
+        let (elimination, cholesky) = (wgsl!("lib/elimination"), either!("cholesky"));
+        let (products, scores) = (wgsl!("lib/equation", "lib/products"), wgsl!("lib/scores"));
+        let own: &[&str] = match self.kernel {
+            Kernel::Fused => &[system, elimination, team, gram, cholesky, wgsl!("fused")],
+            Kernel::Accumulate => &[system, team, gram, wgsl!("accumulate")],
+            Kernel::Reduce => &[wgsl!("lib/equation", "reduce")],
+            Kernel::Factor => &[system, elimination, team, cholesky, wgsl!("lib/stored", "factor")],
+            Kernel::Panels => &[system, elimination, team, cholesky, wgsl!("lib/stored", "panels")],
+            Kernel::Exchange => &[products, sum, wgsl!("exchange")],
+            Kernel::Cg => &[products, sum, wgsl!("cg")],
+            Kernel::Loss => &[products, sum, wgsl!("loss")],
+            Kernel::Gather => &[wgsl!("gather")],
+            Kernel::Score => &[scores, wgsl!("lib/tile", "score")],
+            Kernel::Skip => &[scores, wgsl!("skip")],
+            Kernel::Select => &[scores, wgsl!("select")],
+            Kernel::Pick => &[wgsl!("pick")],
+            Kernel::Place => &[scores, sum, wgsl!("place")],
         };
-        source
+        [&[wgsl!("lib/common"), either!("ids")], own].concat()
     }
 }
 

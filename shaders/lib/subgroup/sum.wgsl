@@ -1,12 +1,4 @@
-// A sum over the workgroup by subgroup operations. It assumes nothing about which threads share a
-// subgroup, and only that a subgroup has at least four.
-
-struct Ids {
-    @builtin(local_invocation_index) thread: u32,
-    @builtin(subgroup_id) subgroup: u32,
-    @builtin(num_subgroups) subgroups: u32,
-    @builtin(subgroup_invocation_id) member: u32,
-}
+// A sum over the workgroup. A subgroup has at least four threads.
 
 var<workgroup> subtotals: array<vec4f, THREADS / 4u>;
 

@@ -1,8 +1,4 @@
-// A sum over the workgroup, in a fixed order, for devices without subgroup operations.
-
-struct Ids {
-    @builtin(local_invocation_index) thread: u32,
-}
+// A sum over the workgroup, in a fixed order.
 
 var<workgroup> addends: array<vec4f, THREADS>;
 var<workgroup> subtotals: array<vec4f, 8>;
