@@ -3,14 +3,20 @@
 mod builder;
 mod duplicates;
 mod escape;
+mod formats;
 mod ids;
 mod intern;
 mod options;
 mod ratings;
 mod read;
+mod source;
 mod split;
 mod summary;
 mod synth;
+mod table;
+#[cfg(feature = "internals")]
+mod testing;
+mod text;
 
 pub use builder::RatingsBuilder;
 pub use duplicates::Duplicates;
@@ -22,3 +28,9 @@ pub use read::{read_ids, read_pairs, read_personal};
 pub use split::{Split, SplitBy};
 pub use summary::Summary;
 pub use synth::Synth;
+#[cfg(feature = "internals")]
+pub use {
+    read::read_bytes,
+    source::Store,
+    testing::{Contents, fuzz_reader},
+};

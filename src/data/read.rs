@@ -1,84 +1,182 @@
-//! Reading plain delimited files.
+//! The five kinds of file that are read: ratings, titles, pairs, lists of ids and one person's ratings.
 
-use super::{Ratings, RatingsBuilder, ReadOptions};
-use crate::error::{Error, Result, bail, quoted};
+use super::source::{Source, Store};
+use super::table::{Kind, Request, Role, Table};
+use super::{Ratings, ReadOptions};
+use crate::error::{ErrorKind, Result, bail, grouped, quoted};
+use crate::limits::check_memory;
 use crate::monitor::Monitor;
-use std::path::{Path, PathBuf};
-
-fn rows(path: &Path, mut each: impl FnMut(&[&str]) -> Result<()>) -> Result<()> {
-    let bytes = std::fs::read(path).map_err(|cause| Error::io("read", path, &cause))?;
-    let text = String::from_utf8(bytes).unwrap_or_else(|e| e.as_bytes().iter().map(|&b| b as char).collect());
-    let first = text.lines().next().unwrap_or("");
-    let delimiter = ["::", "\t", "|", ","].into_iter().find(|d| first.contains(d)).unwrap_or(",");
-    let header = ["user", "item", "movie", "id"].iter().any(|name| first.starts_with(name));
-    text.lines().skip(header.into()).try_for_each(|line| each(&line.split(delimiter).collect::<Vec<_>>()))
-}
-
-fn number(text: &str) -> Result<f32> {
-    let Ok(value) = text.parse() else { bail!(Data, "{} is not a number", quoted(text)) };
-    Ok(value)
-}
+use crate::sparse::Entries;
+use std::path::Path;
 
 impl Ratings {
-    /// Reads a file, a folder or a public set.
+    /// Reads ratings, and the titles that come with them.
+    ///
+    /// `source` is a file, a folder, `-` for standard input, or the name of a public set such
+    /// as `ml-1m`, which is downloaded into `ALS_GPU_DATA_DIR` or the user's cache on first use.
+    /// The format, delimiter, encoding, header and columns are detected, and one note to
+    /// `monitor` says what was found. Where a file is ambiguous the error names the option
+    /// that settles it.
     pub fn read(source: impl AsRef<Path>, options: &ReadOptions, monitor: &dyn Monitor) -> Result<Self> {
-        let mut path = source.as_ref().to_owned();
-        if let (false, Some(dir)) = (path.exists(), std::env::var_os("ALS_GPU_DATA_DIR")) {
-            path = PathBuf::from(dir).join(path);
-        }
-        let find = |dir: &Path, names: &[&str]| names.iter().map(|name| dir.join(name)).find(|p| p.exists());
-        let path = find(&path, &["ratings.csv", "ratings.dat", "u.data", "user_artists.dat"]).unwrap_or(path);
-        let mut builder = RatingsBuilder::default();
-        rows(&path, |row| match row {
-            [user, item] => builder.push(user, item, 1.0),
-            [user, item, value] => builder.push(user, item, number(value)?),
-            [user, item, value, time, ..] if let Ok(time) = time.parse::<i64>() => {
-                builder.push_at(user, item, number(value)?, time.saturating_mul(1000))
-            }
-            _ => bail!(Data, "{}: malformed line", path.display()),
-        })?;
-        let mut ratings = builder.finish()?;
-        let beside =
-            find(path.parent().unwrap_or(&path), &["movies.csv", "movies.dat", "u.item", "artists.dat"]);
-        if let Some(titles) = options.titles.clone().or(beside) {
-            ratings.set_titles(read_pairs(&titles, options, monitor)?);
-        }
-        ratings.source = path.display().to_string();
-        Ok(ratings)
+        let requests = requests(options)?;
+        let path = Store::from_environment().resolve(source.as_ref(), monitor)?;
+        read_ratings(Source::open(&path, Kind::Ratings)?, &requests, options, monitor)
     }
 }
 
-/// Reads `(user, item)` pairs.
-pub fn read_pairs(path: &Path, _: &ReadOptions, _: &dyn Monitor) -> Result<Vec<(String, String)>> {
-    let mut pairs = Vec::new();
-    rows(path, |row| {
-        let [user, item, ..] = row else { bail!(Data, "{}: malformed line", path.display()) };
-        pairs.push((user.to_string(), item.to_string()));
-        Ok(())
-    })?;
-    Ok(pairs)
+/// Reads ratings from a file's bytes.
+#[cfg(feature = "internals")]
+pub fn read_bytes(bytes: Vec<u8>, options: &ReadOptions, monitor: &dyn Monitor) -> Result<Ratings> {
+    read_ratings(Source::from_bytes(bytes, Kind::Ratings)?, &requests(options)?, options, monitor)
 }
 
-/// Reads a list of ids.
-pub fn read_ids(path: &Path, _noun: &str, _: &ReadOptions, _: &dyn Monitor) -> Result<Vec<String>> {
-    let mut ids = Vec::new();
-    rows(path, |row| {
-        ids.push(row[0].to_string());
-        Ok(())
-    })?;
-    Ok(ids)
+fn requests(options: &ReadOptions) -> Result<[Request; 2]> {
+    Ok([Request::new(Kind::Ratings, options)?, Request::new(Kind::Titles, options)?])
 }
 
-/// Reads one person's ratings.
-pub fn read_personal(path: &Path, _: &ReadOptions, _: &dyn Monitor) -> Result<Vec<(String, f32)>> {
-    let mut list = Vec::new();
-    rows(path, |row| {
-        match row {
-            [_, _, "?" | "0", ..] => {}
-            [_, item, value, ..] | [item, value] => list.push((item.to_string(), number(value)?)),
-            _ => list.push((row[0].to_string(), 1.0)),
+fn read_ratings(
+    mut source: Source,
+    [for_ratings, for_titles]: &[Request; 2],
+    options: &ReadOptions,
+    monitor: &dyn Monitor,
+) -> Result<Ratings> {
+    // Titles that were asked for are opened first, so that a wrong path costs no long read.
+    let asked = options.titles.as_ref().map(|path| Source::open(path, Kind::Titles)).transpose()?;
+    let mut table = source.read(for_ratings, monitor)?;
+    if table.rows == 0 {
+        bail!(
+            Data,
+            "{} has no ratings: it is empty but for any header; check the file or its export",
+            source.name
+        );
+    }
+    let has_values = !table.values.is_empty();
+    if !has_values {
+        check_memory(4 * table.rows as u64, "holding the ratings")?;
+        table.values = vec![1.0; table.rows];
+    }
+    let [(user_ids, users), (item_ids, items)] = std::mem::take(&mut table.ids);
+    let entries = Entries { users, items, values: std::mem::take(&mut table.values) };
+    let ratings = Ratings::assemble(user_ids, item_ids, entries, std::mem::take(&mut table.times))?;
+    let mut ratings = Ratings { source: source.name.clone(), has_values, skipped: table.skipped, ..ratings };
+
+    let titles = match asked {
+        Some(mut asked) => Some((asked.name.clone(), asked.read(for_titles, monitor))),
+        None => source.read_titles(for_titles, monitor),
+    };
+    let mut omission = None;
+    if let Some((name, titles)) = titles {
+        match titles.and_then(|titles| Ok((add_titles(&mut ratings, &titles, &name)?, titles.omission))) {
+            Ok((account, omitted)) => {
+                (table.account, omission) = (format!("{}; {account}", table.account), omitted)
+            }
+            // Titles that nobody asked for do not stand in the way of training.
+            Err(error) if options.titles.is_none() && error.kind() != ErrorKind::Cancelled => {
+                omission = Some(format!("going on without titles: {error}"));
+            }
+            Err(error) => return Err(error),
         }
-        Ok(())
-    })?;
-    Ok(list)
+    }
+    table.report(monitor);
+    omission.iter().for_each(|text| monitor.note(text));
+    Ok(ratings)
+}
+
+/// Gives the items their titles, and says how many have one.
+fn add_titles(ratings: &mut Ratings, titles: &Table, name: &str) -> Result<String> {
+    check_memory(
+        (3 * titles.titles.parts().0.len() + 64 * ratings.items.len()) as u64,
+        "holding the titles",
+    )?;
+    ratings
+        .set_titles(titles.column(Role::Item).map(String::from).zip(titles.titles.iter().map(String::from)));
+    let titled = ratings.titles.iter().filter(|title| !title.is_empty()).count();
+    if titled == 0 {
+        let theirs = titles.column(Role::Item).next().map_or("none".into(), quoted);
+        let (ours, remedy) = (quoted(ratings.items.get(0)), Kind::Titles.columns_remedy());
+        bail!(
+            Data,
+            "{name} has no title for any rated item (its first id is {theirs}; a rated one is {ours}); {remedy}"
+        );
+    }
+    let share = match ratings.items.len() {
+        all if all == titled => String::new(),
+        all => format!(" for {} of {} items", grouped(titled), grouped(all)),
+    };
+    Ok(format!("titles{share} from {name}{}", if titles.legacy { " (taken as Windows-1252)" } else { "" }))
+}
+
+fn read_file(
+    path: &Path,
+    kind: Kind,
+    options: &ReadOptions,
+    monitor: &dyn Monitor,
+) -> Result<(Table, String)> {
+    let request = Request::new(kind, options)?;
+    read_table(Source::open(path, kind)?, &request, monitor)
+}
+
+/// Reads a table of another kind than ratings, and checks that its rows fit in memory as strings.
+pub(super) fn read_table(
+    mut source: Source,
+    request: &Request,
+    monitor: &dyn Monitor,
+) -> Result<(Table, String)> {
+    let table = source.read(request, monitor)?;
+    let bytes: usize = table.column(Role::User).chain(table.column(Role::Item)).map(|id| id.len() + 56).sum();
+    check_memory(bytes as u64, &format!("reading {}", source.name))?;
+    Ok((table, source.name))
+}
+
+/// Reads `(user, item)` pairs, in file order and with any repeats.
+pub fn read_pairs(
+    path: &Path,
+    options: &ReadOptions,
+    monitor: &dyn Monitor,
+) -> Result<Vec<(String, String)>> {
+    let (table, name) = read_file(path, Kind::Pairs, options, monitor)?;
+    if table.rows == 0 {
+        bail!(Data, "{name} has no pairs: it is empty but for any header; give one user and item a line");
+    }
+    table.report(monitor);
+    Ok(table.column(Role::User).map(String::from).zip(table.column(Role::Item).map(String::from)).collect())
+}
+
+/// Reads a list of users or of items, as `noun` says. It may be empty.
+pub fn read_ids(
+    path: &Path,
+    noun: &str,
+    options: &ReadOptions,
+    monitor: &dyn Monitor,
+) -> Result<Vec<String>> {
+    let role = if noun == "user" { Role::User } else { Role::Item };
+    let (table, _) = read_file(path, Kind::Ids(role), options, monitor)?;
+    table.report(monitor);
+    Ok(table.column(role).map(String::from).collect())
+}
+
+/// Reads one person's `(item, rating)` pairs, less those marked as not seen. An item may be a title.
+pub fn read_personal(
+    path: &Path,
+    options: &ReadOptions,
+    monitor: &dyn Monitor,
+) -> Result<Vec<(String, f32)>> {
+    let (table, name) = read_file(path, Kind::Personal, options, monitor)?;
+    if table.rows == 0 {
+        bail!(
+            Data,
+            "{name} has no ratings: it is empty, or all is marked as not seen; give lines of item,rating"
+        );
+    }
+    let users = &table.ids[Role::User as usize].0;
+    if users.len() > 1 {
+        let (count, first, second) = (grouped(users.len()), quoted(users.get(0)), quoted(users.get(1)));
+        bail!(
+            Data,
+            "{name} has ratings by {count} users ({first}, {second}...), not one; keep one's, or take all with --columns ITEM,RATING"
+        );
+    }
+    table.report(monitor);
+    let values = table.values.iter().copied().chain(std::iter::repeat(1.0));
+    Ok(table.column(Role::Item).map(String::from).zip(values).collect())
 }

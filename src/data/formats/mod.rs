@@ -1,0 +1,88 @@
+//! The file formats. Each is known by its content, and hands its rows to a [`Collector`].
+
+mod delimited;
+mod json;
+mod matrix_market;
+mod netflix;
+mod parquet;
+mod workbook;
+
+use super::source::{self, Opened};
+use super::table::{Collector, Fault, Origin};
+use super::text::{self, Blocks};
+use crate::error::{Error, Result, bail};
+use std::panic::{AssertUnwindSafe, catch_unwind};
+
+/// Formats that are not read, by their first bytes, with what to do instead.
+const FOREIGN: [(&[u8], &str); 12] = [
+    (b"BZh91AY", "is compressed with bzip2; unpack it, or pipe it in as -"),
+    (b"\xfd7zXZ\0", "is compressed with xz; unpack it, or pipe it in as -"),
+    (b"\x28\xb5\x2f\xfd", "is compressed with zstd; unpack it, or pipe it in as -"),
+    (b"7z\xbc\xaf", "is a 7z archive; unpack it"),
+    (b"\xd0\xcf\x11\xe0", "is an old or password-protected Excel file; save it as xlsx or CSV"),
+    (b"SQLite format 3", "is an SQLite database; export the table as CSV"),
+    (b"ARROW1", "is an Arrow file; write it as Parquet or CSV"),
+    (b"\x93NUMPY", "is a NumPy array; write it as CSV or Matrix Market"),
+    (b"version https://git-lfs", "is a Git LFS pointer, not the data; run `git lfs pull`"),
+    (b"<!doctype", "is a web page, not the data; download the file itself"),
+    (b"<html", "is a web page, not the data; download the file itself"),
+    (b"<?xml", "is XML; export it as CSV"),
+];
+
+/// Reads one file, already out of any gzip or zip, into `collector`.
+pub(super) fn read(file: Opened<'_>, collector: &mut Collector<'_>) -> Result<()> {
+    let name = file.name.clone();
+    let head = file.head.trim_ascii_start();
+    let starts =
+        |magic: &[u8]| head.get(..magic.len()).is_some_and(|start| start.eq_ignore_ascii_case(magic));
+    if let Some((_, what)) = FOREIGN.iter().find(|(magic, _)| starts(magic)) {
+        bail!(Data, "{name} {what}");
+    }
+    if file.head.get(257..263).is_some_and(|magic| magic == b"ustar\0" || magic == b"ustar ") {
+        bail!(Data, "{name} is a tar archive; unpack it and give the folder");
+    }
+    if matches!(file.head[..], [b'P', b'A', b'R', b'1', ..0x20, ..]) {
+        return contained(&name, "Parquet file", || parquet::read(file.into_file()?, &name, collector));
+    }
+    if source::is_zip(&file.head) {
+        return contained(&name, "workbook", || workbook::read(file.into_file()?, &name, collector));
+    }
+
+    let (stream, encoding) = text::decode(file.stream, &file.head, collector.request.encoding, &name)?;
+    let format =
+        encoding.filter(|&e| e != encoding_rs::UTF_8).map_or(String::new(), |e| format!("{} ", e.name()));
+    let origin = Origin { name, format, unit: "line", decoded: encoding.is_some(), ..Origin::default() };
+    let mut blocks = Blocks::new(stream);
+    let head = blocks.peek_bytes().map_err(|fault| in_file(fault, &origin))?;
+    match () {
+        () if matrix_market::matches(head) => matrix_market::read(blocks, origin, collector),
+        () if collector.request.delimiter.is_some() => delimited::read(blocks, origin, collector),
+        () if json::matches(head) => json::read(blocks, origin, collector),
+        () if netflix::matches(head) => netflix::read(blocks, origin, collector),
+        () => delimited::read(blocks, origin, collector),
+    }
+}
+
+/// A fault met before the first block, as an error.
+fn in_file(fault: Fault, origin: &Origin) -> Error {
+    let place =
+        if fault.line == 0 { origin.name.clone() } else { format!("{}, line {}", origin.name, fault.line) };
+    Fault { place, ..fault }.into_error()
+}
+
+/// Runs a reader that rests on a library which may panic at a damaged file.
+fn contained(name: &str, noun: &str, read: impl FnOnce() -> Result<()>) -> Result<()> {
+    catch_unwind(AssertUnwindSafe(read))
+        .unwrap_or_else(|_| bail!(Data, "{name} is a damaged {noun}; export it again"))
+}
+
+/// A float as a cell that is safe as an id and as a rating. From `exact` up a whole number may
+/// have been rounded, so it gets an exponent of three digits, by which it is refused as an id.
+fn float_cell(value: f64, exact: f64) -> String {
+    if value.abs() >= exact && value.is_finite() {
+        let cell = format!("{value:.8e}");
+        let (digits, exponent) = cell.split_once('e').unwrap_or((&cell, ""));
+        return format!("{digits}E+{exponent:0>3}");
+    }
+    value.to_string()
+}

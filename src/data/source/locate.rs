@@ -1,0 +1,187 @@
+//! Which files in a folder, on disk or in an archive, hold the ratings and the titles.
+
+use crate::data::id_order;
+use crate::data::table::{Kind, Role, role_of};
+use crate::error::{Result, bail, quoted};
+use std::path::{Path, PathBuf};
+
+/// Names without their extensions, the surest first.
+const RATINGS: [&str; 8] = [
+    "ratings",
+    "u.data",
+    "user_artists",
+    "rating",
+    "interactions",
+    "user_ratedmovies",
+    "bx-book-ratings",
+    "training_set",
+];
+const TITLES: [&str; 10] = [
+    "movies",
+    "u.item",
+    "artists",
+    "movie_titles",
+    "titles",
+    "items",
+    "movie",
+    "books",
+    "bx-books",
+    "products",
+];
+const EXTENSIONS: [&str; 13] =
+    ["gz", "zip", "snappy", "zstd", "csv", "tsv", "dat", "txt", "parquet", "jsonl", "ndjson", "json", "xlsx"];
+/// How many folders deep the search goes.
+const DEPTH: usize = 8;
+
+pub struct Entry {
+    pub path: PathBuf,
+    pub is_folder: bool,
+}
+
+/// Something with folders.
+pub trait Listing {
+    fn list(&self, folder: &Path) -> Result<Vec<Entry>>;
+}
+
+#[derive(Debug, Default)]
+pub struct Found {
+    pub parts: Vec<PathBuf>,
+    pub titles: Option<PathBuf>,
+}
+
+fn file_name(path: &Path) -> String {
+    path.file_name().unwrap_or_default().to_string_lossy().to_lowercase()
+}
+
+/// The name in lower case, without the extensions of tables and of compression.
+fn stem(path: &Path) -> String {
+    let mut name = file_name(path);
+    while let Some((stem, _)) =
+        name.rsplit_once('.').filter(|(_, end)| EXTENSIONS.contains(end) || *end == "mtx")
+    {
+        name.truncate(stem.len());
+    }
+    name
+}
+
+/// What a folder holds in order, less hidden files, markers, checksums and documentation.
+fn entries(listing: &dyn Listing, folder: &Path) -> Result<Vec<Entry>> {
+    let mut entries = listing.list(folder)?;
+    entries.retain(|entry| {
+        let name = file_name(&entry.path);
+        !([".", "_", "~$", "readme", "licen", "checksum", "thumbs.db"]
+            .iter()
+            .any(|start| name.starts_with(start))
+            || [".md", ".crc", ".md5", ".als", ".html", ".pdf"].iter().any(|end| name.ends_with(end)))
+    });
+    // Shorter first, so that part 10 follows part 9.
+    entries.sort_by(|a, b| {
+        id_order(a.path.as_os_str().as_encoded_bytes(), b.path.as_os_str().as_encoded_bytes())
+    });
+    Ok(entries)
+}
+
+/// The table in `folder`, which messages call `name`.
+pub fn in_folder(listing: &dyn Listing, folder: &Path, kind: Kind, name: &str) -> Result<Found> {
+    search(listing, folder, kind, name, 0)
+}
+
+fn search(listing: &dyn Listing, folder: &Path, kind: Kind, name: &str, depth: usize) -> Result<Found> {
+    if depth > DEPTH {
+        bail!(Limit, "{name} has folders more than {DEPTH} deep; give the one that holds the data");
+    }
+    let all = entries(listing, folder)?;
+    let named = |stems: &[&str]| {
+        let with_stem =
+            |wanted: &&str| all.iter().filter(|entry| stem(&entry.path) == *wanted).collect::<Vec<_>>();
+        stems.iter().map(with_stem).find(|found| !found.is_empty())
+    };
+    let others =
+        || all.iter().filter(|entry| kind != Kind::Ratings || all.len() == 1 || !is_titles(&entry.path));
+    let mut chosen =
+        named(if kind == Kind::Titles { &TITLES } else { &RATINGS }).unwrap_or_else(|| others().collect());
+    if !are_parts(&chosen) && chosen.iter().filter(|entry| is_part(&entry.path)).count() > 0 {
+        chosen.retain(|entry| is_part(&entry.path));
+    }
+    if chosen.is_empty() {
+        bail!(NotFound, "{name} has no data file in it; give the file itself");
+    }
+    if !are_parts(&chosen) {
+        let names: Vec<String> = chosen.iter().take(8).map(|entry| quoted(&file_name(&entry.path))).collect();
+        let more = if chosen.len() > names.len() { ", ..." } else { "" };
+        bail!(
+            Data,
+            "{name} has several files that may be meant ({}{more}); give one of them",
+            names.join(", ")
+        );
+    }
+    let mut found = Found { parts: Vec::new(), titles: titles_for(&all, &chosen[0].path) };
+    for entry in &chosen {
+        if !entry.is_folder {
+            found.parts.push(entry.path.clone());
+            continue;
+        }
+        if let Some((key, _)) = file_name(&entry.path).split_once('=')
+            && role_of(key).is_some_and(|(role, _)| role == Role::Value)
+        {
+            bail!(
+                Data,
+                "{name} is partitioned by {}, which its files therefore lack; write it without that",
+                quoted(key)
+            );
+        }
+        let inner = search(listing, &entry.path, kind, name, depth + 1)?;
+        found.parts.extend(inner.parts);
+        found.titles = found.titles.or(inner.titles);
+    }
+    Ok(found)
+}
+
+fn is_titles(path: &Path) -> bool {
+    TITLES.contains(&stem(path).as_str())
+}
+
+/// Whether this is how Spark, Hadoop, Dask or the Netflix Prize name one part of a table.
+fn is_part(path: &Path) -> bool {
+    let name = file_name(path);
+    let numbered =
+        |rest: &str| rest.trim_start_matches(['-', '_', '.']).starts_with(|c: char| c.is_ascii_digit());
+    ["part", "part-r", "part-m", "combined_data", "mv"]
+        .iter()
+        .any(|start| name.strip_prefix(start).is_some_and(numbered))
+}
+
+/// Whether these are one file, or named alike but for their numbers.
+fn are_parts(entries: &[&Entry]) -> bool {
+    let pattern = |entry: &Entry| match file_name(&entry.path) {
+        _ if is_part(&entry.path) => "part".into(),
+        name if entry.is_folder => name.split('=').next().unwrap_or_default().to_owned(),
+        name => name.replace(|c: char| c.is_ascii_digit(), ""),
+    };
+    entries.windows(2).all(|pair| pattern(pair[0]) == pattern(pair[1]))
+}
+
+/// The surest file of titles; among equals, the one with the same extension as `ratings`.
+fn titles_for(entries: &[Entry], ratings: &Path) -> Option<PathBuf> {
+    let rank = |entry: &Entry| {
+        let place = TITLES.iter().position(|name| *name == stem(&entry.path))?;
+        Some((place, entry.path.extension() != ratings.extension(), entry.path.clone()))
+    };
+    entries
+        .iter()
+        .filter(|entry| !entry.is_folder && entry.path != ratings)
+        .filter_map(rank)
+        .min()
+        .map(|best| best.2)
+}
+
+/// The titles beside a file whose name says that it belongs to a set. Any other file may be
+/// sharing its folder with strangers.
+pub fn titles_beside(listing: &dyn Listing, file: &Path) -> Option<PathBuf> {
+    let name = stem(file);
+    let of_a_set = RATINGS.contains(&name.as_str())
+        || is_part(file)
+        || ["rating", "train", "test", "valid"].iter().any(|start| name.starts_with(start))
+        || [".base", ".test", ".train"].iter().any(|end| name.ends_with(end));
+    titles_for(&entries(listing, file.parent().filter(|_| of_a_set)?).ok()?, file)
+}

@@ -1,0 +1,223 @@
+//! Gathering the batches of one or more files, in file order.
+//!
+//! Blocks are read in waves. While the pool converts one wave, the calling thread appends the
+//! wave before and fetches the wave after. Blocks are cut without regard to the number of
+//! threads, and ids are sorted at the end, so the result does not depend on it.
+
+use super::batch::{Batch, Cells, Fault, Tally};
+use super::{Layout, Origin, Request, Role, SampleRow};
+use crate::data::intern::Interner;
+use crate::error::{Result, bail, grouped};
+use crate::limits::{MAX_RATINGS, check_memory, reserve};
+use crate::monitor::Monitor;
+
+/// The rows read so far.
+pub struct Collector<'a> {
+    pub request: &'a Request,
+    pub monitor: &'a dyn Monitor,
+    /// The layout of the file being read.
+    pub(super) layout: Option<Layout>,
+    pub(super) ids: [Interner; 2],
+    pub(super) cells: Cells,
+    pub(super) tally: Tally,
+    /// The rows above headers.
+    pub(super) preamble: usize,
+}
+
+/// A converted block whose new ids have been given their lasting codes.
+struct Pending {
+    cells: Cells,
+    /// For each side, the first provisional code and what each from there on becomes.
+    recode: [(u32, Vec<u32>); 2],
+}
+
+impl<'a> Collector<'a> {
+    pub fn new(request: &'a Request, monitor: &'a dyn Monitor) -> Self {
+        let (ids, cells, tally) = Default::default();
+        Self { request, monitor, layout: None, ids, cells, tally, preamble: 0 }
+    }
+
+    /// Starts a file, of which `sample` holds the first rows.
+    pub fn begin(&mut self, origin: Origin, sample: &[SampleRow]) -> Result<Layout> {
+        let layout = Layout::decide(origin, sample, self.request, self.layout.as_ref())?;
+        if let Some(previous) = &self.layout {
+            let differs =
+                |&role: &Role| previous.columns.get(role).is_some() != layout.columns.get(role).is_some();
+            let (first, second) = (&previous.origin.name, &layout.origin.name);
+            for role in Role::ALL.into_iter().filter(differs) {
+                let cause = format!("only one of {first} and {second} has a {} column", role.noun());
+                if role != Role::Time {
+                    bail!(Data, "{cause}, so they cannot be parts of one table");
+                }
+                self.tally.clock.fault.get_or_insert(Fault::new(0, cause));
+            }
+        }
+        self.preamble += layout.header.unwrap_or(0);
+        self.layout = Some(layout.clone());
+        Ok(layout)
+    }
+
+    /// Reads the rest of the file that was begun: `next` gives blocks, and `scan` pushes a block's
+    /// rows. `line` lines come before the first block.
+    pub fn drain<B: Sync>(
+        &mut self,
+        mut line: u64,
+        mut next: impl FnMut() -> Result<Option<B>, Fault>,
+        scan: impl Fn(&B, &mut Batch<'_>) -> Result<(), Fault> + Sync,
+    ) -> Result<()> {
+        let Self { request, monitor, layout: Some(layout), ids, cells, tally, .. } = self else {
+            return Ok(());
+        };
+        let (request, layout, scan) = (&**request, &*layout, &scan);
+        let purpose = format!("reading {}", layout.origin.name);
+        let size = 2 * rayon::current_num_threads().max(2);
+        // A failure to fetch waits until the blocks before it are counted, which gives it its line.
+        let mut fetch = || {
+            let mut blocks = Vec::new();
+            while blocks.len() < size {
+                match next() {
+                    Ok(Some(block)) => blocks.push(block),
+                    end => return (blocks, Some(end.map(drop))),
+                }
+            }
+            (blocks, None)
+        };
+        let (mut blocks, mut end) = fetch();
+        if end.is_none() {
+            check_memory((size as u64) << 21, &purpose)?;
+        }
+        let mut pending = Vec::new();
+        while !blocks.is_empty() {
+            monitor.check()?;
+            let mut batches: Vec<_> =
+                blocks.iter().map(|_| (Batch::new(layout, request, ids), Ok(()))).collect();
+            let (appended, following) = rayon::in_place_scope(|scope| {
+                for (block, (batch, outcome)) in blocks.iter().zip(&mut batches) {
+                    scope.spawn(move |_| *outcome = scan(block, batch));
+                }
+                let following = if end.is_none() { fetch() } else { (Vec::new(), end.take()) };
+                (
+                    append(
+                        cells,
+                        std::mem::take(&mut pending),
+                        &format!("{purpose} past row {}", grouped(tally.rows)),
+                    ),
+                    following,
+                )
+            });
+            appended?;
+            let firsts = [ids[0].next_code(), ids[1].next_code()];
+            let done: Vec<_> =
+                batches.into_iter().map(|(b, outcome)| (b.new, b.cells, b.tally, b.line, outcome)).collect();
+            for (new, cells, counted, lines, outcome) in done {
+                let place = |fault| placed(fault, &layout.origin, line);
+                outcome.map_err(|fault| place(fault).into_error())?;
+                tally.absorb(counted, &place);
+                line += lines;
+                let mut recode = |side: usize| -> Result<_> {
+                    Ok((
+                        firsts[side],
+                        new[side].texts().iter().map(|id| ids[side].add(id)).collect::<Result<_>>()?,
+                    ))
+                };
+                pending.push(Pending { cells, recode: [recode(0)?, recode(1)?] });
+            }
+            if tally.rows as u64 > MAX_RATINGS {
+                bail!(Limit, "{purpose}: the limit is {} rows", grouped(MAX_RATINGS as usize));
+            }
+            (blocks, end) = following;
+        }
+        end.unwrap_or(Ok(())).map_err(|fault| placed(fault, &layout.origin, line).into_error())?;
+        append(cells, pending, &purpose)
+    }
+
+    /// The number of good rows so far, and of bad ones.
+    pub fn counts(&self) -> (usize, usize) {
+        (self.tally.rows, self.tally.bad)
+    }
+
+    /// The user and item codes of the rows from `first` on.
+    pub fn codes_from(&self, first: usize) -> [&[u32]; 2] {
+        self.cells.ids.each_ref().map(|codes| codes.get(first..).unwrap_or_default())
+    }
+
+    /// Adds, for each row from `first` on whose two ids differ, a row with them swapped and its
+    /// value times `sign`. The ids must be their own codes.
+    pub fn mirror(&mut self, first: usize, sign: f32) -> Result<()> {
+        let Cells { ids: [users, items], values, .. } = &mut self.cells;
+        let (end, valued, purpose) =
+            (users.len().min(items.len()), !values.is_empty(), "mirroring the matrix");
+        for row in first..end {
+            let (user, item) = (users[row], items[row]);
+            if user != item {
+                extend(users, [item].into_iter(), purpose)?;
+                extend(items, [user].into_iter(), purpose)?;
+                if valued {
+                    let value = sign * values[row];
+                    extend(values, [value].into_iter(), purpose)?;
+                }
+                self.tally.rows += 1;
+            }
+        }
+        Ok(())
+    }
+}
+
+impl Tally {
+    fn absorb(&mut self, later: Self, place: &impl Fn(Fault) -> Fault) {
+        self.marks.absorb(later.marks, self.rows, place);
+        self.clock.absorb(later.clock, self.rows, place);
+        self.first_bad = self.first_bad.take().or(later.first_bad.map(place));
+        self.rows += later.rows;
+        self.bad += later.bad;
+        self.comments += later.comments;
+        self.repeated_headers += later.repeated_headers;
+        self.multiline += later.multiline;
+        self.unseen += later.unseen;
+        self.legacy |= later.legacy;
+    }
+}
+
+/// `fault` with its place in words, given the lines `before` its block.
+fn placed(fault: Fault, origin: &Origin, before: u64) -> Fault {
+    let place = match fault.line {
+        0 => origin.name.clone(),
+        line => format!("{}, {} {}", origin.name, origin.unit, before + line),
+    };
+    Fault { place, ..fault }
+}
+
+/// Appends a wave, each column on its own thread.
+fn append(all: &mut Cells, wave: Vec<Pending>, purpose: &str) -> Result<()> {
+    let Cells { ids: [users, items], values, times, titles } = all;
+    let ids = |column: &mut Vec<u32>, side: usize| {
+        wave.iter().try_for_each(|Pending { cells, recode }| {
+            let ((first, lasting), codes) = (&recode[side], cells.ids[side].iter().copied());
+            if lasting.is_empty() {
+                return extend(column, codes, purpose);
+            }
+            extend(
+                column,
+                codes.map(|code| code.checked_sub(*first).map_or(code, |at| lasting[at as usize])),
+                purpose,
+            )
+        })
+    };
+    let values =
+        || wave.iter().try_for_each(|block| extend(values, block.cells.values.iter().copied(), purpose));
+    let times =
+        || wave.iter().try_for_each(|block| extend(times, block.cells.times.iter().copied(), purpose));
+    let (((users, items), values), times) =
+        rayon::join(|| (rayon::join(|| ids(users, 0), || ids(items, 1)), { values }()), times);
+    if wave.iter().any(|block| !block.cells.titles.is_empty()) {
+        check_memory((titles.parts().0.len() + 8 * titles.len()) as u64, purpose)?;
+        wave.iter().flat_map(|block| block.cells.titles.iter()).for_each(|title| titles.push(title));
+    }
+    users.and(items).and(values).and(times)
+}
+
+fn extend<T>(column: &mut Vec<T>, more: impl ExactSizeIterator<Item = T>, purpose: &str) -> Result<()> {
+    reserve(column, more.len(), purpose)?;
+    column.extend(more);
+    Ok(())
+}

@@ -1,0 +1,156 @@
+//! The end of reading: the decisions that need the whole file, and the account of it.
+
+use super::batch::Fault;
+use super::id::{as_whole_numbers, without_zero_fraction};
+use super::{Collector, Kind, Role};
+use crate::data::text::Delimiter;
+use crate::data::{Ids, Texts, Times};
+use crate::error::{Result, bail, grouped, quoted};
+use crate::monitor::Monitor;
+
+/// A table as read. A column that it lacks is empty.
+#[derive(Debug, Default)]
+pub struct Table {
+    pub rows: usize,
+    /// The distinct users, then items, each with every row's index among them.
+    pub ids: [(Ids, Vec<u32>); 2],
+    pub values: Vec<f32>,
+    pub times: Times,
+    pub titles: Texts,
+    /// The number of bad rows left out.
+    pub skipped: usize,
+    /// How it was read.
+    pub account: String,
+    /// Some text was read as Windows-1252.
+    pub legacy: bool,
+    /// What was left out, if anything.
+    pub omission: Option<String>,
+}
+
+impl Table {
+    /// Every row's user or item.
+    pub fn column(&self, role: Role) -> impl Iterator<Item = &str> {
+        let (ids, indices) = &self.ids[role as usize];
+        indices.iter().map(|&index| ids.get(index as usize))
+    }
+
+    /// Tells how the table was read, and then what was left out.
+    pub fn report(&self, monitor: &dyn Monitor) {
+        [&self.account].into_iter().chain(&self.omission).for_each(|text| monitor.note(text));
+    }
+}
+
+fn counted(count: usize, noun: &str) -> String {
+    format!("{} {noun}{}", grouped(count), if count == 1 { "" } else { "s" })
+}
+
+impl Collector<'_> {
+    /// Ends the reading of what messages call `name`.
+    pub fn finish(self, name: &str) -> Result<Table> {
+        let Self { request, layout, ids, mut cells, tally, preamble, .. } = self;
+        let Some(layout) = layout else {
+            return Ok(Table { account: format!("read {name}: it is empty"), ..Table::default() });
+        };
+        let how = layout.describe(request.kind);
+        let mut omission = None;
+        if let Some(Fault { place, cause, .. }) = &tally.first_bad {
+            let bad = counted(tally.bad, "bad row");
+            if tally.rows + tally.unseen == 0 && (tally.bad > 1 || request.skip_bad_rows) {
+                let remedy = request.kind.columns_remedy();
+                bail!(Data, "{place}: {cause}; no row is good ({bad}) when read as {how}; {remedy}");
+            } else if !request.skip_bad_rows {
+                bail!(Data, "{place}: {cause}; {bad} in all: correct the file, or pass --skip-bad-rows");
+            }
+            omission = Some(format!("skipped {bad}; the first is {place}: {cause}"));
+        }
+
+        let mut remarks = Vec::new();
+        let delimiter = layout.origin.delimiter.as_ref().map(Delimiter::first_byte);
+        match tally.marks.settle(&mut cells.values, delimiter) {
+            Ok(remark) => remarks.extend(remark.map(String::from)),
+            Err(Fault { place, cause, .. }) => bail!(
+                Data,
+                "{place}: the mark in {} may be decimal or group thousands; name the decimal mark with \
+                 --decimal . or --decimal ,",
+                quoted(&cause)
+            ),
+        }
+        let doubt = layout.columns.time_doubt.as_ref();
+        let doubt = doubt.map(|doubt| Fault::new(0, format!("{doubt}; {}", Kind::Ratings.columns_remedy())));
+        let times = match doubt.map_or_else(|| tally.clock.settle(&mut cells.times), Err) {
+            Ok(()) if cells.times.is_empty() => Times::Absent,
+            Ok(()) => Times::Known(trimmed(cells.times)),
+            Err(fault) => {
+                let place = if fault.place.is_empty() { name.into() } else { fault.place.clone() };
+                remarks.push(format!("times not usable ({})", fault.cause));
+                Times::Unreadable(Fault { place, ..fault }.into_error())
+            }
+        };
+        if tally.legacy {
+            remarks.push(format!(
+                "text that is not UTF-8 taken as Windows-1252 (see {})",
+                request.kind.flag("encoding")
+            ));
+        }
+        let passed = [
+            (preamble, "title line"),
+            (tally.comments, "comment line"),
+            (tally.repeated_headers, "repeated header"),
+        ];
+        for (count, noun) in passed.into_iter().filter(|passed| passed.0 > 0) {
+            remarks.push(format!("{} passed over", counted(count, noun)));
+        }
+        if tally.multiline > 0 {
+            remarks.push(format!("{} with a line break in quotes", counted(tally.multiline, "row")));
+        }
+        if tally.unseen > 0 {
+            remarks.push(format!("{} marked as not seen", grouped(tally.unseen)));
+        }
+
+        let mut sorted: [(Ids, Vec<u32>); 2] = Default::default();
+        for (side, (interner, codes)) in ids.into_iter().zip(cells.ids).enumerate() {
+            let mut codes = trimmed(codes);
+            let ids = interner.finish(&mut codes)?;
+            sorted[side] = (mend(ids, &mut codes, Role::ALL[side], &mut remarks), codes);
+        }
+        let remarks: String = remarks.iter().flat_map(|remark| ["; ", remark]).collect();
+        Ok(Table {
+            rows: tally.rows,
+            ids: sorted,
+            values: trimmed(cells.values),
+            times,
+            titles: cells.titles,
+            skipped: tally.bad,
+            account: format!("read {name}: {}, {how}{remarks}", counted(tally.rows, "row")),
+            legacy: tally.legacy,
+            omission,
+        })
+    }
+}
+
+fn trimmed<T>(mut column: Vec<T>) -> Vec<T> {
+    column.shrink_to_fit();
+    column
+}
+
+/// Undoes a whole column's conversion to floats, and remarks on ids that may not be meant.
+fn mend(ids: Ids, indices: &mut [u32], role: Role, remarks: &mut Vec<String>) -> Ids {
+    let noun = role.noun();
+    if let Some(whole) = as_whole_numbers(&ids) {
+        remarks.push(format!("{noun} ids such as {} taken as {}", quoted(ids.get(0)), quoted(whole.get(0))));
+        let (ids, moved) = Ids::sort(&whole);
+        indices.iter_mut().for_each(|index| *index = moved[*index as usize]);
+        return ids;
+    }
+    let twin =
+        |id: &&str| id.ends_with(".0") && without_zero_fraction(id).is_some_and(|id| ids.find(&id).is_some());
+    if let Some(id) = ids.iter().find(twin) {
+        remarks.push(format!("{} and {} are different {noun}s", quoted(id), quoted(&id[..id.len() - 2])));
+    }
+    if let Some(word) =
+        ["NA", "N/A", "NaN", "nan", "NULL", "null", "None"].iter().find(|word| ids.find(word).is_some())
+    {
+        remarks.push(format!("{} taken as one {noun}'s id", quoted(word)));
+    }
+    ids
+}

@@ -1,0 +1,17 @@
+//! Reading data: every format and form, what is refused, and what is generated.
+
+mod ambiguity;
+mod bad_rows;
+mod builder;
+mod containers;
+mod dialects;
+mod downloads;
+mod duplicates;
+mod formats;
+mod limits;
+mod properties;
+mod real_data;
+mod side_files;
+mod support;
+mod synth;
+mod times;

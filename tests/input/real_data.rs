@@ -1,0 +1,29 @@
+//! The public sets, where `ALS_GPU_DATA_DIR` has them.
+
+use crate::support::*;
+use als_gpu::internals::data::Duplicates;
+
+#[test]
+fn sizes_and_titles() {
+    for (name, sizes, accented) in [
+        ("ml-100k", [100_000, 943, 1682], false),
+        ("ml-100k/u1.base", [80_000, 943, 1650], false),
+        ("ml-1m", [1_000_209, 6040, 3706], true),
+        ("movietweetings-100k", [100_000, 16_554, 10_506], true),
+        ("lastfm-2k", [92_834, 1892, 17_632], true),
+    ] {
+        let path =
+            std::env::var_os("ALS_GPU_DATA_DIR").map(|folder| std::path::Path::new(&folder).join(name));
+        let Some(path) = path.filter(|path| path.exists()) else {
+            eprintln!("{name} is not under ALS_GPU_DATA_DIR, so it is not checked");
+            continue;
+        };
+        let mut ratings = load(path);
+        assert_eq!(ratings.resolve_duplicates(Duplicates::Latest, &()).unwrap(), 0, "{name}");
+        let contents = ratings.contents();
+        assert_eq!([contents.entries.len(), contents.users.len(), contents.items.len()], sizes, "{name}");
+        let titles = titles(&ratings);
+        assert_eq!(titles.iter().filter(|title| !title.is_empty()).count(), sizes[2], "{name}");
+        assert!(!accented || titles.iter().any(|title| title.contains('ö')), "{name}");
+    }
+}
