@@ -77,14 +77,14 @@ impl Interner {
 
     /// Sorts the ids, and replaces each of `codes` by its id's index among them.
     pub fn finish(self, codes: &mut [u32]) -> Result<Ids> {
-        let numbers = NumberSet::of(codes);
-        if numbers.len + self.texts.len() > MAX_IDS {
+        let numbers = NumberSet::of(codes)?;
+        if numbers.members.len() + self.texts.len() > MAX_IDS {
             return too_many_ids();
         }
-        check_memory((3 * self.bytes() + 72 * numbers.len) as u64, "sorting the ids")?;
+        check_memory((3 * self.bytes() + 72 * numbers.members.len()) as u64, "sorting the ids")?;
         let (mut texts, first_number) = (self.texts, self.table.len());
         drop(self.table);
-        numbers.iter().for_each(|number| texts.push(&number.to_string()));
+        numbers.members.iter().for_each(|number| texts.push(&number.to_string()));
         let chunks = codes.par_chunks_mut(1 << 15);
         if first_number == 0 {
             chunks.for_each(|chunk| chunk.iter_mut().for_each(|code| *code = numbers.rank(*code)));
@@ -104,17 +104,26 @@ fn too_many_ids<T>() -> Result<T> {
     bail!(Limit, "there are more than {} distinct users or items, which is the limit", grouped(MAX_IDS))
 }
 
-/// The ids that are their own codes: a bitmap, with the count of bits before each word.
+/// The ids that are their own codes.
 struct NumberSet {
+    members: Vec<u32>,
+    /// A bitmap of them, with the count of members before each word. It is empty where the
+    /// numbers are so thinly spread that searching costs less.
     words: Vec<(u64, u32)>,
-    len: usize,
 }
 
 impl NumberSet {
-    fn of(codes: &[u32]) -> Self {
+    fn of(codes: &[u32]) -> Result<Self> {
         let end =
             |chunk: &[u32]| chunk.iter().map(|&code| if code < FIRST_TEXT { code + 1 } else { 0 }).max();
-        let end = codes.par_chunks(1 << 15).filter_map(end).max().unwrap_or(0);
+        let end = codes.par_chunks(1 << 15).filter_map(end).max().unwrap_or(0) as usize;
+        if end / 1024 > codes.len() {
+            let mut members: Vec<u32> = codes.iter().copied().filter(|&code| code < FIRST_TEXT).collect();
+            members.sort_unstable();
+            members.dedup();
+            return Ok(Self { members, words: Vec::new() });
+        }
+        check_memory((end / 2 + 8 * end.min(codes.len())) as u64, "sorting the ids")?;
         let bits: Vec<AtomicU64> = (0..end.div_ceil(64)).map(|_| AtomicU64::new(0)).collect();
         codes.par_chunks(1 << 15).for_each(|chunk| {
             for &code in chunk.iter().filter(|&&code| code < FIRST_TEXT) {
@@ -124,25 +133,23 @@ impl NumberSet {
                 }
             }
         });
-        let mut len = 0;
-        let count = |word: u64| {
-            len += word.count_ones();
-            (word, len - word.count_ones())
-        };
-        let words = bits.into_iter().map(AtomicU64::into_inner).map(count).collect();
-        Self { words, len: len as usize }
+        let mut set = Self { members: Vec::new(), words: Vec::with_capacity(bits.len()) };
+        for (mut word, first) in bits.into_iter().map(AtomicU64::into_inner).zip((0..).step_by(64)) {
+            set.words.push((word, set.members.len() as u32));
+            while word != 0 {
+                set.members.push(first + word.trailing_zeros());
+                word &= word - 1;
+            }
+        }
+        Ok(set)
     }
 
     /// How many members are less than `number`.
     #[inline]
     fn rank(&self, number: u32) -> u32 {
-        let (word, before) = self.words[number as usize / 64];
-        before + (word & ((1 << (number % 64)) - 1)).count_ones()
-    }
-
-    fn iter(&self) -> impl Iterator<Item = usize> {
-        self.words.iter().enumerate().filter(|(_, (word, _))| *word != 0).flat_map(|(at, &(word, _))| {
-            (0..64).filter(move |bit| word >> bit & 1 == 1).map(move |bit| at * 64 + bit)
-        })
+        match self.words.get(number as usize / 64) {
+            Some((word, before)) => before + (word & ((1 << (number % 64)) - 1)).count_ones(),
+            None => self.members.partition_point(|&member| member < number) as u32,
+        }
     }
 }

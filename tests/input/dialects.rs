@@ -41,6 +41,7 @@ fn headers() {
         "Unnamed: 0,a,b,c\n0,1,10,4.5\n1,1,20,3\n2,2,10,5\n",
         ",0,1,2\n0,1,10,4.5\n1,1,20,3\n2,2,10,5\n",
         "\"user\" \"item\" \"rating\"\n\"1\" 1 10 4.5\n\"2\" 1 20 3\n\"3\" 2 10 5\n",
+        "   user  item  rating\n0     1    10     4.5\n1     1    20     3.0\n2     2    10     5.0\n",
         "_c0,_c1,_c2\n1,10,4.5\n1,20,3\n2,10,5\n",
         "id,user_name,user_id,title,movie_id,avg_rating,rating\n7,a,1,X,10,1,4.5\n8,a,1,Y,20,1,3\n9,b,2,X,10,1,5\n",
         "# item user rating\n10 1 4.5\n20 1 3\n10 2 5\n",
@@ -100,6 +101,7 @@ fn a_column_of_whole_floats_is_the_integers_it_was() {
     let pandas = "user,item,rating\n1.0,10.0,4.5\n1.0,20.0,3.0\n2.0,10.0,5.0\n";
     all_usual(&[
         pandas,
+        "1E+00,1E+01,4.5\n1E+00,2E+01,3\n2E+00,1E+01,5\n",
         "1.000e+00 1.000e+01 4.500e+00\n1.000e+00 2.000e+01 3.000e+00\n2.000e+00 1.000e+01 5.000e+00\n",
     ]);
     mentions(notes(pandas, &options(|_| {})), &["\"1.0\" taken as \"1\""]);

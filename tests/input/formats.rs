@@ -13,7 +13,13 @@ fn json() {
         r#"{"user": 2, "item": 10, "rating": 5e0, "more": null}"#,
     ];
     let spread = objects.map(|object| object.replace(", ", ",\n  "));
-    for text in [objects.join("\r\n\n"), format!("[{}]", objects.join(",")), spread.join("\n")] {
+    for text in [
+        objects.join("\r\n\n"),
+        format!("[{}]", objects.join(",")),
+        spread.join("\n"),
+        format!("// rows\n{}", objects.join("\n")),
+        format!("```json\n[{}]\n```\n", objects.join(",\n")),
+    ] {
         assert_eq!(rows(&read(text)), usual());
     }
     assert_eq!(rows(&read(r#"{"user":18446744073709551615,"item":"a"}"#))[0].0, "18446744073709551615");

@@ -19,6 +19,7 @@ fn titles_in_any_form() {
         "id,title,genre\n10,Harbour, The,Drama\n20,\"Tin\" Heron,Farce\n",
         "Title;Year;Movie ID\nHarbour, The;1999;10\n\"Tin\" Heron;2001;20\n",
         "nr\tfilm\n10\tHarbour, The\n20\t\"Tin\" Heron\n",
+        "id, title\n10, Harbour, The\n20, \"Tin\" Heron\n",
         "10 Harbour, The\n20 \"Tin\" Heron\n",
         "{\"id\": 10, \"name\": \"Harbour, The\"}\n{\"id\": 20, \"name\": \"\\\"Tin\\\" Heron\"}\n",
     ] {

@@ -75,3 +75,10 @@ fn nothing_is_overwritten_or_left_half_done() {
     let crowded = Synth { users: 2, items: 3, ratings: 7, ..Synth::default() };
     mentions(crowded.write(folder.path(), &()).unwrap_err(), &["--ratings", "6"]);
 }
+
+#[test]
+fn the_sample_is_what_its_readme_says() {
+    let sample = load(concat!(env!("CARGO_MANIFEST_DIR"), "/data"));
+    let fresh = generate(&Synth { users: 400, items: 200, ratings: 12_000, rank: 4, ..Synth::default() });
+    assert!(rows(&sample) == rows(&fresh) && titles(&sample) == titles(&fresh));
+}

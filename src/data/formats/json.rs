@@ -4,7 +4,7 @@ use super::in_file;
 use crate::data::table::{
     Batch, Collector, Fault, Origin, Role, Row, SAMPLE_ROWS, SampleRow, role_of, without_zero_fraction,
 };
-use crate::data::text::{Blocks, count_lines, lines};
+use crate::data::text::{Blocks, count_lines, first_line, lines};
 use crate::error::{Result, bail, grouped, quoted};
 use crate::limits::{MAX_COLUMNS, check_memory};
 use serde::de::{Deserialize, Deserializer, MapAccess, Visitor};
@@ -15,8 +15,23 @@ use std::collections::HashMap;
 /// How many objects of a whole document go into one block.
 const BLOCK: usize = 4096;
 
+/// Whether a line is blank, a comment or a code fence.
+fn is_aside(line: &[u8]) -> bool {
+    matches!(line.trim_ascii(), [] | [b'#', ..] | [b'/', b'/', ..] | [b'`', b'`', b'`', ..])
+}
+
+/// `text` from its first line that is not an aside.
+fn past_asides(mut text: &[u8]) -> &[u8] {
+    while let (line, length @ 1..) = first_line(text)
+        && is_aside(line)
+    {
+        text = &text[length..];
+    }
+    text.trim_ascii_start()
+}
+
 pub fn matches(head: &[u8]) -> bool {
-    let head = head.trim_ascii_start();
+    let head = past_asides(head);
     let mut marks = head.iter().filter(|byte| !byte.is_ascii_whitespace());
     let is_array =
         || lines(head).next().is_some_and(|line| serde_json::from_slice::<&RawValue>(line).is_ok());
@@ -28,13 +43,14 @@ pub fn matches(head: &[u8]) -> bool {
 }
 
 pub fn read(mut blocks: Blocks<'_>, mut origin: Origin, collector: &mut Collector<'_>) -> Result<()> {
-    let head = blocks.peek_bytes().map_err(|fault| in_file(fault, &origin))?.trim_ascii_start();
+    let head = past_asides(blocks.peek_bytes().map_err(|fault| in_file(fault, &origin))?);
     let opens_only =
         lines(head).next().is_some_and(|line| matches!(line.trim_ascii_end().last(), Some(b'{' | b',')));
     if head.starts_with(b"[") || opens_only {
         let text = blocks.rest().map_err(|fault| in_file(fault, &origin))?;
         origin.format += "JSON";
-        return read_document(&text, origin, collector);
+        let document = past_asides(&text).trim_ascii_end();
+        return read_document(document.strip_suffix(b"```").unwrap_or(document), origin, collector);
     }
     origin.format += "JSON Lines";
     let head = blocks.peek().map_err(|fault| in_file(fault, &origin))?;
@@ -136,7 +152,7 @@ fn begin<'a>(
 }
 
 fn push(text: &[u8], columns: &HashMap<String, usize>, batch: &mut Batch<'_>) -> Result<(), Fault> {
-    if matches!(text.trim_ascii(), [] | [b'#', ..] | [b'/', b'/', ..] | [b'`', b'`', b'`', ..]) {
+    if is_aside(text) {
         return Ok(());
     }
     let fields = match serde_json::from_slice(text) {
@@ -183,7 +199,7 @@ fn cell(value: &RawValue) -> Cow<'_, [u8]> {
     let text: Cow<str> = match raw.as_bytes() {
         b"null" => "".into(),
         [b'"', ..] => serde_json::from_str(raw).map_or("".into(), |Key(text)| text),
-        _ if raw.contains('.') => without_zero_fraction(raw).map_or(raw.into(), Cow::from),
+        _ if raw.contains(['.', '+']) => without_zero_fraction(raw).map_or(raw.into(), Cow::from),
         _ => raw.into(),
     };
     match text {

@@ -26,7 +26,7 @@ pub fn header_score(row: &SampleRow, request: &Request) -> usize {
         return 100;
     }
     let mut by_role = [0; Role::ALL.len()];
-    for name in row.cells.iter().take(BREADTH).filter(|name| !name.is_empty() && !is_digits(name)) {
+    for name in row.cells.iter().take(BREADTH).filter(|name| !name.is_empty() && !has_digit(name)) {
         let plain_id =
             name.eq_ignore_ascii_case("id") && !matches!(request.kind, Kind::Ratings | Kind::Pairs);
         if let Some((role, rank)) = if plain_id { Some((Role::Item, SURE)) } else { role_of(name) } {

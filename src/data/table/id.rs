@@ -7,7 +7,7 @@ use crate::data::Texts;
 pub fn is_missing(cell: &[u8], among_numbers: bool) -> bool {
     const SURE: [&str; 10] =
         ["\\N", "<NA>", "#N/A", "#REF!", "#VALUE!", "#DIV/0!", "#NAME?", "#NUM!", "#NULL!", "#SPILL!"];
-    const WORDS: [&str; 8] = ["na", "n/a", "nan", "null", "none", "nil", "undefined", "?"];
+    const WORDS: [&str; 10] = ["-", "inf", "na", "n/a", "nan", "null", "none", "nil", "undefined", "?"];
     match cell.trim_ascii() {
         [] => true,
         [b'\\' | b'<' | b'#', ..] => SURE.iter().any(|word| word.as_bytes() == cell),
@@ -37,15 +37,17 @@ pub fn is_rounded(id: &[u8]) -> bool {
 
 /// `12` for a whole number written as a float, `12.0` or `1.200000e+01`, if that is exact.
 pub fn without_zero_fraction(id: &str) -> Option<String> {
-    let (whole, rest) = id.split_once('.')?;
-    let (fraction, shift) = match rest.split_once(['e', 'E']) {
-        Some((fraction, exponent)) => (fraction, exponent.parse::<usize>().ok()?),
-        None => (rest, 0),
+    let (mantissa, shift) = match id.split_once('+') {
+        Some((start, exponent)) => {
+            (start.strip_suffix(['e', 'E'])?, exponent.parse().ok().filter(|&shift| shift < 16)?)
+        }
+        None => (Some(id).filter(|id| id.ends_with('0') && id.contains('.'))?, 0),
     };
-    let (moved, zeros) = fraction.split_at_checked(shift)?;
-    let digits = format!("{whole}{moved}");
+    let (whole, fraction) = mantissa.split_once('.').unwrap_or((mantissa, ""));
+    let (moved, zeros) = fraction.split_at_checked(shift).unwrap_or((fraction, ""));
+    let digits = format!("{whole}{moved:0<shift$}");
     let usual = digits.parse::<i64>().is_ok_and(|n| n.unsigned_abs() < 1 << 53 && n.to_string() == digits);
-    (usual && !fraction.is_empty() && zeros.bytes().all(|byte| byte == b'0')).then_some(digits)
+    (usual && !is_rounded(id.as_bytes()) && zeros.bytes().all(|byte| byte == b'0')).then_some(digits)
 }
 
 /// The ids as whole numbers, if every one is a whole number written as a float. That is what a

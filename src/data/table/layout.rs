@@ -2,8 +2,9 @@
 
 use super::columns::{self, Columns};
 use super::id::without_zero_fraction;
-use super::number::is_number;
+use super::names::rank;
 use super::sample::{Sample, SampleRow, is_digits};
+use super::time::{is_time, looks_like_time};
 use super::{Kind, Request, Role, header};
 use crate::data::text::Delimiter;
 use crate::error::{Result, bail, quoted};
@@ -71,12 +72,7 @@ impl Layout {
             width = narrowest.map_or(width, |narrowest| if spaced { least } else { narrowest });
         }
         if let Some(names) = &mut names {
-            // R writes row names, and no name above them.
-            if width == names.len() + 1
-                && body.rows.len() >= 2
-                && body.counts_from(0, 1)
-                && body.most(names.len(), is_number)
-            {
+            if width == names.len() + 1 && has_row_names(names, &body, &origin) {
                 names.insert(0, String::new());
             }
             width = names.len();
@@ -119,4 +115,14 @@ impl Layout {
         let header = if self.names.is_none() { ", no header" } else { "" };
         format!("{}{header}; {}", self.origin.format, parts.join(", "))
     }
+}
+
+/// Whether rows that are one cell wider than the header start with their own numbers, as R
+/// and a printed dataframe have it, and do not end in a stray column.
+fn has_row_names(names: &[String], body: &Sample, origin: &Origin) -> bool {
+    let enough = if origin.delimiter == Some(Delimiter::Blanks) { 2 } else { 8 };
+    let ends_in_time = names.last().is_some_and(|name| rank(name, Role::Time) > 0);
+    body.rows.len() >= enough
+        && (body.counts_from(0, 0) || body.counts_from(0, 1))
+        && body.most(names.len(), |cell| is_time(cell) && looks_like_time(cell) == ends_in_time)
 }

@@ -88,7 +88,7 @@ fn parse(cell: &str, given: Option<u8>) -> Option<(f32, Evidence)> {
     };
     let (value, evidence) = if body.eq_ignore_ascii_case("true") || body.eq_ignore_ascii_case("false") {
         (f32::from(body.len() == 4), Evidence::None)
-    } else if body.starts_with(|c: char| c.is_ascii_digit() || c == '.' || c == ',') {
+    } else if body.starts_with(|c: char| c.is_ascii_digit() || c == '.' || c == ',') && !body.ends_with(',') {
         unsigned(body, given)?
     } else {
         return None;

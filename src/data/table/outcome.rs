@@ -2,6 +2,7 @@
 
 use super::batch::Fault;
 use super::id::{as_whole_numbers, without_zero_fraction};
+use super::sample::is_digits;
 use super::{Collector, Kind, Role};
 use crate::data::text::Delimiter;
 use crate::data::{Ids, Texts, Times};
@@ -151,6 +152,10 @@ fn mend(ids: Ids, indices: &mut [u32], role: Role, remarks: &mut Vec<String>) ->
         ["NA", "N/A", "NaN", "nan", "NULL", "null", "None"].iter().find(|word| ids.find(word).is_some())
     {
         remarks.push(format!("{} taken as one {noun}'s id", quoted(word)));
+    }
+    let words: Vec<&str> = ids.iter().filter(|id| !is_digits(id)).take(4).collect();
+    if (1..4).contains(&words.len()) && ids.len() > 2 * words.len() {
+        remarks.push(format!("{} taken as text among numeric {noun} ids", quoted(words[0])));
     }
     ids
 }
