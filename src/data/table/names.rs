@@ -1,51 +1,56 @@
 //! The usual names of columns.
 
 use super::Role;
+use hashbrown::HashMap;
+use std::sync::LazyLock;
 
 /// From this rank up, a name is unlikely to be anything but a column's name.
 pub const SURE: u8 = 7;
 
 /// For each role, words from the surest to the least sure.
-const WORDS: [(Role, [&str; 3]); 5] = [
-    (
-        Role::User,
-        [
-            "user",
-            "usr customer cust client member reviewer visitor buyer shopper listener player reader viewer \
+const WORDS: [[&str; 3]; 5] = [
+    // User
+    [
+        "user",
+        "usr customer cust client member reviewer visitor buyer shopper listener player reader viewer \
              rater subscriber student person account profile steam usuario utilisateur benutzer nutzer kunde",
-            "u session playlist",
-        ],
-    ),
-    (
-        Role::Item,
-        [
-            "item",
-            "movie film product prod artist track song book isbn asin sku stock business anime game app \
+        "u session playlist",
+    ],
+    // Item
+    [
+        "item",
+        "movie film product prod artist track song book isbn asin sku stock business anime game app \
              article video content joke recipe beer wine place venue hotel restaurant course show news post \
              artikel produkt produit producto pelicula",
-            "i parentasin album page",
-        ],
-    ),
-    (
-        Role::Value,
-        [
-            "rating",
-            "rate score star overall bewertung",
-            "r value val weight count cnt play playcount listencount listen quantity qty click view purchase \
+        "i parentasin album page",
+    ],
+    // Value
+    [
+        "rating",
+        "rate score star overall bewertung",
+        "r value val weight count cnt play playcount listencount listen quantity qty click view purchase \
              confidence preference strength eventstrength label hour playtime frequency freq vote grade \
              liked like interaction feedback",
-        ],
-    ),
-    (
-        Role::Time,
-        [
-            "timestamp",
-            "time datetime ts tstamp unixtime unixreviewtime epoch ratedat",
-            "date t createdat created updatedat when datum fecha",
-        ],
-    ),
-    (Role::Title, ["title", "name primarytitle titel titre titulo", "originaltitle description label"]),
+    ],
+    // Time
+    [
+        "timestamp",
+        "time datetime ts tstamp unixtime unixreviewtime epoch ratedat",
+        "date t createdat created updatedat when datum fecha",
+    ],
+    // Title
+    ["title", "name primarytitle titel titre titulo", "originaltitle description label"],
 ];
+
+/// For each role, the tier of each word and of its plural.
+static TIERS: LazyLock<[HashMap<String, usize>; 5]> = LazyLock::new(|| {
+    WORDS.map(|tiers| {
+        let words = (0..3).rev().flat_map(|tier| tiers[tier].split(' ').map(move |word| (word, tier)));
+        let plurals =
+            words.clone().filter(|(word, _)| word.len() > 2).map(|(word, tier)| (format!("{word}s"), tier));
+        plurals.chain(words.map(|(word, tier)| (word.into(), tier))).collect()
+    })
+});
 
 const ID_SUFFIXES: [&str; 10] = ["id", "ids", "idx", "index", "key", "no", "num", "number", "code", "uuid"];
 
@@ -61,12 +66,7 @@ pub fn rank(name: &str, role: Role) -> u8 {
         return 0;
     }
     let name = normal(name);
-    let tier = |role: Role, word: &str| {
-        let has = |words: &str| {
-            words.split(' ').any(|w| w == word || (w.len() > 2 && word.strip_suffix('s') == Some(w)))
-        };
-        WORDS[role as usize].1.into_iter().position(has)
-    };
+    let tier = |role: Role, word: &str| TIERS[role as usize].get(word).copied();
     let ranked =
         |role, word: Option<&str>, ranks: [u8; 3]| word.and_then(|w| tier(role, w)).map_or(0, |t| ranks[t]);
     let has_any = |words: &[&str]| words.iter().any(|word| name.contains(word));

@@ -142,7 +142,10 @@ impl Trial {
         };
         let id_then_title =
             kind == Kind::Titles && self.has_ids && self.clean.contains(&0) && !marked.clean.contains(&0);
-        (tidy || id_then_title || (self.all_clean && marked.agreement < 80)) && self.merit() > marked.merit()
+        let ragged = marked.agreement < 80 && (self.all_clean || (self.agreement >= 80 && self.numbers > 0));
+        let shapeless = marked.clean.is_empty() && self.numbers >= 2;
+        let named = self.names > marked.names && self.names >= 4 && self.agreement >= 80;
+        (tidy || id_then_title || ragged || shapeless || named) && self.merit() > marked.merit()
     }
 
     /// Whether every item holds the delimiter of a table that is as good: `a::1,b::2,5`.
