@@ -4,6 +4,7 @@
 // Groups of four numbers in a stored vector. The numbers past WIDTH are zero.
 const QUADS = (WIDTH + 3u) / 4u;
 const FOUR = vec4u(0u, 1u, 2u, 3u);
+const SIGN = vec4u(0x80000000u);
 
 struct Params {
     // The jobs of this dispatch.

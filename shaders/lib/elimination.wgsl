@@ -58,10 +58,10 @@ fn plus_product(sums: Octet, t: Tile, x: Octet) -> Octet {
     return Octet(sums.lo + x.lo * t.ll + x.hi * t.hl, sums.hi + x.lo * t.lh + x.hi * t.hh);
 }
 
-// An octet of the solution with its padding zeroed. Notes if it is not finite.
+// An octet of the solution with its padding zeroed, and no -0. Notes if it is not finite.
 fn checked(x: Octet, octet: u32) -> Octet {
-    let lo = select(vec4f(), x.lo, is_unknown(2u * octet));
-    let hi = select(vec4f(), x.hi, is_unknown(2u * octet + 1u));
+    let lo = select(vec4f(), x.lo, is_unknown(2u * octet) & (bitcast<vec4u>(x.lo) != SIGN));
+    let hi = select(vec4f(), x.hi, is_unknown(2u * octet + 1u) & (bitcast<vec4u>(x.hi) != SIGN));
     findings |= select(UNSOUND, 0u, finite(lo) && finite(hi));
     return Octet(lo, hi);
 }

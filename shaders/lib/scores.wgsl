@@ -10,9 +10,8 @@ fn pitch() -> u32 {
 }
 
 fn keys_of(scores: vec4f) -> vec4u {
-    let sign = vec4u(0x80000000u);
     let raw = bitcast<vec4u>(scores);
     // -0 ties with 0.
-    let bits = select(raw, vec4u(), raw == sign);
-    return max(select(bits | sign, ~bits, bits >= sign), vec4u(SKIPPED + 1u));
+    let bits = select(raw, vec4u(), raw == SIGN);
+    return max(select(bits | SIGN, ~bits, bits >= SIGN), vec4u(SKIPPED + 1u));
 }

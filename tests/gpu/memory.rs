@@ -53,7 +53,7 @@ fn the_bits_depend_on_neither_the_run_nor_the_memory() {
         (memory, open(&Options { memory, limits: Limits { binding, ..limits }, ..portable() }))
     });
     for (method, kind) in METHODS.into_iter().zip([Kind::Implicit, Kind::Biased, Kind::Implicit]) {
-        let problem = Problem::new(&LENGTHS[..20], 420, 16, kind, method);
+        let problem = Problem::new(&[0, 1, 33, 129, 17, 700, 64], 300, 16, kind, method);
         let expected = problem.trained(&mut gpus[0].1);
         for (memory, gpu) in &mut gpus[1..] {
             assert!(problem.trained(gpu) == expected, "{method:?} in {memory:?}");

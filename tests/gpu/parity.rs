@@ -31,6 +31,11 @@ fn every_equation_at_width_51() {
     every_equation(&portable(), 51, 4200);
 }
 
+#[test]
+fn every_equation_at_width_51_without_subgroups() {
+    every_equation(&without_subgroups(), 51, 4200);
+}
+
 /// The items span bindings, and the longest row spans batches and waves.
 #[test]
 fn every_equation_under_tiny_limits() {
@@ -44,15 +49,19 @@ fn every_equation_in_panels() {
 }
 
 #[test]
-fn with_checks_and_without_subgroups() {
-    every_equation(&Options { checks: true, no_subgroups: true, ..portable() }, 5, 4200);
+fn with_checks() {
+    every_equation(&Options { checks: true, ..without_subgroups() }, 5, 4200);
+    let mut gpu = open(&Options { checks: true, ..portable() });
+    Problem::new(&LENGTHS, 4200, 5, Kind::Implicit, Method::Cholesky).assert_parity(&mut gpu);
 }
 
 /// The bias and the right-hand side take each place in a quad and in a tile.
 #[test]
 fn every_remainder_of_the_width() {
-    let mut gpu = open(&portable());
-    for width in [1, 4, 6, 7] {
+    for (width, options) in
+        [(1, without_subgroups()), (4, portable()), (6, without_subgroups()), (15, portable())]
+    {
+        let mut gpu = open(&options);
         for kind in KINDS {
             Problem::new(&LENGTHS[..19], 400, width, kind, Method::Cholesky).assert_parity(&mut gpu);
         }

@@ -198,6 +198,16 @@ fn rows_times_rank_above_32_bits() {
 }
 
 #[test]
+fn submissions_grow_when_one_row_alone_takes_longer_than_the_target() {
+    let mut pace = Pace::new(Duration::from_millis(20));
+    let seconds = |cost: f64| 0.03 + cost / 1e12;
+    for _ in 0..50 {
+        pace.observe(pace.budget(), Duration::from_secs_f64(seconds(pace.budget())), true);
+    }
+    assert!((0.055..0.065).contains(&seconds(pace.budget())));
+}
+
+#[test]
 fn submissions_settle_at_the_target_time_and_follow_a_slow_down() {
     let target = Duration::from_millis(20);
     for fastest in [1e10, 1e12, 1e14] {

@@ -114,7 +114,12 @@ impl Problem {
     pub fn assert_parity(&self, gpu: &mut Gpu) {
         let equation = &self.equations[0];
         let case = format!("{:?}, w {}, bias {:?}", equation.method, equation.w, equation.bias);
-        assert_close(&self.solved(gpu), &self.solved(&mut Reference::default()), &case);
+        let got = self.solved(gpu);
+        assert_close(&got, &self.solved(&mut Reference::default()), &case);
+        if equation.method == Method::Nonnegative {
+            let rank = got.width() - usize::from(equation.bias.is_some());
+            assert!(got.rows().flat_map(|x| &x[..rank]).all(|x| x.is_sign_positive()), "{case}");
+        }
     }
 }
 
@@ -138,8 +143,13 @@ pub fn portable() -> Options {
     Options { limits: Limits::PORTABLE, ..Options::default() }
 }
 
+/// The kernels that pass data through workgroup memory, which most GPUs run at every width.
+pub fn without_subgroups() -> Options {
+    Options { no_subgroups: true, ..portable() }
+}
+
 pub fn tiny() -> Options {
-    Options { limits: Limits::TINY, ..Options::default() }
+    Options { limits: Limits::TINY, no_subgroups: true, ..Options::default() }
 }
 
 /// Fails, with the remedy, if there is no adapter.

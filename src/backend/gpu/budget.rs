@@ -19,9 +19,9 @@ impl Budget {
         self.bytes
     }
 
-    /// Notes that the device had no room for a plan of `wanted` bytes.
-    pub fn shrink(&mut self, wanted: u64) {
-        self.bytes = self.bytes.min(wanted) / 4 * 3;
+    /// Notes that the device has just refused an allocation.
+    pub fn shrink(&mut self, context: &Context) {
+        self.bytes = self.bytes.min(context.refused()) / 4 * 3;
         self.refused = true;
     }
 

@@ -36,6 +36,7 @@ pub(super) struct Context {
     failure: Arc<OnceLock<String>>,
     held: Arc<AtomicU64>,
     peak: AtomicU64,
+    refused: AtomicU64,
     capacity: u64,
 }
 
@@ -44,7 +45,11 @@ impl Context {
     pub fn open(about: Adapter, adapter: &wgpu::Adapter, options: &Options) -> Result<Self, String> {
         let (offered, asked) = (adapter.limits(), options.limits);
         let limits = Limits {
-            binding: asked.binding.min(offered.max_storage_buffer_binding_size).min(offered.max_buffer_size)
+            // Half a buffer, since a read-back joins several.
+            binding: asked
+                .binding
+                .min(offered.max_storage_buffer_binding_size)
+                .min(offered.max_buffer_size / 2)
                 & !15,
             workgroup_memory: asked.workgroup_memory.min(offered.max_compute_workgroup_storage_size),
             workgroups: asked.workgroups.min(offered.max_compute_workgroups_per_dimension),
@@ -88,6 +93,7 @@ impl Context {
             failure,
             held: Arc::default(),
             peak: AtomicU64::new(0),
+            refused: AtomicU64::new(0),
             capacity: if let Some(Fault::OutOfMemory(bytes)) = options.fault { bytes } else { u64::MAX },
         })
     }
@@ -112,13 +118,11 @@ impl Context {
     /// A storage buffer, or `None` if the device has no room for it.
     pub fn allocate(&self, bytes: u64) -> Option<Buffer> {
         let size = bytes.max(1).next_multiple_of(32).min(self.limits.binding.max(bytes));
-        if self.held() + size > self.capacity {
-            return None;
-        }
         let scope = self.device.push_error_scope(wgpu::ErrorFilter::OutOfMemory);
         let raw =
             self.uncounted(size, BufferUsages::STORAGE | BufferUsages::COPY_SRC | BufferUsages::COPY_DST);
-        if pollster::block_on(scope.pop()).is_some() {
+        if pollster::block_on(scope.pop()).is_some() || self.held() + size > self.capacity {
+            self.refused.store(self.held() + size, Relaxed);
             return None;
         }
         self.peak.fetch_max(self.held.fetch_add(size, Relaxed) + size, Relaxed);
@@ -143,6 +147,11 @@ impl Context {
     /// The most that [`held`](Self::held) has been.
     pub fn peak(&self) -> u64 {
         self.peak.load(Relaxed)
+    }
+
+    /// What [`held`](Self::held) would have become by the last allocation that was refused.
+    pub fn refused(&self) -> u64 {
+        self.refused.load(Relaxed)
     }
 
     /// Submits the queued writes and then `commands`. Returns a ticket to wait on.
@@ -170,7 +179,8 @@ fn subgroups(adapter: &wgpu::Adapter, software: bool) -> Subgroups {
     let info = adapter.get_info();
     match (info.subgroup_min_size, info.subgroup_max_size) {
         _ if !adapter.features().contains(wgpu::Features::SUBGROUP) => Subgroups::None,
-        (32.., ..=64) => Subgroups::Shuffles(32),
+        // Not AMD's 32 to 64: a shuffle across 64 threads takes it several instructions.
+        (32, 32) => Subgroups::Shuffles(32),
         (least @ (4 | 8 | 16), most) if software && least == most => Subgroups::Shuffles(least as usize),
         _ => Subgroups::Sums,
     }

@@ -99,7 +99,8 @@ impl Device {
             self.context.queue.write_buffer(&buffer.raw, offset, chunk);
             offset += chunk.len() as u64;
             self.uploaded += chunk.len() as u64;
-            self.staged += chunk.len();
+            // Each write takes a staging buffer, so many small ones count too.
+            self.staged += chunk.len().max(TRANSFER / 256);
             if self.staged >= 4 * TRANSFER {
                 self.submit(None, None)?;
             }

@@ -116,7 +116,7 @@ impl Gpu {
                     if settled? {
                         return Ok(());
                     }
-                    self.budget.shrink(taken + layout.bytes());
+                    self.budget.shrink(&self.device.context);
                 }
                 Err(least) if taken == 0 => {
                     return Err(self.budget.too_small(context, least.bytes(), least.largest_binding()));

@@ -8,12 +8,13 @@ use std::time::Duration;
 pub struct Pace {
     target: Duration,
     budget: f64,
+    quickest: Duration,
 }
 
 impl Pace {
     /// Aims at `target` a submission. The first is a few milliseconds on the slowest GPU.
     pub fn new(target: Duration) -> Self {
-        Self { target, budget: 5e7 }
+        Self { target, budget: 5e7, quickest: Duration::MAX }
     }
 
     /// The cost to put into the next submission.
@@ -24,7 +25,10 @@ impl Pace {
     /// Learns that a submission of this `cost` took at most `elapsed`, or just that if `exact`.
     /// The budget falls at once, but grows only to four times what has been seen to work.
     pub fn observe(&mut self, cost: f64, elapsed: Duration, exact: bool) {
-        let speed_up = self.target.as_secs_f64() / elapsed.as_secs_f64().max(1e-9);
+        // If even one row takes about the target, keeping to it would run a few rows at a time.
+        self.quickest = self.quickest.min(elapsed);
+        let target = (2 * self.quickest).clamp(self.target, 5 * self.target);
+        let speed_up = target.as_secs_f64() / elapsed.as_secs_f64().max(1e-9);
         if speed_up >= 1.0 {
             self.budget = self.budget.max(cost * speed_up.min(4.0));
         } else if exact {

@@ -96,10 +96,10 @@ impl Training {
             let layout = Layout::new(self.demand(&limits), &limits, budget.bytes())
                 .map_err(|least| budget.too_small(&device.context, least.bytes(), least.largest_binding()))?;
             self.schedule(&layout, &limits);
-            let (kept, bytes) = self.choose_kept(budget.bytes() - layout.bytes());
+            let kept = self.choose_kept(budget.bytes() - layout.bytes());
             self.planned = self.settle(device, layout, &kept)?;
             if !self.planned {
-                budget.shrink(layout.bytes() + bytes);
+                budget.shrink(&device.context);
                 self.evict(device)?;
             }
         }
@@ -145,20 +145,18 @@ impl Training {
         }
     }
 
-    /// Each side's batches that fit in `room` bytes, and the bytes that they take.
-    fn choose_kept(&self, room: u64) -> ([Vec<Range<usize>>; 2], u64) {
-        let mut used = 0;
-        let kept = self.halves.each_ref().map(|half| {
-            let all = half.batches.iter().map(|(batch, _)| batch.entries.clone());
-            let fits = |entries: &Range<usize>| {
-                let bytes = (8 * entries.len() as u64).next_multiple_of(32);
-                let fits = bytes > 0 && bytes <= room - used;
-                used += if fits { bytes } else { 0 };
-                fits
-            };
-            all.filter(fits).collect()
-        });
-        (kept, used)
+    /// Each side's batches that fit in `room` bytes.
+    fn choose_kept(&self, mut room: u64) -> [Vec<Range<usize>>; 2] {
+        self.halves.each_ref().map(|half| {
+            let mut kept = Vec::new();
+            for (batch, _) in half.batches.iter().filter(|(batch, _)| !batch.entries.is_empty()) {
+                if let Some(left) = room.checked_sub((8 * batch.entries.len() as u64).next_multiple_of(32)) {
+                    kept.push(batch.entries.clone());
+                    room = left;
+                }
+            }
+            kept
+        })
     }
 
     /// Frees what the layout does not want, then allocates and fills the rest. Returns false if

@@ -8,6 +8,8 @@ const AMPLE_ROWS: u64 = 1 << 19;
 /// Stored systems likewise, by number and by size.
 const AMPLE_SLOTS: u64 = 8192;
 const AMPLE_SLOT_BYTES: u64 = 512 << 20;
+/// Bytes of vectors that are gathered or paged for one batch.
+const AMPLE_VECTOR_BYTES: u64 = 256 << 20;
 
 /// The sizes of a problem. Pairs are indexed by side.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -92,14 +94,15 @@ impl Layout {
             true if demand.lens[side] as u64 <= per_binding && demand.lens[side] <= part_rows => Place::Whole,
             true => Place::Parts,
         });
+        let per_batch = binding.min(AMPLE_VECTOR_BYTES) / abi::vector_bytes(demand.width);
         let longest = demand.lens[0].max(demand.lens[1]) as u64;
 
         // YᵀY is summed as a row with an entry for each vector.
         let entries = demand.entries[0].max(demand.entries[1]).max(longest).next_multiple_of(piece as u64);
-        let fit = if places == [Place::Whole; 2] { binding / 8 } else { per_binding };
+        let fit = if places == [Place::Whole; 2] { binding / 8 } else { per_batch };
         let entries = (entries.min(AMPLE_ENTRIES).min(fit) >> halvings) as usize / piece * piece;
 
-        let fit = if places.contains(&Place::Host) { per_binding } else { u64::MAX };
+        let fit = if places.contains(&Place::Host) { per_batch } else { u64::MAX };
         let rows = longest.min(AMPLE_ROWS).min(fit).min(binding / (6 * size_of::<abi::Job>() as u64));
 
         let fit = binding.min(AMPLE_SLOT_BYTES) / (abi::slot_bytes(demand.width) << u32::from(demand.twins));
