@@ -20,7 +20,7 @@ fn main(@builtin(workgroup_id) group: vec3u, @builtin(local_invocation_index) th
         let job = jobs[index];
         let work = job.slot + params.work;
         begin_solve(Seat(0u, thread, Spot()));
-        for (var panel = 0u; panel < TILES; panel++) {
+        for (var panel = 0u; panel < rolled(TILES); panel++) {
             let spot = Spot(thread, panel);
             var first_diagonal = Octet();
             if thread >= panel {
@@ -40,7 +40,7 @@ fn main(@builtin(workgroup_id) group: vec3u, @builtin(local_invocation_index) th
             workgroupBarrier();
             storageBarrier();
         }
-        for (var panel = TILES; panel > 0u; panel--) {
+        for (var panel = rolled(TILES); panel > 0u; panel--) {
             let spot = Spot(panel - 1u, thread);
             if thread < panel {
                 tile = load_tile(work, spot);

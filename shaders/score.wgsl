@@ -29,7 +29,7 @@ fn main(@builtin(workgroup_id) group: vec3u, @builtin(local_invocation_index) th
     let across = thread % 8u;
     let down = thread / 8u;
     var tile = Tile();
-    for (var done = 0u; done < WIDTH; done += 16u) {
+    for (var done = 0u; done < rolled(WIDTH); done += 16u) {
         let quad = min(done / 4u + thread % 4u, QUADS - 1u);
         let q = transpose(mat4x4f(vectors[x.x + quad], vectors[x.y + quad], vectors[x.z + quad], vectors[x.w + quad]));
         let c = transpose(mat4x4f(others[y.x + quad], others[y.y + quad], others[y.z + quad], others[y.w + quad]));

@@ -67,6 +67,12 @@ fn prove_finished(thread: u32) {
     }
 }
 
+// A trip count that keeps its loop from being unrolled. Unrolling many loads or barriers takes
+// lavapipe's compiler a minute.
+fn rolled(trips: u32) -> u32 {
+    return trips + params.two - 2u;
+}
+
 // By the bits, because a compiler may assume that floats are finite.
 fn finite(v: vec4f) -> bool {
     return all((bitcast<vec4u>(v) & vec4u(0x7f800000u)) != vec4u(0x7f800000u));

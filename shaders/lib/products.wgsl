@@ -37,7 +37,7 @@ fn block_terms(thread: u32, first: u32, count: u32) -> Term {
         term.y = other_of(first + thread);
         term.a = weights.x;
         term.b = weights.y - bias_in(others[term.y + QUADS - 1u]);
-        for (var part = 0u; part < 8u; part++) {
+        for (var part = 0u; part < rolled(8u); part++) {
             term.product += partial_dots[thread / 4u * 8u + part][thread % 4u];
         }
     }
@@ -47,7 +47,7 @@ fn block_terms(thread: u32, first: u32, count: u32) -> Term {
 // A quad of a stored matrix times the operand.
 fn stored_product(slot: u32, quad: u32) -> vec4f {
     var sum = vec4f();
-    for (var columns = 0u; columns < QUADS; columns++) {
+    for (var columns = 0u; columns < rolled(QUADS); columns++) {
         let at = slot * SLOT + 4u * columns * LINE + quad;
         let four = mat4x4f(systems[at], systems[at + LINE], systems[at + 2u * LINE], systems[at + 3u * LINE]);
         sum += four * operand[columns];

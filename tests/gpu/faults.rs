@@ -1,7 +1,7 @@
 //! Lost devices, killed work and missing drivers: always an error, never a result or a panic.
 
 use crate::support::*;
-use als_gpu::internals::backend::gpu::{Fault, Gpu, Limits, Options, adapters};
+use als_gpu::internals::backend::gpu::{Fault, Gpu, Limits, Options, adapters, shaders::Subgroups};
 use als_gpu::internals::backend::{Backend, Method, Queries, Side, reference::Reference};
 use als_gpu::{ErrorKind, Monitor, Result};
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
@@ -133,4 +133,17 @@ fn with_a_broken_gpu() {
         assert!(message.contains("--backend cpu"), "{message}");
     }
     assert!(open(&portable()).adapter().software, "the next adapter is tried");
+}
+
+/// Without this, a setting that the driver ignored would repeat one check under several names.
+#[test]
+#[ignore = "run by scripts/gpu-check, which says what to expect"]
+fn with_a_chosen_driver() {
+    let gpu = open(&portable());
+    let size = std::env::var("ALS_GPU_EXPECT_SUBGROUP").unwrap().parse().unwrap();
+    assert_eq!(gpu.usage().subgroups, Subgroups::Shuffles(size));
+    if let Ok(layer) = std::env::var("ALS_GPU_EXPECT_LAYER") {
+        let loaded = std::fs::read_to_string("/proc/self/maps").unwrap();
+        assert!(loaded.contains(&format!("libVkLayer_khronos_{layer}")));
+    }
 }

@@ -57,16 +57,16 @@ fn solve_system(me: Seat, job: Job, index: u32, wanted: bool) {
         note_right_side(tiles[held], spots[held]);
         first_diagonals[held] = diagonal_of(tiles[held]);
     }
-    for (var j = 0u; j < WIDTH; j++) {
+    for (var j = 0u; j < rolled(WIDTH); j++) {
         eliminate(me, j);
     }
     var x = Octet();
-    for (var panel = TILES; panel > 0u; panel--) {
+    for (var panel = rolled(TILES); panel > 0u; panel--) {
         x = substitute(me, panel - 1u, x);
     }
     x = checked(x, me.lane);
     var found = 0u;
-    for (var lane = 0u; lane < LANES; lane++) {
+    for (var lane = 0u; lane < rolled(LANES); lane++) {
         found |= subgroupShuffle(findings, me.leader + lane);
     }
     if wanted {

@@ -69,10 +69,10 @@ fn solve_system(me: Seat, job: Job, index: u32, wanted: bool) {
     begin_solve(me);
     note_right_side(tile, me.spot);
     let first_diagonal = diagonal_of(tile);
-    for (var j = 0u; j < WIDTH; j++) {
+    for (var j = 0u; j < rolled(WIDTH); j++) {
         eliminate(me, j, first_diagonal);
     }
-    for (var panel = TILES; panel > 0u; panel--) {
+    for (var panel = rolled(TILES); panel > 0u; panel--) {
         substitute(me, panel - 1u);
     }
     end_solve(me, job, index, wanted);

@@ -9,14 +9,14 @@ fn workgroup_sum(ids: Ids, addend: vec4f) -> vec4f {
     workgroupBarrier();
     if ids.thread < 8u {
         var subtotal = vec4f();
-        for (var step = 0u; step < THREADS / 8u; step++) {
+        for (var step = 0u; step < rolled(THREADS / 8u); step++) {
             subtotal += addends[8u * step + ids.thread];
         }
         subtotals[ids.thread] = subtotal;
     }
     workgroupBarrier();
     var total = vec4f();
-    for (var index = 0u; index < 8u; index++) {
+    for (var index = 0u; index < rolled(8u); index++) {
         total += subtotals[index];
     }
     return total;
