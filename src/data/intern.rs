@@ -87,7 +87,14 @@ impl Interner {
         numbers.members.iter().for_each(|number| texts.push(&number.to_string()));
         let chunks = codes.par_chunks_mut(1 << 15);
         if first_number == 0 {
-            chunks.for_each(|chunk| chunk.iter_mut().for_each(|code| *code = numbers.rank(*code)));
+            match numbers.table() {
+                Some(ranks) => {
+                    chunks.for_each(|chunk| chunk.iter_mut().for_each(|code| *code = ranks[*code as usize]))
+                }
+                None => {
+                    chunks.for_each(|chunk| chunk.iter_mut().for_each(|code| *code = numbers.rank(*code)))
+                }
+            }
             return Ok(Ids::from_sorted(texts).expect("numeric order is id order"));
         }
         let (ids, indices) = Ids::sort(&texts);
@@ -114,9 +121,10 @@ struct NumberSet {
 
 impl NumberSet {
     fn of(codes: &[u32]) -> Result<Self> {
-        let end =
-            |chunk: &[u32]| chunk.iter().map(|&code| if code < FIRST_TEXT { code + 1 } else { 0 }).max();
-        let end = codes.par_chunks(1 << 15).filter_map(end).max().unwrap_or(0) as usize;
+        // In signed numbers the baseline x86 instructions can vectorise this.
+        let own_end = |&code: &u32| if code < FIRST_TEXT { code as i32 + 1 } else { 0 };
+        let ends = codes.par_chunks(1 << 15).map(|chunk| chunk.iter().map(own_end).fold(0, i32::max));
+        let end = ends.max().unwrap_or(0) as usize;
         if end / 1024 > codes.len() {
             let mut members: Vec<u32> = codes.iter().copied().filter(|&code| code < FIRST_TEXT).collect();
             members.sort_unstable();
@@ -126,9 +134,13 @@ impl NumberSet {
         check_memory((end / 2 + 8 * end.min(codes.len())) as u64, "sorting the ids")?;
         let bits: Vec<AtomicU64> = (0..end.div_ceil(64)).map(|_| AtomicU64::new(0)).collect();
         codes.par_chunks(1 << 15).for_each(|chunk| {
-            for &code in chunk.iter().filter(|&&code| code < FIRST_TEXT) {
-                let (word, bit) = (&bits[code as usize / 64], 1 << (code % 64));
-                if word.load(Relaxed) & bit == 0 {
+            let bits = bits.as_slice();
+            for &code in chunk {
+                // `FIRST_TEXT` is a multiple of 64, so the codes of texts are past the last word.
+                let bit = 1 << (code % 64);
+                if let Some(word) = bits.get(code as usize / 64)
+                    && word.load(Relaxed) & bit == 0
+                {
                     word.fetch_or(bit, Relaxed);
                 }
             }
@@ -142,6 +154,13 @@ impl NumberSet {
             }
         }
         Ok(set)
+    }
+
+    /// Every member's rank by its value, if that table is small enough to stay in cache.
+    fn table(&self) -> Option<Vec<u32>> {
+        let mut ranks = vec![0; *self.members.last().filter(|&&last| last < 1 << 18)? as usize + 1];
+        self.members.iter().zip(0..).for_each(|(&member, rank)| ranks[member as usize] = rank);
+        Some(ranks)
     }
 
     /// How many members are less than `number`.

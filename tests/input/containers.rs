@@ -93,3 +93,15 @@ fn zips_that_are_damaged_or_hostile() {
         refused(zip(&[(name, USUAL.as_bytes())]), &["outside the archive"]);
     }
 }
+
+#[test]
+fn a_long_file_whose_first_rows_mislead_about_its_length() {
+    let (folder, short, long) =
+        (Folder::new(), "1,2,3,\n".repeat(400_000), format!("4,5,6,{}\n", "x".repeat(999)).repeat(3000));
+    for text in
+        [format!("user,item,rating,note\n{short}{long}"), format!("user,item,rating,note\n{long}{short}")]
+    {
+        let values = values(&load(folder.write("log.csv", text)));
+        assert_eq!((values.len(), values.iter().sum::<f32>()), (403_000, 1_218_000.0));
+    }
+}

@@ -81,7 +81,7 @@ fn read_document(text: &[u8], mut origin: Origin, collector: &mut Collector<'_>)
         Ok(values) => values,
         Err(cause) => bail!(Data, "{} is not valid JSON ({cause}); export it again", origin.name),
     };
-    origin.unit = "object";
+    (origin.unit, origin.bytes) = ("object", None);
     let columns = begin(values.iter().map(|value| value.get().as_bytes()), origin, collector)?;
     let mut blocks = values.chunks(BLOCK);
     collector.drain(

@@ -48,19 +48,22 @@ pub(super) fn read(file: Opened<'_>, collector: &mut Collector<'_>) -> Result<()
         return contained(&name, "workbook", || workbook::read(file.into_file()?, &name, collector));
     }
 
+    let size = file.size();
     let (stream, encoding) = text::decode(file.stream, &file.head, collector.request.encoding, &name)?;
     let format =
         encoding.filter(|&e| e != encoding_rs::UTF_8).map_or(String::new(), |e| format!("{} ", e.name()));
-    let origin = Origin { name, format, unit: "line", decoded: encoding.is_some(), ..Origin::default() };
+    let bytes = size.filter(|_| format.is_empty());
+    let origin =
+        Origin { name, format, bytes, unit: "line", decoded: encoding.is_some(), ..Origin::default() };
     let mut blocks = Blocks::new(stream);
     let head = blocks.peek_bytes().map_err(|fault| in_file(fault, &origin))?;
-    match () {
-        () if matrix_market::matches(head) => matrix_market::read(blocks, origin, collector),
-        () if collector.request.delimiter.is_some() => delimited::read(blocks, origin, collector),
-        () if json::matches(head) => json::read(blocks, origin, collector),
-        () if netflix::matches(head) => netflix::read(blocks, origin, collector),
-        () => delimited::read(blocks, origin, collector),
-    }
+    let read = match collector.request.delimiter {
+        _ if matrix_market::matches(head) => matrix_market::read,
+        None if json::matches(head) => json::read,
+        None if netflix::matches(head) => netflix::read,
+        _ => delimited::read,
+    };
+    read(blocks, origin, collector)
 }
 
 /// A fault met before the first block, as an error.

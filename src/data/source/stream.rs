@@ -71,6 +71,11 @@ impl<'a> Opened<'a> {
         Ok(Self { name, stream: Box::new(Cursor::new(head.clone()).chain(stream)), head, file: None })
     }
 
+    /// The number of bytes, if they are a file's.
+    pub fn size(&self) -> Option<u64> {
+        Some(self.file.as_ref()?.metadata().ok()?.len())
+    }
+
     /// The bytes as a file, for formats that are read from their end. A stream is copied to a
     /// temporary one.
     pub fn into_file(mut self) -> Result<File> {

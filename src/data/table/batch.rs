@@ -1,11 +1,11 @@
 //! The rows of one block, checked and converted on a worker thread.
 
+use super::cells::Cells;
 use super::id::{is_missing, is_rounded};
 use super::number::{Marks, is_number};
 use super::row::{Mark, Row};
 use super::time::{Clock, is_time, looks_like_time};
 use super::{Kind, Layout, Request, Role};
-use crate::data::Texts;
 use crate::data::intern::{FIRST_TEXT, Interner, own_code};
 use crate::data::text::decode_cell;
 use crate::error::{Error, ErrorKind, quoted};
@@ -56,16 +56,6 @@ impl RowSet {
     }
 }
 
-/// Rows as columns. A column that the table lacks stays empty.
-#[derive(Debug, Default)]
-pub struct Cells {
-    /// The codes of users, then of items.
-    pub ids: [Vec<u32>; 2],
-    pub values: Vec<f32>,
-    pub times: Vec<i64>,
-    pub titles: Texts,
-}
-
 /// What was met besides good rows.
 #[derive(Debug, Default)]
 pub struct Tally {
@@ -98,8 +88,13 @@ pub struct Batch<'a> {
 }
 
 impl<'a> Batch<'a> {
-    pub(super) fn new(layout: &'a Layout, request: &'a Request, known: &'a [Interner; 2]) -> Self {
-        let (new, cells, tally) = Default::default();
+    pub(super) fn new(
+        layout: &'a Layout,
+        request: &'a Request,
+        known: &'a [Interner; 2],
+        cells: Cells,
+    ) -> Self {
+        let (new, tally) = Default::default();
         Self { layout, request, known, new, cells, tally, line: 0 }
     }
 

@@ -4,11 +4,13 @@
 //! wave before and fetches the wave after. Blocks are cut without regard to the number of
 //! threads, and ids are sorted at the end, so the result does not depend on it.
 
-use super::batch::{Batch, Cells, Fault, Tally};
+use super::batch::{Batch, Fault, Tally};
+use super::cells::{Cells, Pending, append, extend, make_room};
 use super::{Layout, Origin, Request, Role, SampleRow};
 use crate::data::intern::Interner;
+use crate::data::text::BLOCK;
 use crate::error::{Result, bail, grouped};
-use crate::limits::{MAX_RATINGS, check_memory, reserve};
+use crate::limits::{MAX_RATINGS, check_memory};
 use crate::monitor::Monitor;
 
 /// The rows read so far.
@@ -22,13 +24,6 @@ pub struct Collector<'a> {
     pub(super) tally: Tally,
     /// The rows above headers.
     pub(super) preamble: usize,
-}
-
-/// A converted block whose new ids have been given their lasting codes.
-struct Pending {
-    cells: Cells,
-    /// For each side, the first provisional code and what each from there on becomes.
-    recode: [(u32, Vec<u32>); 2],
 }
 
 impl<'a> Collector<'a> {
@@ -70,7 +65,7 @@ impl<'a> Collector<'a> {
         };
         let (request, layout, scan) = (&**request, &*layout, &scan);
         let purpose = format!("reading {}", layout.origin.name);
-        let size = 2 * rayon::current_num_threads().max(2);
+        let size = 4 * rayon::current_num_threads().clamp(2, 32);
         // A failure to fetch waits until the blocks before it are counted, which gives it its line.
         let mut fetch = || {
             let mut blocks = Vec::new();
@@ -84,28 +79,25 @@ impl<'a> Collector<'a> {
         };
         let (mut blocks, mut end) = fetch();
         if end.is_none() {
-            check_memory((size as u64) << 21, &purpose)?;
+            check_memory((size as u64) << 20, &purpose)?;
         }
-        let mut pending = Vec::new();
+        let (mut pending, mut spare): (Vec<Pending>, Vec<Cells>) = Default::default();
+        let mut file_bytes = layout.origin.bytes.filter(|_| end.is_none());
         while !blocks.is_empty() {
             monitor.check()?;
-            let mut batches: Vec<_> =
-                blocks.iter().map(|_| (Batch::new(layout, request, ids), Ok(()))).collect();
+            let mut batches: Vec<_> = blocks
+                .iter()
+                .map(|_| (Batch::new(layout, request, ids, spare.pop().unwrap_or_default()), Ok(())))
+                .collect();
             let (appended, following) = rayon::in_place_scope(|scope| {
                 for (block, (batch, outcome)) in blocks.iter().zip(&mut batches) {
                     scope.spawn(move |_| *outcome = scan(block, batch));
                 }
                 let following = if end.is_none() { fetch() } else { (Vec::new(), end.take()) };
-                (
-                    append(
-                        cells,
-                        std::mem::take(&mut pending),
-                        &format!("{purpose} past row {}", grouped(tally.rows)),
-                    ),
-                    following,
-                )
+                (append(cells, &pending, &format!("{purpose} past row {}", grouped(tally.rows))), following)
             });
             appended?;
+            spare.extend(pending.drain(..).map(|done| done.cells.emptied()));
             let firsts = [ids[0].next_code(), ids[1].next_code()];
             let done: Vec<_> =
                 batches.into_iter().map(|(b, outcome)| (b.new, b.cells, b.tally, b.line, outcome)).collect();
@@ -122,13 +114,17 @@ impl<'a> Collector<'a> {
                 };
                 pending.push(Pending { cells, recode: [recode(0)?, recode(1)?] });
             }
+            if let Some(bytes) = file_bytes.take().filter(|_| cells.ids[1].is_empty()) {
+                let waves = bytes as f64 / (blocks.len() * BLOCK) as f64;
+                make_room(cells, layout, (tally.rows as f64 * waves) as usize, &purpose)?;
+            }
             if tally.rows as u64 > MAX_RATINGS {
                 bail!(Limit, "{purpose}: the limit is {} rows", grouped(MAX_RATINGS as usize));
             }
             (blocks, end) = following;
         }
         end.unwrap_or(Ok(())).map_err(|fault| placed(fault, &layout.origin, line).into_error())?;
-        append(cells, pending, &purpose)
+        append(cells, &pending, &purpose)
     }
 
     /// The number of good rows so far, and of bad ones.
@@ -185,39 +181,4 @@ fn placed(fault: Fault, origin: &Origin, before: u64) -> Fault {
         line => format!("{}, {} {}", origin.name, origin.unit, before + line),
     };
     Fault { place, ..fault }
-}
-
-/// Appends a wave, each column on its own thread.
-fn append(all: &mut Cells, wave: Vec<Pending>, purpose: &str) -> Result<()> {
-    let Cells { ids: [users, items], values, times, titles } = all;
-    let ids = |column: &mut Vec<u32>, side: usize| {
-        wave.iter().try_for_each(|Pending { cells, recode }| {
-            let ((first, lasting), codes) = (&recode[side], cells.ids[side].iter().copied());
-            if lasting.is_empty() {
-                return extend(column, codes, purpose);
-            }
-            extend(
-                column,
-                codes.map(|code| code.checked_sub(*first).map_or(code, |at| lasting[at as usize])),
-                purpose,
-            )
-        })
-    };
-    let values =
-        || wave.iter().try_for_each(|block| extend(values, block.cells.values.iter().copied(), purpose));
-    let times =
-        || wave.iter().try_for_each(|block| extend(times, block.cells.times.iter().copied(), purpose));
-    let (((users, items), values), times) =
-        rayon::join(|| (rayon::join(|| ids(users, 0), || ids(items, 1)), { values }()), times);
-    if wave.iter().any(|block| !block.cells.titles.is_empty()) {
-        check_memory((titles.parts().0.len() + 8 * titles.len()) as u64, purpose)?;
-        wave.iter().flat_map(|block| block.cells.titles.iter()).for_each(|title| titles.push(title));
-    }
-    users.and(items).and(values).and(times)
-}
-
-fn extend<T>(column: &mut Vec<T>, more: impl ExactSizeIterator<Item = T>, purpose: &str) -> Result<()> {
-    reserve(column, more.len(), purpose)?;
-    column.extend(more);
-    Ok(())
 }

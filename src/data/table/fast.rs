@@ -33,21 +33,21 @@ impl Batch<'_> {
     /// Takes the plain lines of `text` from `at` on, and gives the start of the first other one.
     pub fn push_plain(&mut self, text: &[u8], at: usize, delimiter: &[u8], roles: &[Option<Role>]) -> usize {
         use Role::{Item, Time, User, Value};
-        // The usual orders are spelled out so that the compiler unrolls them.
-        const TIMED: &[Option<Role>] = &[Some(User), Some(Item), Some(Value), Some(Time)];
-        const RATED: &[Option<Role>] = &[Some(User), Some(Item), Some(Value)];
-        match (delimiter, roles) {
-            (&[a], TIMED) => self.push_lines(text, at, [a], TIMED),
-            (&[a], RATED) => self.push_lines(text, at, [a], RATED),
-            (&[a], _) => self.push_lines(text, at, [a], roles),
-            (&[a, b], TIMED) => self.push_lines(text, at, [a, b], TIMED),
-            (&[a, b], _) => self.push_lines(text, at, [a, b], roles),
+        let usual = matches!(
+            roles,
+            [Some(User), Some(Item), Some(Value)] | [Some(User), Some(Item), Some(Value), Some(Time)]
+        );
+        match (delimiter, usual) {
+            (&[a], true) => self.push_lines::<1, true>(text, at, [a], roles),
+            (&[a], false) => self.push_lines::<1, false>(text, at, [a], roles),
+            (&[a, b], true) => self.push_lines::<2, true>(text, at, [a, b], roles),
+            (&[a, b], false) => self.push_lines::<2, false>(text, at, [a, b], roles),
             _ => at,
         }
     }
 
-    #[inline(always)]
-    fn push_lines<const N: usize>(
+    #[inline(never)]
+    fn push_lines<const N: usize, const USUAL: bool>(
         &mut self,
         text: &[u8],
         mut at: usize,
@@ -56,8 +56,14 @@ impl Batch<'_> {
     ) -> usize {
         let (valued, timed) = (roles.contains(&Some(Role::Value)), roles.contains(&Some(Role::Time)));
         let (cells, before) = (&mut self.cells, self.tally.rows);
+        if before == 0 && cells.ids[0].capacity() == 0 {
+            let likely = text.len() / 16;
+            cells.ids.iter_mut().for_each(|codes| codes.reserve(likely));
+            cells.values.reserve(if valued { likely } else { 0 });
+            cells.times.reserve(if timed { likely } else { 0 });
+        }
         let (mut units, mut point, mut hundreds) = (0, false, false);
-        while let Some((plain, next)) = line(text, at, delimiter, roles) {
+        while let Some((plain, next)) = line::<N, USUAL>(text, at, delimiter, roles) {
             at = next;
             cells.ids[0].push(plain.ids[0]);
             cells.ids[1].push(plain.ids[1]);
@@ -81,24 +87,46 @@ impl Batch<'_> {
     }
 }
 
-/// The plain line at `at`, and where the next starts.
+/// The plain line at `at`, and where the next starts. The `USUAL` order of columns is spelled
+/// out, which spares a branch on each one's role.
 #[inline(always)]
-fn line<const N: usize>(
+fn line<const N: usize, const USUAL: bool>(
     text: &[u8],
     mut at: usize,
     delimiter: [u8; N],
     roles: &[Option<Role>],
 ) -> Option<(Plain, usize)> {
     let mut plain = Plain::default();
-    for (column, role) in roles.iter().enumerate() {
-        if column > 0 {
-            at += (text.get(at..at + N)? == delimiter).then_some(N)?;
+    let past_delimiter = |at: usize| (*text.get(at..)?.first_chunk()? == delimiter).then_some(at + N);
+    if USUAL {
+        at = plain.field(text, at, Some(Role::User))?;
+        at = plain.field(text, past_delimiter(at)?, Some(Role::Item))?;
+        at = plain.field(text, past_delimiter(at)?, Some(Role::Value))?;
+        if roles.len() == 4 {
+            at = plain.field(text, past_delimiter(at)?, Some(Role::Time))?;
         }
-        let (number, length) = digits(text, at)?;
-        let leading_zero = length > 1 && text[at] == b'0';
-        at += length;
+    } else {
+        for (column, &role) in roles.iter().enumerate() {
+            at = plain.field(text, if column == 0 { at } else { past_delimiter(at)? }, role)?;
+        }
+    }
+    match text.get(at..at + 2)? {
+        [b'\n', _] => Some((plain, at + 1)),
+        b"\r\n" => Some((plain, at + 2)),
+        _ => None,
+    }
+}
+
+impl Plain {
+    /// Takes the number at `at`, and gives its end.
+    #[inline(always)]
+    fn field(&mut self, text: &[u8], start: usize, role: Option<Role>) -> Option<usize> {
+        let (number, length) = digits(text, start)?;
+        let mut at = start + length;
         match role {
-            Some(side @ (Role::User | Role::Item)) if !leading_zero => plain.ids[*side as usize] = number,
+            Some(side @ (Role::User | Role::Item)) if text[start] != b'0' || length == 1 => {
+                self.ids[side as usize] = number
+            }
             Some(Role::Value) if text.get(at) == Some(&b'.') => {
                 let (fraction, places) = digits(text, at + 1)?;
                 // Seven digits are exact in f32, so the quotient is correctly rounded.
@@ -106,26 +134,26 @@ fn line<const N: usize>(
                 if length + places > 7 || places == 3 {
                     return None;
                 }
-                plain.value = (number as f32 * POWERS[places] + fraction as f32) / POWERS[places];
-                plain.has_point = true;
+                self.value = (number as f32 * POWERS[places] + fraction as f32) / POWERS[places];
+                self.has_point = true;
                 at += 1 + places;
             }
-            Some(Role::Value) => plain.value = number as f32,
-            Some(Role::Time) => {
-                plain.count = number.into();
-                if let Some((low, more @ ..=6)) = digits(text, at) {
-                    plain.count = plain.count * POWERS[more] as i64 + i64::from(low);
-                    at += more;
+            Some(Role::Value) => self.value = number as f32,
+            Some(Role::Time) | None => {
+                let mut count = i64::from(number);
+                if length == 8
+                    && let Some((low, more @ ..=6)) = digits(text, start + 8)
+                {
+                    count = count * [1, 10, 100, 1000, 10_000, 100_000, 1_000_000][more] + i64::from(low);
+                    at = start + 8 + more;
+                }
+                if role.is_some() {
+                    self.count = count;
                 }
             }
-            None => at += digits(text, at).map_or(0, |(_, more)| more),
             Some(_) => return None,
         }
-    }
-    match text.get(at..at + 2)? {
-        [b'\n', _] => Some((plain, at + 1)),
-        b"\r\n" => Some((plain, at + 2)),
-        _ => None,
+        Some(at)
     }
 }
 

@@ -16,6 +16,8 @@ pub struct Origin {
     pub name: String,
     /// The format, as the note calls it.
     pub format: String,
+    /// The size of the text, if that is known before it is read.
+    pub bytes: Option<u64>,
     /// What positions count: "line" or "row".
     pub unit: &'static str,
     /// The columns' names, if the format has its own. Otherwise a header is looked for.

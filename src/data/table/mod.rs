@@ -4,6 +4,7 @@
 //! columns, and then hands blocks of rows to [`Collector::drain`], which reads them in parallel.
 
 mod batch;
+mod cells;
 mod collector;
 mod columns;
 mod fast;

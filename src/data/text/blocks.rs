@@ -5,20 +5,47 @@ use crate::data::table::{Fault, Row};
 use crate::limits::{MAX_LINE, check_memory};
 use indicatif::HumanBytes;
 use std::io::{self, Read};
+use std::sync::{Arc, Mutex};
 
 /// The usual size of a block: small enough to stay in a core's cache.
-const BLOCK: usize = 256 << 10;
+pub const BLOCK: usize = 256 << 10;
 
 /// A stream of text with some of it read ahead.
 pub struct Blocks<'a> {
     stream: Box<dyn Read + 'a>,
     ahead: Vec<u8>,
     ended: bool,
+    spare: Spare,
+}
+
+/// The memory of finished blocks. Using it again is faster than touching fresh pages.
+type Spare = Arc<Mutex<Vec<Vec<u8>>>>;
+
+/// Whole records.
+pub struct Block {
+    text: Vec<u8>,
+    spare: Spare,
+}
+
+impl std::ops::Deref for Block {
+    type Target = [u8];
+
+    fn deref(&self) -> &[u8] {
+        &self.text
+    }
+}
+
+impl Drop for Block {
+    fn drop(&mut self) {
+        if let (Ok(mut spare), BLOCK) = (self.spare.lock(), self.text.capacity()) {
+            spare.push(std::mem::take(&mut self.text));
+        }
+    }
 }
 
 impl<'a> Blocks<'a> {
     pub fn new(stream: Box<dyn Read + 'a>) -> Self {
-        Self { stream, ahead: Vec::new(), ended: false }
+        Self { stream, ahead: Vec::new(), ended: false, spare: Spare::default() }
     }
 
     /// The whole lines at the front, about a block of them. They are not taken.
@@ -39,12 +66,17 @@ impl<'a> Blocks<'a> {
     }
 
     /// The next block. With a `dialect`, it does not end inside quotes.
-    pub fn next(&mut self, dialect: Option<&Dialect>) -> Result<Option<Vec<u8>>, Fault> {
+    pub fn next(&mut self, dialect: Option<&Dialect>) -> Result<Option<Block>, Fault> {
         let end = self.cut(dialect)?;
-        let mut rest = Vec::with_capacity(if self.ended { 0 } else { BLOCK });
+        if end == 0 {
+            return Ok(None);
+        }
+        let spare = self.spare.lock().ok().and_then(|mut spare| spare.pop());
+        let mut rest = spare.unwrap_or_else(|| Vec::with_capacity(if self.ended { 0 } else { BLOCK }));
+        rest.clear();
         rest.extend_from_slice(&self.ahead[end..]);
         self.ahead.truncate(end);
-        Ok(Some(std::mem::replace(&mut self.ahead, rest)).filter(|block| !block.is_empty()))
+        Ok(Some(Block { text: std::mem::replace(&mut self.ahead, rest), spare: self.spare.clone() }))
     }
 
     /// All that is left.

@@ -5,7 +5,7 @@ mod encoding;
 mod fields;
 mod sniff;
 
-pub(super) use blocks::{Blocks, count_lines, first_line, lines};
+pub(super) use blocks::{BLOCK, Blocks, count_lines, first_line, lines};
 pub(super) use encoding::{decode, decode_cell};
 pub(super) use fields::{Delimiter, Dialect};
 pub(super) use sniff::sniff;
