@@ -64,8 +64,11 @@ fn netflix() {
     assert_eq!(items, [vec!["1"; 50_000], vec!["2"; 50_000]].concat());
 }
 
+/// A user, an item, a rating or a null, and a day.
+type Typed<'a> = (u64, &'a str, Option<f64>, i32);
+
 /// A Parquet file with one row group for each of `groups`.
-pub fn parquet(groups: &[&[(u64, &str, Option<f64>, i32)]]) -> Vec<u8> {
+pub fn parquet(groups: &[&[Typed<'_>]]) -> Vec<u8> {
     let schema = "message m { optional double rating; required binary item (STRING); \
                   required int64 user_id (INTEGER(64,false)); required int32 day_date (DATE); }";
     let schema = Arc::new(parquet::schema::parser::parse_message_type(schema).unwrap());

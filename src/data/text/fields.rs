@@ -116,7 +116,7 @@ impl Dialect {
             // Words may follow the quoted start of a title that has only spaces before it.
             let takes_words = row.cells.len() >= self.last && self.delimiter == Delimiter::Blanks;
             if let Some(Quoted::Closed(close, backslashes)) = quote
-                && !(takes_words && !self.ends_field(&text[self.skip_padding(text, close + 1)..]))
+                && (!takes_words || self.ends_field(&text[self.skip_padding(text, close + 1)..]))
             {
                 let inside = &text[at + 1..close];
                 row.literal |= row.cells.is_empty();
