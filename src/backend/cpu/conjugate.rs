@@ -1,26 +1,47 @@
 //! Conjugate gradients, which never form a row's matrix.
 //!
-//! Here the lanes hold consecutive numbers of one row's vectors. A few rows step together, so that
-//! their products with `w·YᵀY` fill a register tile.
+//! A few rows step together, so that their products with `w·YᵀY` fill a register tile.
 
 use super::dense::Dense;
 use super::isa::{Isa, MAX_ROWS, Mask, add_scaled, dot, flat, flat_mut, room};
-use super::machine::Problem;
-use super::schedule::{Slot, flushed, tree_sum};
-use super::table::Table;
-use crate::backend::{CG_FLOOR, Weights};
+use super::machine::{Problem, TRUSTED_GROWTH};
+use super::product;
+use super::schedule::{NEGLIGIBLE, Slot, flushed};
+use crate::backend::CG_FLOOR;
 
-/// Entries that are handled together.
-const GROUP: usize = 8;
-/// The most entries of a row that one task sums.
-const PIECE: usize = 4096;
+/// Each residual is made orthogonal to this many of the first. In exact arithmetic it is already;
+/// in f32, one dominant eigenvalue can undo that in three steps.
+const REMEMBERED: usize = 8;
 
-/// Scratch space: one padded vector for each row of the batch.
+/// One row's progress.
+struct Descent<V> {
+    x: Vec<V>,
+    residual: Vec<V>,
+    /// The first residuals, at unit length.
+    earlier: Vec<V>,
+    squared: f64,
+    floor: f64,
+    /// The squared length of the starting point.
+    start: f64,
+    /// The shortest and the longest step so far, whose ratio estimates the condition number.
+    steps: (f64, f64),
+}
+
+/// Where a step leaves a row.
+#[derive(Clone, Copy, PartialEq)]
+enum State {
+    Open,
+    Done,
+    Failed,
+}
+
+/// Scratch space.
 pub struct Conjugate<S: Isa> {
     isa: S,
-    x: Vec<S::V>,
-    residuals: Vec<S::V>,
+    descents: [Descent<S::V>; MAX_ROWS],
+    /// Each row's direction, padded.
     directions: Vec<S::V>,
+    /// Their products with `w·YᵀY`.
     shared: Vec<S::V>,
     /// For the row at hand, the matrix times its direction, and then its right-hand side.
     sums: Vec<S::V>,
@@ -28,11 +49,15 @@ pub struct Conjugate<S: Isa> {
 
 impl<S: Isa> Conjugate<S> {
     pub fn new(isa: S) -> Self {
-        let [x, residuals, directions, shared, sums] = Default::default();
-        Self { isa, x, residuals, directions, shared, sums }
+        let descents = [(); MAX_ROWS].map(|()| {
+            let [x, residual, earlier] = Default::default();
+            Descent { x, residual, earlier, squared: 0.0, floor: 0.0, start: 0.0, steps: (0.0, 0.0) }
+        });
+        Self { isa, descents, directions: Vec::new(), shared: Vec::new(), sums: Vec::new() }
     }
 
-    /// Improves at most `S::ROWS` rows, and returns those whose arithmetic stayed in range.
+    /// Improves at most `MAX_ROWS` rows, and returns those that can be trusted. The others keep
+    /// their starting points.
     pub fn solve(
         &mut self,
         problem: &Problem<'_, S>,
@@ -40,182 +65,133 @@ impl<S: Isa> Conjugate<S> {
         steps: u32,
         batch: &mut [Slot<'_>],
     ) -> Mask {
-        let (isa, width, stride) = (self.isa, problem.table.width(), problem.table.stride());
+        let (isa, stride) = (self.isa, problem.table.stride());
         let count = stride / S::LANES;
-        let [x, residuals, directions] = [&mut self.x, &mut self.residuals, &mut self.directions]
-            .map(|all| room(all, batch.len() * count));
-        let sums = room(&mut self.sums, 2 * count);
-        x.fill(isa.zero());
-        for (x, slot) in flat_mut(x).chunks_exact_mut(stride).zip(&*batch) {
-            x[..width].copy_from_slice(slot.x);
+        let (directions, sums) =
+            (room(&mut self.directions, batch.len() * count), room(&mut self.sums, 2 * count));
+        directions.fill(isa.zero());
+        for (direction, slot) in flat_mut(directions).chunks_exact_mut(stride).zip(&*batch) {
+            direction[..slot.x.len()].copy_from_slice(slot.x);
         }
-        directions.copy_from_slice(x);
-        let (mut open, mut sound): (Mask, Mask) = ((1 << batch.len()) - 1, Mask::MAX);
-        let (mut squared, mut floor) = ([0.0f32; MAX_ROWS], [0.0f32; MAX_ROWS]);
-        // Step 0 finds the residual of the starting point.
+        let states = &mut [State::Open; MAX_ROWS][..batch.len()];
+        // Step 0 multiplies the starting point, to find its residual.
         for step in 0..=steps {
             let mut products =
                 shared.map(|all| all.multiply(flat(directions), stride, all.blocks(), &mut self.shared));
-            for (r, slot) in batch.iter().enumerate() {
-                let product = products.as_mut().and_then(Iterator::next);
-                if open >> r & 1 == 0 {
+            for (r, direction) in directions.chunks_exact_mut(count).enumerate() {
+                let product = products.as_mut().and_then(Iterator::next).unwrap_or_default();
+                if states[r] != State::Open {
                     continue;
                 }
-                let [x, residual, direction] =
-                    [&mut *x, &mut *residuals, &mut *directions].map(|all| &mut all[r * count..][..count]);
-                apply(isa, problem, slot.row, direction, step == 0, sums);
-                let (image, rhs) = sums.split_at_mut(count);
-                let goes_on = isa.run(
+                product::apply(isa, problem, batch[r].row, direction, step == 0, sums);
+                let ((image, rhs), descent) = (sums.split_at_mut(count), &mut self.descents[r]);
+                states[r] = isa.run(
                     #[inline(always)]
                     || {
-                        add_scaled(isa, image, isa.splat(1.0), product.as_deref().unwrap_or_default());
-                        let mut length = 1.0;
-                        if step == 0 {
-                            if flat(rhs).iter().all(|&number| number == 0.0) {
-                                x.fill(isa.zero());
-                                return Some(false);
-                            }
-                            floor[r] = CG_FLOOR * isa.sum(dot(isa, rhs, rhs));
-                            residual.copy_from_slice(rhs);
-                        } else {
-                            let curvature = isa.sum(dot(isa, direction, image));
-                            if !(curvature.is_normal() && curvature > 0.0) {
-                                return None;
-                            }
-                            length = squared[r] / curvature;
-                            add_scaled(isa, x, isa.splat(length), direction);
+                        add_scaled(isa, image, isa.splat(1.0), product);
+                        match step {
+                            0 => descent.begin(isa, direction, image, rhs),
+                            _ => descent.advance(isa, direction, image, step == steps),
                         }
-                        add_scaled(isa, residual, isa.splat(-length), image);
-                        let next = isa.sum(dot(isa, residual, residual));
-                        let kept = isa.splat(if step == 0 { 0.0 } else { next / squared[r] });
-                        for (direction, &residual) in direction.iter_mut().zip(&*residual) {
-                            *direction = isa.add_product(residual, kept, *direction);
-                        }
-                        squared[r] = next;
-                        (next.is_finite() && floor[r].is_normal()).then_some(next > floor[r])
                     },
                 );
-                open &= !(Mask::from(goes_on != Some(true)) << r);
-                sound &= !(Mask::from(goes_on.is_none()) << r);
             }
-            if open == 0 {
+            if !states.contains(&State::Open) {
                 break;
             }
         }
-        for (r, (x, slot)) in flat(x).chunks_exact(stride).zip(batch).enumerate() {
-            // A row that fails keeps its starting point, from which it can be solved again.
-            if sound >> r & 1 == 1 && x.iter().fold(true, |finite, number| finite & number.is_finite()) {
-                slot.x.iter_mut().zip(x).for_each(|(target, &value)| *target = flushed(value));
-            } else {
-                sound &= !(1 << r);
-            }
+        let mut sound = 0;
+        for (r, (descent, slot)) in self.descents.iter().zip(batch).enumerate() {
+            isa.run(
+                #[inline(always)]
+                || {
+                    if states[r] != State::Failed && descent.is_accurate(isa) {
+                        slot.x.iter_mut().zip(flat(&descent.x)).for_each(|(target, &x)| *target = flushed(x));
+                        sound |= 1 << r;
+                    }
+                },
+            );
         }
         sound
     }
 }
 
-/// Leaves `(Σ a·y yᵀ + diag(d))·direction` in the first half of `sums`, and, if `with_rhs`,
-/// `Σ b·y` in the second.
-fn apply<S: Isa>(
-    isa: S,
-    problem: &Problem<'_, S>,
-    row: usize,
-    direction: &[S::V],
-    with_rhs: bool,
-    sums: &mut [S::V],
-) {
-    let Problem { table, equation, .. } = problem;
-    let (indices, values) = problem.rows.row(row);
-    let sum = |indices: &[u32], values: &[f32], sums: &mut [S::V]| {
-        sums.fill(isa.zero());
-        isa.run(
-            #[inline(always)]
-            || match with_rhs {
-                true => {
-                    add_entries::<S, true>(isa, table, (indices, values), equation.weights, direction, sums)
-                }
-                false => {
-                    add_entries::<S, false>(isa, table, (indices, values), equation.weights, direction, sums)
-                }
-            },
-        );
-    };
-    if indices.len() <= PIECE {
-        sum(indices, values, sums);
-    } else {
-        let total = tree_sum(0..indices.len(), PIECE, &|span| {
-            let mut part = vec![isa.zero(); 2 * direction.len()];
-            sum(&indices[span.clone()], &values[span], &mut part);
-            flat(&part).iter().map(|&number| number.into()).collect()
-        });
-        flat_mut(sums).iter_mut().zip(total).for_each(|(sum, total)| *sum = total as f32);
+impl<V: bytemuck::Pod> Descent<V> {
+    /// `direction` holds the starting point, and `image` its product with the matrix.
+    #[inline(always)]
+    fn begin<S: Isa<V = V>>(&mut self, isa: S, direction: &mut [V], image: &[V], rhs: &[V]) -> State {
+        direction.clone_into(&mut self.x);
+        rhs.clone_into(&mut self.residual);
+        self.earlier.clear();
+        (self.start, self.steps) = (0.0, (f64::INFINITY, 0.0));
+        self.floor = f64::from(CG_FLOOR) * inner(isa, rhs, rhs);
+        if self.floor == 0.0 {
+            self.x.fill(isa.zero());
+            return State::Done;
+        }
+        add_scaled(isa, &mut self.residual, isa.splat(-1.0), image);
+        direction.copy_from_slice(&self.residual);
+        (self.start, self.squared) = (inner(isa, &self.x, &self.x), inner(isa, direction, direction));
+        self.state()
     }
-    let (width, ridge) = (table.width(), equation.ridge[row]);
-    let last = flat(sums)[width - 1] + equation.bias.unwrap_or(ridge) * flat(direction)[width - 1];
-    isa.run(
-        #[inline(always)]
-        || add_scaled(isa, sums, isa.splat(ridge), direction),
-    );
-    let sums = flat_mut(sums);
-    sums[width - 1] = last;
-    if table.biased() {
-        // The place after `y` has summed the other side's biases.
-        (sums[width], sums[table.stride() + width]) = (0.0, 0.0);
+
+    /// Steps along `direction`, whose product with the matrix is `image`, and finds the next.
+    #[inline(always)]
+    fn advance<S: Isa<V = V>>(&mut self, isa: S, direction: &mut [V], image: &[V], last: bool) -> State {
+        let length = self.squared / inner(isa, direction, image);
+        if !(length > 0.0 && length.is_finite()) {
+            return State::Failed;
+        }
+        self.steps = (self.steps.0.min(length), self.steps.1.max(length));
+        add_scaled(isa, &mut self.x, isa.splat(length as f32), direction);
+        if last {
+            return State::Done;
+        }
+        if self.earlier.len() < REMEMBERED * direction.len() {
+            let (scale, at) = (isa.splat(self.squared.sqrt().recip() as f32), self.earlier.len());
+            self.earlier.resize(at + direction.len(), isa.zero());
+            add_scaled(isa, &mut self.earlier[at..], scale, &self.residual);
+        }
+        add_scaled(isa, &mut self.residual, isa.splat(-length as f32), image);
+        for earlier in self.earlier.chunks_exact(direction.len()) {
+            let overlap = isa.sum(dot(isa, earlier, &self.residual));
+            add_scaled(isa, &mut self.residual, isa.splat(-overlap), earlier);
+        }
+        let squared = inner(isa, &self.residual, &self.residual);
+        let kept = isa.splat((squared / self.squared) as f32);
+        for (direction, &residual) in direction.iter_mut().zip(&self.residual) {
+            *direction = isa.add_product(residual, kept, *direction);
+        }
+        self.squared = squared;
+        self.state()
+    }
+
+    #[inline(always)]
+    fn state(&self) -> State {
+        if !self.squared.is_finite() {
+            State::Failed
+        } else if self.squared <= self.floor.max(1e-60) {
+            State::Done
+        } else {
+            State::Open
+        }
+    }
+
+    /// Errors scale with the longer of the start and the result, times the condition number.
+    #[inline(always)]
+    fn is_accurate<S: Isa<V = V>>(&self, isa: S) -> bool {
+        let (size, condition) = (inner(isa, &self.x, &self.x), (self.steps.1 / self.steps.0).max(1.0));
+        let allowed = f64::from(TRUSTED_GROWTH) * (size.sqrt() + f64::from(NEGLIGIBLE));
+        size.is_finite() && condition * self.start.max(size).sqrt() <= allowed
     }
 }
 
+/// A dot product, redone in f64 if it is near the ends of f32's range.
 #[inline(always)]
-fn add_entries<S: Isa, const RHS: bool>(
-    isa: S,
-    table: &Table<S>,
-    (indices, values): (&[u32], &[f32]),
-    weights: Weights,
-    direction: &[S::V],
-    sums: &mut [S::V],
-) {
-    let count = direction.len();
-    let (image, rhs) = sums.split_at_mut(count);
-    let rhs = &mut rhs[..count];
-    for (group, values) in indices.chunks(GROUP).zip(values.chunks(GROUP)) {
-        let mut y = [&table.vectors(table.len())[..count]; GROUP];
-        let (mut a, mut b) = ([0.0; GROUP], [0.0; GROUP]);
-        for e in 0..GROUP {
-            if e < group.len() {
-                y[e] = &table.vectors(group[e] as usize)[..count];
-                (a[e], b[e]) = weights.of(values[e]);
-                if RHS && table.biased() {
-                    b[e] -= flat(y[e])[table.width()];
-                }
-            }
-        }
-        let mut scores = [isa.zero(); GROUP];
-        for i in 0..count {
-            for e in 0..GROUP {
-                // SAFETY: every `y` was cut to `count` vectors.
-                scores[e] = isa.add_product(scores[e], direction[i], unsafe { *y[e].get_unchecked(i) });
-            }
-        }
-        if RHS {
-            add_group(isa, rhs, b, &y);
-        }
-        for e in 0..GROUP {
-            a[e] *= isa.sum(scores[e]);
-        }
-        add_group(isa, image, a, &y);
+fn inner<S: Isa>(isa: S, a: &[S::V], b: &[S::V]) -> f64 {
+    let fast = isa.sum(dot(isa, a, b));
+    if (1e-25..f32::MAX).contains(&fast) {
+        return fast.into();
     }
-}
-
-/// `target += Σ scales[e]·y[e]`.
-#[inline(always)]
-fn add_group<S: Isa>(isa: S, target: &mut [S::V], scales: [f32; GROUP], y: &[&[S::V]; GROUP]) {
-    assert!(y.iter().all(|y| y.len() == target.len()));
-    for (i, target) in target.iter_mut().enumerate() {
-        let mut halves = [*target, isa.zero()];
-        for e in 0..GROUP {
-            // SAFETY: every `y` is as long as `target`.
-            halves[e % 2] =
-                isa.add_product(halves[e % 2], isa.splat(scales[e]), unsafe { *y[e].get_unchecked(i) });
-        }
-        *target = isa.add(halves[0], halves[1]);
-    }
+    flat(a).iter().zip(flat(b)).map(|(&a, &b)| f64::from(a) * f64::from(b)).sum()
 }

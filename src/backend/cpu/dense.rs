@@ -14,13 +14,15 @@ pub struct Dense<S: Isa> {
 }
 
 impl<S: Isa> Dense<S> {
+    /// The columns of a register tile of `MAX_ROWS` rows.
+    pub const COLUMNS: usize = S::REGISTERS / 8;
     /// The vectors in a block.
-    pub const BLOCK: usize = S::COLUMNS * S::LANES;
+    pub const BLOCK: usize = Self::COLUMNS * S::LANES;
 
     /// Stores the row-major `vectors`.
     pub fn new(isa: S, vectors: &[f32], width: usize) -> Self {
         let len = vectors.len() / width;
-        let mut storage: Vec<S::V> = bytemuck::zeroed_vec(len.div_ceil(Self::BLOCK) * width * S::COLUMNS);
+        let mut storage: Vec<S::V> = bytemuck::zeroed_vec(len.div_ceil(Self::BLOCK) * width * Self::COLUMNS);
         let blocks = flat_mut(&mut storage).par_chunks_mut(Self::BLOCK * width);
         blocks.zip(vectors.par_chunks(Self::BLOCK * width)).with_min_len(32).for_each(|(block, vectors)| {
             for (place, vector) in vectors.chunks_exact(width).enumerate() {
@@ -51,9 +53,9 @@ impl<S: Isa> Dense<S> {
         blocks: Range<usize>,
         buffer: &'a mut Vec<S::V>,
     ) -> ChunksExactMut<'a, S::V> {
-        let (count, length) = (vectors.len() / step, blocks.len() * S::COLUMNS);
+        let (count, length) = (vectors.len() / step, blocks.len() * Self::COLUMNS);
         let products = room(buffer, count * length);
-        let size = self.width * S::COLUMNS;
+        let size = self.width * Self::COLUMNS;
         self.isa.run(
             #[inline(always)]
             || {
@@ -61,11 +63,11 @@ impl<S: Isa> Dense<S> {
                     let block = &self.storage[block * size..][..size];
                     let mut done = 0;
                     while done < count {
-                        let products = &mut products[done * length + place * S::COLUMNS..];
+                        let products = &mut products[done * length + place * Self::COLUMNS..];
                         let vectors = &vectors[done * step..];
                         done += match count - done {
-                            left if left >= S::ROWS => {
-                                self.tile(S::ROWS, block, vectors, step, products, length)
+                            left if left >= MAX_ROWS => {
+                                self.tile(MAX_ROWS, block, vectors, step, products, length)
                             }
                             1 => self.tile(1, block, vectors, step, products, length),
                             _ => self.tile(2, block, vectors, step, products, length),
@@ -89,23 +91,23 @@ impl<S: Isa> Dense<S> {
         length: usize,
     ) -> usize {
         let isa = self.isa;
-        assert!(block.len() == self.width * S::COLUMNS && (rows - 1) * step + self.width <= vectors.len());
+        assert!(block.len() == self.width * Self::COLUMNS && (rows - 1) * step + self.width <= vectors.len());
         let mut sums = [[isa.zero(); 4]; MAX_ROWS];
         for i in 0..self.width {
             for r in 0..rows {
                 // SAFETY: both indices are below the lengths asserted above.
                 unsafe {
                     let number = isa.splat(*vectors.get_unchecked(r * step + i));
-                    for c in 0..S::COLUMNS {
+                    for c in 0..Self::COLUMNS {
                         sums[r][c] =
-                            isa.add_product(sums[r][c], number, *block.get_unchecked(i * S::COLUMNS + c));
+                            isa.add_product(sums[r][c], number, *block.get_unchecked(i * Self::COLUMNS + c));
                     }
                 }
             }
         }
         for r in 0..rows {
-            let products = &mut products[r * length..][..S::COLUMNS];
-            for c in 0..S::COLUMNS {
+            let products = &mut products[r * length..][..Self::COLUMNS];
+            for c in 0..Self::COLUMNS {
                 products[c] = sums[r][c];
             }
         }
@@ -116,9 +118,9 @@ impl<S: Isa> Dense<S> {
     #[inline(always)]
     pub fn product(&self, vector: &[f32], index: usize) -> f32 {
         let (isa, place) = (self.isa, index % Self::BLOCK);
-        let block = &self.storage[index / Self::BLOCK * self.width * S::COLUMNS..];
+        let block = &self.storage[index / Self::BLOCK * self.width * Self::COLUMNS..];
         let mut sum = [isa.zero()];
-        for (&number, stored) in vector.iter().zip(block.chunks_exact(S::COLUMNS)) {
+        for (&number, stored) in vector.iter().zip(block.chunks_exact(Self::COLUMNS)) {
             sum[0] = isa.add_product(sum[0], isa.splat(number), stored[place / S::LANES]);
         }
         flat_mut(&mut sum)[place % S::LANES]

@@ -11,10 +11,11 @@
 
 use super::basis::Basis;
 use super::cholesky;
-use super::gram::{DEPTH, Stretch};
+use super::gram::DEPTH;
 use super::isa::{Isa, MAX_ROWS, Mask, add_scaled, dot, flat, flat_mut, room};
 use super::machine::{Problem, TRUSTED_GROWTH, write};
 use super::schedule::{NEGLIGIBLE, Slot, Sorted, flushed};
+use super::stretch::Stretch;
 use super::table::Table;
 use super::triangle::{Panel, Scales, accumulate, diagonal, start};
 
@@ -81,7 +82,7 @@ pub struct Dual<S: Isa> {
 impl<S: Isa> Dual<S> {
     pub fn new(isa: S) -> Self {
         let [panel, matrix, inverses, multipliers, lengths, x] = Default::default();
-        let (stretch, spare) = (Stretch::new(), Default::default());
+        let (stretch, spare) = (Stretch::new(isa), Default::default());
         Self { isa, stretch, panel, matrix, inverses, multipliers, lengths, x, spare }
     }
 
@@ -96,7 +97,12 @@ impl<S: Isa> Dual<S> {
             || {
                 let (lanes, absent) = (problem.lanes(batch), space.table.len() as u32);
                 self.stretch.read(&lanes, 0..entries, problem.equation.weights, absent);
-                space.table.gather(&self.stretch.indices, room(&mut self.panel, entries * stride), stride, 1);
+                space.table.gather(
+                    self.stretch.indices(),
+                    room(&mut self.panel, entries * stride),
+                    stride,
+                    1,
+                );
                 self.factorise_base(space, ridges, entries, stride);
             },
         );
@@ -175,7 +181,7 @@ impl<S: Isa> Dual<S> {
                         matrix,
                         panel,
                         Some(Scales { most: weights, last: weights, strip }),
-                        || (),
+                        table.fetcher(&[], 1),
                     );
                 }
                 for t in 0..entries {

@@ -1,11 +1,11 @@
 //! The sums over a row's entries: `Σ a·y yᵀ`, with `Σ b·y` as one more row of the triangle.
 
-use super::isa::{Isa, MAX_LANES, MAX_ROWS, flat_mut, room};
+use super::isa::{Isa, MAX_ROWS, room};
 use super::schedule::{Pool, tree_sum};
+use super::stretch::{Lanes, Stretch};
 use super::table::Table;
 use super::triangle::{Panel, Scales, accumulate, diagonal, start};
 use crate::backend::Weights;
-use std::ops::Range;
 
 /// Entries of each lane that are gathered at a time.
 pub const DEPTH: usize = 64;
@@ -17,41 +17,6 @@ const ROW_PIECE: usize = 16_384;
 const TABLE_PIECE: usize = 1024;
 /// The weights under which `Σ a·y yᵀ` is `YᵀY`.
 const PLAIN: Weights = Weights { a: [1.0, 0.0], b: [0.0, 0.0], positive_only: false };
-
-/// The columns and values of each lane's entries. A lane that is not used has none.
-pub type Lanes<'a> = [(&'a [u32], &'a [f32]); MAX_LANES];
-
-/// A stretch of every lane's entries, interleaved so that each step is one vector.
-pub struct Stretch<S: Isa> {
-    pub indices: Vec<u32>,
-    pub a: Vec<S::V>,
-    pub b: Vec<S::V>,
-}
-
-impl<S: Isa> Stretch<S> {
-    pub fn new() -> Self {
-        Self { indices: Vec::new(), a: Vec::new(), b: Vec::new() }
-    }
-
-    /// Reads entries `span` of each lane. Past a lane's end, the index is `absent` and `b` is zero.
-    #[inline(always)]
-    pub fn read(&mut self, lanes: &Lanes<'_>, span: Range<usize>, weights: Weights, absent: u32) {
-        self.indices.clear();
-        self.indices.resize(span.len() * S::LANES, absent);
-        let (a, b) = (flat_mut(room(&mut self.a, span.len())), flat_mut(room(&mut self.b, span.len())));
-        for (lane, &(indices, values)) in lanes[..S::LANES].iter().enumerate() {
-            let held = span.start.min(indices.len())..span.end.min(indices.len());
-            let places = self.indices.chunks_exact_mut(S::LANES).zip(b.chunks_exact_mut(S::LANES));
-            for ((index, value), entry) in places.zip(indices[held.clone()].iter().zip(&values[held])) {
-                (index[lane], value[lane]) = (*entry.0, *entry.1);
-            }
-        }
-        for ((a, b), &index) in a.iter_mut().zip(b).zip(&self.indices) {
-            let found = weights.of(*b);
-            (*a, *b) = if index == absent { (0.0, 0.0) } else { found };
-        }
-    }
-}
 
 /// Scratch space for the sums.
 pub struct Gram<S: Isa> {
@@ -67,7 +32,7 @@ pub struct Gram<S: Isa> {
 impl<S: Isa> Gram<S> {
     pub fn new(isa: S) -> Self {
         let (strip, ones) = (vec![isa.zero(); MAX_ROWS * DEPTH], vec![isa.splat(1.0); DEPTH]);
-        let stretches = [Stretch::new(), Stretch::new()];
+        let stretches = [Stretch::new(isa), Stretch::new(isa)];
         Self { isa, matrix: Vec::new(), stretches, panel: Vec::new(), strip, ones }
     }
 
@@ -83,41 +48,31 @@ impl<S: Isa> Gram<S> {
         let panel = room(&mut self.panel, table.stride().max(width + 1) * STRIDE);
         let [now, next] = &mut self.stretches;
         let tiles = (start(width) / (S::ROWS * S::COLUMNS)).max(1);
-        let fetched_per_tile = (depth * S::LANES).div_ceil(tiles);
-        isa.run(
-            #[inline(always)]
-            || {
-                let mut terms = self.matrix[diagonal(width)];
-                next.read(lanes, 0..depth, weights, absent);
-                for done in (0..longest).step_by(depth) {
-                    std::mem::swap(now, next);
-                    next.read(lanes, done + depth..longest.min(done + 2 * depth), weights, absent);
-                    let depth = now.indices.len() / S::LANES;
-                    table.gather(&now.indices, panel, 1, STRIDE);
+        let mut terms = self.matrix[diagonal(width)];
+        next.read(lanes, 0..depth, weights, absent);
+        for done in (0..longest).step_by(depth) {
+            std::mem::swap(now, next);
+            next.read(lanes, done + depth..longest.min(done + 2 * depth), weights, absent);
+            terms = isa.run(
+                #[inline(always)]
+                || {
+                    table.gather(now.indices(), panel, 1, STRIDE);
                     let (last, rhs) = panel[(width - 1) * STRIDE..].split_at_mut(STRIDE);
-                    for ((rhs, &b), &y) in rhs.iter_mut().zip(&now.b[..depth]).zip(&*last) {
+                    let mut terms = terms;
+                    for ((rhs, &b), &y) in rhs.iter_mut().zip(&now.b[..now.len()]).zip(&*last) {
                         *rhs = if table.biased() { isa.sub(b, *rhs) } else { b };
                         let term = isa.mul(*rhs, y);
-                        terms = isa.add_product(terms, term, term);
+                        terms = isa.add(terms, isa.mul(term, term));
                     }
-                    let scales = Scales { most: &now.a, last: &self.ones, strip: &mut self.strip };
-                    let mut coming = next.indices.chunks(fetched_per_tile);
-                    accumulate(
-                        isa,
-                        &mut self.matrix,
-                        Panel { vectors: panel, order: width + 1, depth, stride: STRIDE },
-                        (weights.a != PLAIN.a).then_some(scales),
-                        #[inline(always)]
-                        || {
-                            for &index in coming.next().unwrap_or_default() {
-                                table.prefetch(index);
-                            }
-                        },
-                    );
-                }
-                self.matrix[diagonal(width)] = terms;
-            },
-        );
+                    terms
+                },
+            );
+            let panel = Panel { vectors: panel, order: width + 1, depth: now.len(), stride: STRIDE };
+            let scales = Scales { most: &now.a, last: &self.ones, strip: &mut self.strip };
+            let scales = (weights.a != PLAIN.a).then_some(scales);
+            accumulate(isa, &mut self.matrix, panel, scales, table.fetcher(next.indices(), tiles));
+        }
+        self.matrix[diagonal(width)] = terms;
     }
 
     /// The sums over one list of entries, which is dealt out among the lanes.

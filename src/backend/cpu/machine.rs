@@ -4,10 +4,11 @@ use super::basis::Basis;
 use super::conjugate::Conjugate;
 use super::dense::Dense;
 use super::dual::{self, Dual, Space};
-use super::gram::{Lanes, Sums};
-use super::isa::{Isa, MAX_LANES, Mask, dot, flat};
+use super::gram::Sums;
+use super::isa::{Isa, MAX_LANES, MAX_ROWS, Mask, dot, flat};
 use super::primal::Primal;
 use super::schedule::{Pool, Slot, Sorted, flushed};
+use super::stretch::Lanes;
 use super::table::Table;
 use super::{loss, rank};
 use crate::backend::{Equation, Method, Queries, Ranked};
@@ -143,9 +144,11 @@ impl<S: Isa> Kernels for Machine<S> {
             let shared: Vec<f32> = self.shared_term(equation).iter().map(|&entry| entry as f32).collect();
             let shared = (!shared.is_empty()).then(|| Dense::new(isa, &shared, width));
             let problem = Problem { isa, rows, equation, table: &self.table, shared: &[] };
-            return sorted.solve(S::ROWS, vectors, monitor, &|slots, failed| {
+            // With no shared term to multiply by, a row alone keeps its vectors in the cache.
+            let together = if shared.is_some() { MAX_ROWS } else { 1 };
+            return sorted.solve(together, vectors, monitor, &|slots, failed| {
                 let solve = |solver: &mut Conjugate<S>| {
-                    in_batches(slots, S::ROWS, failed, |batch| {
+                    in_batches(slots, together, failed, |batch| {
                         solver.solve(&problem, shared.as_ref(), steps, batch)
                     });
                 };

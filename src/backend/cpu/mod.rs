@@ -20,8 +20,10 @@ mod loss;
 mod machine;
 mod nonnegative;
 mod primal;
+mod product;
 mod rank;
 mod schedule;
+mod stretch;
 mod table;
 mod triangle;
 

@@ -1,11 +1,12 @@
 //! The exact solution of a batch of rows from their `width × width` systems.
 
 use super::cholesky;
-use super::gram::{Gram, Lanes, Sums};
+use super::gram::{Gram, Sums};
 use super::isa::{Isa, MAX_LANES, Mask, dot, flat_mut, room};
 use super::machine::{Problem, TRUSTED_GROWTH, write};
 use super::nonnegative::ActiveSet;
 use super::schedule::{NEGLIGIBLE, Slot};
+use super::stretch::Lanes;
 use super::triangle::{diagonal, start};
 use crate::backend::Method;
 use rayon::prelude::*;

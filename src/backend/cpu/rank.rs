@@ -88,9 +88,9 @@ impl Search<'_> {
 
     #[inline(always)]
     fn choose<S: Isa>(&mut self, isa: S, scores: &[S::V], first: usize, k: usize) {
-        for (place, vectors) in scores.chunks_exact(S::COLUMNS).enumerate() {
+        for (place, vectors) in scores.chunks_exact(Dense::<S>::COLUMNS).enumerate() {
             let mut passing = 0;
-            for c in 0..S::COLUMNS {
+            for c in 0..Dense::<S>::COLUMNS {
                 passing |= u64::from(isa.at_least(vectors[c], isa.splat(self.bar))) << (c * S::LANES);
             }
             while passing != 0 {

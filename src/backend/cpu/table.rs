@@ -1,14 +1,14 @@
 //! The other side's vectors, copied into the form in which the kernels read them.
 
 use super::dense::Dense;
-use super::isa::{Isa, MAX_LANES, flat, flat_mut, room};
+use super::isa::{Isa, LINE, MAX_LANES, MAX_ROWS, flat, flat_mut, room};
 use crate::factors::Factors;
 use rayon::prelude::*;
 
 /// Vectors that one task copies.
 const BLOCK: usize = 240;
-/// Numbers in a cache line.
-const LINE: usize = 16;
+/// A table up to this size stays near enough that prefetching from it costs more than it saves.
+const CACHED_BYTES: usize = 4 << 20;
 
 /// Each vector as its `y`, then its bias if it has one, then zeros. After the last comes a vector
 /// of zeros, which stands in for the entries that a short row lacks.
@@ -70,7 +70,7 @@ impl<S: Isa> Table<S> {
         let blocks = targets.zip(factors.values().par_chunks(BLOCK * width));
         blocks.for_each_init(Vec::new, |products, (targets, sources)| {
             for (targets, sources) in
-                targets.chunks_mut(S::ROWS * stride).zip(sources.chunks(S::ROWS * width))
+                targets.chunks_mut(MAX_ROWS * stride).zip(sources.chunks(MAX_ROWS * width))
             {
                 let products = rotation.multiply(sources, width, rotation.blocks(), products);
                 for (target, product) in targets.chunks_exact_mut(stride).zip(products) {
@@ -107,15 +107,11 @@ impl<S: Isa> Table<S> {
         &self.storage[index * count..][..count]
     }
 
-    /// Starts to bring one vector into the cache.
-    #[inline(always)]
-    pub fn prefetch(&self, index: u32) {
-        let first = flat(&self.storage).as_ptr().wrapping_add(index as usize * self.stride);
-        let mut at = 0;
-        while at < self.stride {
-            self.isa.prefetch(first.wrapping_add(at));
-            at += LINE;
-        }
+    /// Brings the vectors at `indices` into the cache over as many `steps`.
+    pub fn fetcher<'a>(&'a self, indices: &'a [u32], steps: usize) -> Fetcher<'a> {
+        let indices = if self.len * self.stride * size_of::<f32>() > CACHED_BYTES { indices } else { &[] };
+        let shares = indices.chunks(indices.len().div_ceil(steps).max(1));
+        Fetcher { numbers: flat(&self.storage), stride: self.stride, shares }
     }
 
     /// Transposes vectors into lanes. `indices` holds one index for each lane, entry after entry;
@@ -141,6 +137,26 @@ impl<S: Isa> Table<S> {
                             vectors[i];
                     }
                 }
+            }
+        }
+    }
+}
+
+/// Prefetches vectors a few at a time, between other work.
+pub struct Fetcher<'a> {
+    numbers: &'a [f32],
+    stride: usize,
+    shares: std::slice::Chunks<'a, u32>,
+}
+
+impl Fetcher<'_> {
+    /// Starts the next few on their way.
+    #[inline(always)]
+    pub fn step(&mut self, isa: impl Isa) {
+        for &index in self.shares.next().unwrap_or_default() {
+            let first = self.numbers.as_ptr().wrapping_add(index as usize * self.stride);
+            for line in 0..self.stride.div_ceil(LINE) {
+                isa.prefetch(first.wrapping_add(line * LINE));
             }
         }
     }

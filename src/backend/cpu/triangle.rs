@@ -4,6 +4,7 @@
 //! rows are shortest. Each strip is a line of register tiles and a small triangle on the diagonal.
 
 use super::isa::{Isa, MAX_ROWS};
+use super::table::Fetcher;
 
 /// Where a row starts, which is also the size of a triangle of that many rows.
 #[inline(always)]
@@ -106,14 +107,27 @@ pub struct Scales<'a, V> {
     pub strip: &'a mut [V],
 }
 
-/// `matrix[i][j] += Σ scale[t]·panel[i][t]·panel[j][t]`. It calls `between` after each tile.
-#[inline(always)]
+/// `matrix[i][j] += Σ scale[t]·panel[i][t]·panel[j][t]`. `fetcher` steps after each tile.
 pub fn accumulate<S: Isa>(
     isa: S,
     matrix: &mut [S::V],
     panel: Panel<'_, S::V>,
+    scales: Option<Scales<'_, S::V>>,
+    fetcher: Fetcher<'_>,
+) {
+    isa.run(
+        #[inline(always)]
+        || add_strips(isa, matrix, panel, scales, fetcher),
+    );
+}
+
+#[inline(always)]
+fn add_strips<S: Isa>(
+    isa: S,
+    matrix: &mut [S::V],
+    panel: Panel<'_, S::V>,
     mut scales: Option<Scales<'_, S::V>>,
-    mut between: impl FnMut(),
+    mut fetcher: Fetcher<'_>,
 ) {
     let Panel { vectors, order, depth, stride } = panel;
     assert!(order > 0 && matrix.len() >= start(order) && vectors.len() >= (order - 1) * stride + depth);
@@ -144,7 +158,7 @@ pub fn accumulate<S: Isa>(
                 let columns = tile_columns::<S>(top - column);
                 sized!(columns, S::COLUMNS, add_tile::<S>(isa, matrix, (top, column), &left, panel));
                 column += columns;
-                between();
+                fetcher.step(isa);
             }
         }
         (top, height) = (top + height, S::ROWS);

@@ -16,6 +16,9 @@ pub const MAX_LANES: usize = 16;
 /// constant cannot be an array's length; the compiler drops the rows that are never used.
 pub const MAX_ROWS: usize = 6;
 
+/// The numbers in a cache line.
+pub const LINE: usize = 16;
+
 /// One bit for each lane, the first lane lowest.
 pub type Mask = u32;
 
