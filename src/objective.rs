@@ -100,8 +100,19 @@ impl Objective {
         if self.compresses() {
             let size = |value: f32| (1.0 + f64::from(value.abs()) / self.scale.median).log2() as f32;
             // A like stays a like, however small beside the median.
-            let compress = |value: &mut f32| *value = size(*value).max(1e-20).copysign(*value);
-            values.par_iter_mut().with_min_len(1 << 14).filter(|value| **value != 0.0).for_each(compress);
+            let compress =
+                |value: f32| if value == 0.0 { value } else { size(value).max(1e-20).copysign(value) };
+            values.par_chunks_mut(1 << 14).for_each(|values| {
+                // Few values are distinct, and a logarithm costs ten times a look-up.
+                let mut recent = [(0, 0.0); 256];
+                for value in values {
+                    let known = &mut recent[(value.to_bits().wrapping_mul(0x9e37_79b1) >> 24) as usize];
+                    if known.0 != value.to_bits() {
+                        *known = (value.to_bits(), compress(*value));
+                    }
+                    *value = known.1;
+                }
+            });
         }
     }
 

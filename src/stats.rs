@@ -41,15 +41,51 @@ pub fn sum(values: &[f32], term: impl Fn(f64) -> f64 + Sync) -> f64 {
 
 /// The median size of the values that are not zero, or 1 if there are none.
 pub fn median_size(values: &[f32]) -> f64 {
-    let zeros = values.par_iter().filter(|&&value| value == 0.0).count();
-    let sized = values.len() - zeros;
+    let zeros = Cut::of(values, 0);
+    let sized = values.len() - zeros.within;
     if sized == 0 {
         return 1.0;
     }
-    // The bits of a float that is not negative are ordered as the float is.
-    let key = |at: usize| u128::from(values[at].abs().to_bits());
-    let nth = |n| f64::from(f32::from_bits(nth_key(values.len(), 32, key, zeros + n) as u32));
-    (nth((sized - 1) / 2) + nth(sized / 2)) / 2.0
+    // Bisection, with each bound moved on to a size that occurs: ratings take two or three passes.
+    let nth = zeros.within + (sized - 1) / 2;
+    let (mut low, mut found) = (zeros.above, Cut::of(values, i32::MAX));
+    while low < found.below {
+        let cut = Cut::of(values, low.midpoint(found.below));
+        if cut.within > nth { found = cut } else { low = cut.above }
+    }
+    let next = if sized % 2 == 1 || found.within > nth + 1 { found.below } else { found.above };
+    [found.below, next].map(|bits| f64::from(f32::from_bits(bits as u32))).iter().sum::<f64>() / 2.0
+}
+
+/// How sizes fall about a limit. Each is the bits of a float, which are ordered as it is.
+struct Cut {
+    /// How many are at most the limit.
+    within: usize,
+    /// The greatest of those.
+    below: i32,
+    /// The least of the others.
+    above: i32,
+}
+
+impl Cut {
+    fn of(values: &[f32], limit: i32) -> Self {
+        let of_chunk = |chunk: &[f32]| {
+            let (mut within, mut below, mut above) = (0u32, 0, i32::MAX);
+            for size in chunk.iter().map(|value| value.abs().to_bits() as i32) {
+                // Masks in place of branches, so that this vectorises.
+                let inside = -i32::from(size <= limit);
+                within += inside as u32 & 1;
+                (below, above) = (below.max(size & inside), above.min((size | inside) & i32::MAX));
+            }
+            Self { within: within as usize, below, above }
+        };
+        let join = |a: Self, b: Self| Self {
+            within: a.within + b.within,
+            below: a.below.max(b.below),
+            above: a.above.min(b.above),
+        };
+        values.par_chunks(CHUNK).map(of_chunk).reduce(|| of_chunk(&[]), join)
+    }
 }
 
 /// The `nth` smallest (from 0) of `key(0..len)`, where keys have `bits` bits, a multiple of 16.
@@ -99,5 +135,12 @@ mod tests {
         assert_eq!(median_size(&[0.0, -8.0, 0.0, 1.0, 2.0, 100.0]), 5.0);
         assert_eq!(median_size(&vec![3.0; 100_000]), 3.0);
         assert_eq!(median_size(&[0.0]), 1.0);
+        for len in (1..40).chain([50_000, 50_001]) {
+            let mut values: Vec<f32> = (0..len).map(|at| 1.5f32.powi(at * 7919 % (1 + len % 97))).collect();
+            let found = median_size(&values);
+            values.sort_by(f32::total_cmp);
+            let middle = [values.len() - 1, values.len()].map(|at| f64::from(values[at / 2]));
+            assert_eq!(found, middle[0].midpoint(middle[1]));
+        }
     }
 }
