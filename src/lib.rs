@@ -30,6 +30,7 @@ mod metrics;
 mod model;
 mod monitor;
 mod objective;
+mod pages;
 mod recommend;
 mod settings;
 mod sparse;

@@ -4,6 +4,7 @@
 //! cursor for each row and stretch. The result is the same however the entries are divided.
 
 use super::Rows;
+use crate::pages;
 use rayon::prelude::*;
 use std::{
     ops::Range,
@@ -61,8 +62,10 @@ impl Rows {
             offsets[row + 1] = total;
         }
         // Threads write to interleaved places. Atomics allow that safely, at the cost of a plain store.
-        let [indices, values] = [(); 2].map(|()| -> Vec<AtomicU32> {
-            (0..total).into_par_iter().with_min_len(TASK).map(|_| AtomicU32::new(0)).collect()
+        let [indices, values] = [(); 2].map(|()| {
+            let mut places = pages::scattered(total);
+            places.par_extend((0..total).into_par_iter().with_min_len(TASK).map(|_| AtomicU32::new(0)));
+            places
         });
         cursors.par_iter_mut().enumerate().for_each(|(part, cursors)| {
             let span = part * stretch..total.min((part + 1) * stretch);

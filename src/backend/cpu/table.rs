@@ -2,7 +2,7 @@
 
 use super::dense::Dense;
 use super::isa::{Isa, LINE, MAX_LANES, MAX_ROWS, flat, flat_mut, room};
-use crate::factors::Factors;
+use crate::{factors::Factors, pages};
 use rayon::prelude::*;
 
 /// Vectors that one task copies.
@@ -31,7 +31,9 @@ impl<S: Isa> Table<S> {
         (self.len, self.width, self.biased) = (factors.len(), factors.width(), biased);
         self.stride = (self.width + usize::from(biased)).next_multiple_of(unit);
         let vectors = ((self.len + 1) * self.stride).div_ceil(S::LANES);
-        self.storage.reserve_exact(vectors.saturating_sub(self.storage.len()));
+        if self.storage.len() < vectors {
+            self.storage = pages::scattered(vectors);
+        }
         let (numbers, zeros) =
             flat_mut(room(&mut self.storage, vectors)).split_at_mut(self.len * self.stride);
         zeros.fill(0.0);
