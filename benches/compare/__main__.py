@@ -1,0 +1,63 @@
+"""The command line: choose sections, run them, and print their tables."""
+
+import argparse
+import json
+import os
+import sys
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parents[2]
+SECTIONS = ["fit", "ranks", "cg", "queries", "threads", "scale", "spark", "gpu"]
+
+
+def arguments() -> argparse.Namespace:
+    parser = argparse.ArgumentParser(prog="benches/run")
+    add = parser.add_argument
+    add("sections", nargs="*", metavar="SECTION", help=f"any of {', '.join(SECTIONS)}")
+    add("--data", type=Path, default=os.environ.get("ALS_GPU_DATA_DIR"), help="the data sets' folder")
+    add("--threads", type=int, default=2, help="threads for everyone (default: 2)")
+    add("--binary", type=Path, help="a release build's als-gpu, to save making one")
+    add("--work", type=Path, default=ROOT / "target/bench", help="for generated data and results")
+    add("--largest", type=int, default=100, help="the largest scale, in millions of ratings")
+    parsed = parser.parse_args()
+    if unknown := set(parsed.sections) - set(SECTIONS):
+        parser.error(f"no section {min(unknown)}; choose from {', '.join(SECTIONS)}")
+    if parsed.data is None:
+        parser.error("give --data or set ALS_GPU_DATA_DIR; docs/benchmarks.md lists the data sets")
+    return parsed
+
+
+def main() -> None:
+    options = arguments()
+    # Libraries read these as they load, so they are imported afterwards. The peers run their own
+    # threads, and are fastest with one BLAS thread under each.
+    os.environ["OPENBLAS_NUM_THREADS"] = "1"
+    os.environ["OMP_NUM_THREADS"] = os.environ["RAYON_NUM_THREADS"] = str(options.threads)
+    from . import chart, machine, scaling, speed, workflow
+    from .bench import Bench
+
+    options.work.mkdir(parents=True, exist_ok=True)
+    binary = options.binary or machine.build(ROOT)
+    bench = Bench(binary, options.data, options.work, options.threads, options.largest * 10**6)
+    sections = {
+        "fit": speed.fit,
+        "ranks": speed.ranks,
+        "cg": speed.conjugate_gradients,
+        "queries": workflow.queries,
+        "threads": scaling.threads,
+        "scale": scaling.scale,
+        "spark": workflow.spark,
+        "gpu": workflow.gpu,
+    }
+    print(machine.describe(bench), flush=True)
+    for name in options.sections or SECTIONS:
+        print(f"\n## {name}", flush=True)
+        sections[name](bench)
+    if bench.bars:
+        (options.work / "fit.json").write_text(json.dumps(bench.bars, indent=1))
+        chart.draw(bench.bars, options.threads, options.work / "fit.svg")
+        print(f"the chart is {options.work / 'fit.svg'}", file=sys.stderr)
+    bench.print_targets()
+
+
+main()

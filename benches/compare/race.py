@@ -1,0 +1,65 @@
+"""Timing several libraries in turn, so that a drift in the machine's speed touches them all."""
+
+import statistics
+import sys
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+
+from .bench import Bench
+from .data import Split
+
+ITERATIONS = 10
+ROUNDS = 5
+# An entrant that has used this many seconds sits out the remaining rounds.
+BUDGET = 5.0
+# A peer whose single iteration takes this many times the fastest peer's cannot win.
+HOPELESS = 1.6
+
+# The seconds that a fit took, and a function that then measures its quality.
+Fitted = tuple[float, Callable[[], float]]
+
+
+@dataclass
+class Entrant:
+    name: str
+    exact: bool
+    implicit: bool
+    # Fits for a number of iterations.
+    fit: Callable[[int], Fitted]
+    times: list[float] = field(default_factory=list)
+    quality: float = float("nan")
+
+    @property
+    def seconds(self) -> float:
+        return statistics.median(self.times)
+
+
+def ours(bench: Bench, split: Split, rank: int, *, exact: bool, implicit: bool, simd: str = "") -> Entrant:
+    def fit(iterations: int) -> Fitted:
+        flags = ["--rank", rank, "--iters", iterations, "--solver", "cholesky" if exact else "cg"]
+        flags += ["--test", split.test_file] + ["--implicit"] * implicit
+        report = bench.train(split.train_file, *flags, simd=simd).report
+        return report["seconds"]["fit"], lambda: report["test"]["ndcg" if implicit else "rmse"]
+
+    return Entrant("als-gpu", exact, implicit, fit)
+
+
+def contenders(peers: Sequence[Entrant]) -> list[Entrant]:
+    """The peers that one iteration does not rule out as the fastest."""
+    times = [peer.fit(1)[0] for peer in peers]
+    return [peer for peer, time in zip(peers, times, strict=True) if time <= HOPELESS * min(times)]
+
+
+def race(entrants: Sequence[Entrant], budget: float = BUDGET) -> None:
+    for _ in range(ROUNDS):
+        for entrant in entrants:
+            if sum(entrant.times) < budget:
+                seconds, quality = entrant.fit(ITERATIONS)
+                if not entrant.times:
+                    entrant.quality = quality()
+                entrant.times.append(seconds)
+                print(f"{entrant.name}: {seconds:.3f} s", file=sys.stderr)
+
+
+def fastest(entrants: Sequence[Entrant]) -> Entrant:
+    return min(entrants, key=lambda entrant: entrant.seconds)
