@@ -6,7 +6,7 @@
 //! is cut up depends only on the data, never on the threads. `docs/cpu.md` has the design.
 
 // The kernels index several small arrays with each counter, in loops that must unroll.
-#![allow(clippy::needless_range_loop)]
+#![allow(clippy::needless_range_loop, clippy::manual_memcpy)]
 
 mod basis;
 mod cholesky;
