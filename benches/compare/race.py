@@ -4,6 +4,7 @@ import statistics
 import sys
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 
 from .bench import Bench
 from .data import Split
@@ -12,8 +13,8 @@ ITERATIONS = 10
 ROUNDS = 5
 # An entrant that has used this many seconds sits out the remaining rounds.
 BUDGET = 5.0
-# A peer whose single iteration takes this many times the fastest peer's cannot win.
-HOPELESS = 1.6
+# A peer whose single iteration takes this many times the fastest peer's is not run further.
+HOPELESS = 1.2
 
 # The seconds that a fit took, and a function that then measures its quality.
 Fitted = tuple[float, Callable[[], float]]
@@ -27,7 +28,11 @@ class Entrant:
     # Fits for a number of iterations.
     fit: Callable[[int], Fitted]
     times: list[float] = field(default_factory=list)
-    quality: float = float("nan")
+    measure: Callable[[], float] = lambda: float("nan")
+
+    @cached_property
+    def quality(self) -> float:
+        return self.measure()
 
     @property
     def seconds(self) -> float:
@@ -54,9 +59,7 @@ def race(entrants: Sequence[Entrant], budget: float = BUDGET) -> None:
     for _ in range(ROUNDS):
         for entrant in entrants:
             if sum(entrant.times) < budget:
-                seconds, quality = entrant.fit(ITERATIONS)
-                if not entrant.times:
-                    entrant.quality = quality()
+                seconds, entrant.measure = entrant.fit(ITERATIONS)
                 entrant.times.append(seconds)
                 print(f"{entrant.name}: {seconds:.3f} s", file=sys.stderr)
 

@@ -35,14 +35,10 @@ def fit(split: Split, ratings: Any, implicit: bool, threads: int, iterations: in
         seed=0,
     )
     seconds, model = timed(lambda: estimator.fit(ratings))
-
-    def quality() -> float:
-        users, items, test = (collect(model.userFactors), collect(model.itemFactors), split.test.tocoo())
-        if implicit:
-            return split.ndcg(users, items)
-        return split.rmse((users[test.row] * items[test.col]).sum(1))
-
-    return seconds, quality
+    users, items, test = collect(model.userFactors), collect(model.itemFactors), split.test.tocoo()
+    if implicit:
+        return seconds, lambda: split.ndcg(users, items)
+    return seconds, lambda: split.rmse((users[test.row] * items[test.col]).sum(1))
 
 
 @contextmanager

@@ -72,7 +72,7 @@ def ranks(bench: Bench) -> None:
             explicit = [ours(bench, split, rank, exact=True, implicit=False)] * (name != "lastfm-2k")
             avx2 = [ours(bench, split, rank, exact=True, implicit=True, simd="avx2")] * ("avx512" in device)
             others = contenders(peers.implicit_peers(split, rank, True, bench.threads))
-            race([mine, *explicit, *avx2, *others], budget=3)
+            race([mine, *explicit, *avx2, *others], budget=1.5)
             best = fastest(others)
             ratio = best.seconds / max(entrant.seconds for entrant in [mine, *explicit])
             least = min(least, ratio)
@@ -92,7 +92,7 @@ def conjugate_gradients(bench: Bench) -> None:
     for rank in (128, 256):
         mine, exact = (ours(bench, split, rank, exact=e, implicit=True) for e in (False, True))
         others = contenders(peers.implicit_peers(split, rank, False, bench.threads))
-        race([mine, *others], budget=8)
+        race([mine, *others], budget=3)
         race([exact], budget=1)
         for entrant in [mine, exact, *others]:
             solver = "exact" if entrant.exact else "CG"
