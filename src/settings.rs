@@ -112,7 +112,7 @@ impl Settings {
         }
         let (lambda, lambda_base, alpha) = match (self.preset, implicit) {
             (Preset::Default, false) => (0.05, 5.0, 0.0),
-            (Preset::Default, true) => (0.0, 20.0, 3.0),
+            (Preset::Default, true) => (0.0, 25.0, 3.0),
             (Preset::Spark, _) => (0.1, 0.0, 1.0),
             (Preset::Implicit, _) => (0.01, 0.0, 1.0),
             (Preset::Ials, _) => (0.003, 0.0, 0.1),

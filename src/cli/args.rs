@@ -106,7 +106,7 @@ pub struct TrainArgs {
     /// Regularisation per rating [default: 0.05; 0 with --implicit; or the preset's]
     #[arg(long)]
     pub lambda: Option<f64>,
-    /// Regularisation per user and item [default: 5; 20 with --implicit; 0 with a preset]
+    /// Regularisation per user and item [default: 5; 25 with --implicit; 0 with a preset]
     #[arg(long)]
     pub lambda_base: Option<f64>,
     /// How fast confidence grows with an implicit value [default: 3, or the preset's]

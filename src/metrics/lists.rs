@@ -69,7 +69,8 @@ fn score_list(places: &[u32], relevant: usize, k: usize) -> [f64; 5] {
 /// A user whose list is measured.
 struct Judged {
     user: u32,
-    /// All relevant items: an item that is unknown or was trained on counts, as a miss.
+    /// All relevant items that the model knows, as for RMSE. One that this user was trained on
+    /// counts, as a miss.
     relevant: usize,
     /// Those that the ranking holds.
     targets: Vec<u32>,
@@ -95,12 +96,13 @@ impl Pairs {
         };
         let judge = |(row, &user): (usize, &Option<u32>)| {
             let seen = model.catalogue.history.row(user? as usize).0;
-            let mut items: Vec<u32> =
-                self.rows.entries(row).filter(|entry| is_relevant(entry.1)).map(|entry| entry.0).collect();
-            items.dedup();
-            let known = items.iter().filter_map(|&item| self.known[1][item as usize]);
-            let targets = known.filter(|item| seen.binary_search(item).is_err()).collect();
-            (!items.is_empty()).then_some(Judged { user: user?, relevant: items.len(), targets })
+            let relevant = self.rows.entries(row).filter(|entry| is_relevant(entry.1));
+            let mut targets: Vec<u32> =
+                relevant.filter_map(|entry| self.known[1][entry.0 as usize]).collect();
+            targets.dedup();
+            let relevant = targets.len();
+            targets.retain(|item| seen.binary_search(item).is_err());
+            (relevant > 0).then_some(Judged { user: user?, relevant, targets })
         };
         self.known[0].iter().enumerate().filter_map(judge).collect()
     }

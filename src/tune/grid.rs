@@ -40,7 +40,7 @@ impl Grid {
         let (lambda, lambda_base, alpha): (&[f64], &[f64], &[f64]) =
             match (settings.preset, settings.implicit) {
                 (Preset::Default, false) => (&[0.02, 0.05, 0.1, 0.2], &[2.0, 5.0, 12.0], &[]),
-                (Preset::Default, true) => (&[], &[5.0, 20.0, 80.0], &[1.0, 3.0, 9.0]),
+                (Preset::Default, true) => (&[], &[8.0, 25.0, 80.0], &[1.0, 3.0, 9.0]),
                 (Preset::Spark, false) => (&[0.02, 0.05, 0.1, 0.2, 0.5], &[], &[]),
                 (Preset::Spark, true) => (&[0.01, 0.1, 1.0], &[], &[0.1, 1.0, 10.0]),
                 (Preset::Implicit, _) => (&[0.01, 1.0, 100.0], &[], &[0.1, 1.0, 10.0]),

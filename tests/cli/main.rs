@@ -1,0 +1,13 @@
+//! The real binary, run in scratch folders.
+
+mod docs;
+mod evaluation;
+mod exchange;
+mod explore;
+#[cfg(unix)]
+mod faults;
+mod model_file;
+mod queries;
+mod real_data;
+mod scratch;
+mod training;

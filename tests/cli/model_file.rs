@@ -1,0 +1,128 @@
+//! The model file: what is saved comes back, for ever, and nothing else is taken for a model.
+
+use crate::scratch::*;
+use als_gpu::{ErrorKind, Model, RatingsBuilder, Side, Split, TrainOptions};
+use approx::assert_abs_diff_eq;
+use proptest::{collection::vec, prelude::*, test_runner::RngSeed};
+
+/// `v1-*.als` were trained on `v1.csv`; they are never made again.
+#[test]
+fn format_version_1_still_opens_whole() {
+    let scratch = Scratch::new();
+    scratch.write("mine.csv", "item,rating\n007,5\n7,1\n");
+    // User 1 rated what `mine.csv` rates, so one score serves for both.
+    for (name, implicit, score) in [("explicit", false, 2.136_548), ("implicit", true, 0.659_011)] {
+        scratch.write("m", std::fs::read(project(&format!("tests/fixtures/v1-{name}.als"))).unwrap());
+        let model = Model::load(scratch.path("m")).unwrap();
+        assert_eq!(model.ids(Side::Users).collect::<Vec<_>>(), ["1", "2", "zoë"]);
+        assert_eq!(model.ids(Side::Items).collect::<Vec<_>>(), ["7", "8", "007"]);
+        assert_eq!((model.title("007"), model.title("8")), (Some("Café Nine (1999)"), None));
+        assert_eq!(
+            (model.settings().rank, model.settings().iters, model.settings().implicit),
+            (2, 10, implicit)
+        );
+        assert_eq!(scores(&scratch.json("history m --user zoë")), [4.5, 2.0]);
+        assert_abs_diff_eq!(model.predict("1", "8").unwrap(), score, epsilon = 1e-6);
+        assert_abs_diff_eq!(
+            scores(&scratch.json("recommend m --ratings mine.csv"))[0],
+            score,
+            epsilon = 1e-5
+        );
+    }
+}
+
+#[test]
+fn it_is_a_safetensors_file() {
+    let bytes = Scratch::with_model("").read("m");
+    assert_eq!(
+        safetensors::SafeTensors::deserialize(&bytes).unwrap().tensor("user_factors").unwrap().shape(),
+        [60, 5]
+    );
+}
+
+#[test]
+fn every_altered_byte_and_every_cut_is_noticed() {
+    let bytes = std::fs::read(project("tests/fixtures/v1-explicit.als")).unwrap();
+    for at in 0..bytes.len() {
+        let mut altered = bytes.clone();
+        altered[at] ^= 1 << (at % 8);
+        assert_eq!(Model::from_bytes(&altered).unwrap_err().kind(), ErrorKind::Model);
+        assert_eq!(Model::from_bytes(&bytes[..at]).unwrap_err().kind(), ErrorKind::Model);
+        als_gpu::internals::fuzz_model(&altered);
+    }
+}
+
+#[test]
+fn a_bad_file_is_refused_by_name() {
+    let scratch = Scratch::with_model("");
+    let mut bytes = scratch.read("m");
+    scratch.write("cut", &bytes[..bytes.len() / 2]);
+    scratch.write(
+        "other",
+        safetensors::serialize(Vec::<(&str, safetensors::tensor::TensorView)>::new(), None).unwrap(),
+    );
+    let version = bytes.windows(14).position(|window| window == b"format_version").unwrap() + 17;
+    bytes[version] = b'9';
+    scratch.write("newer", &bytes);
+    bytes[version] = b'1';
+    bytes[4000] ^= 1;
+    scratch.write("altered", &bytes);
+    let cases = [
+        ("cut", "truncated"),
+        ("altered", "checksum"),
+        ("newer", "upgrade"),
+        ("other", "not an als-gpu model"),
+        ("films/ratings.csv", "not an als-gpu model"),
+    ];
+    for (file, cause) in cases {
+        scratch.fails(&format!("recommend {file} --user 1"), 1, &[file, cause]);
+    }
+    scratch.fails("info cut", 1, &["truncated"]);
+}
+
+#[test]
+fn one_user_of_a_large_model_is_read_and_verified_alone() {
+    let (scratch, mut builder, mut options) =
+        (Scratch::new(), RatingsBuilder::default(), TrainOptions::default());
+    (0..150_000).for_each(|user| {
+        builder.push(&user.to_string(), &(user % 7).to_string(), (user % 5) as f32).unwrap()
+    });
+    (options.settings.iters, options.split, options.compute.backend) =
+        (1, Some(Split::NONE), als_gpu::BackendKind::Cpu);
+    let model = als_gpu::train(builder.finish().unwrap(), &options, &()).unwrap().model;
+    let mut bytes = model.to_bytes();
+    let tensors = safetensors::SafeTensors::deserialize(&bytes).unwrap();
+    let factors = tensors.tensor("user_factors").unwrap().data().as_ptr().addr() - bytes.as_ptr().addr();
+    bytes[factors + 70_000 * 51 * 4] ^= 1;
+    scratch.write("m", bytes);
+    for user in ["0", "149999"] {
+        assert_eq!(
+            scores(&scratch.json(&format!("predict m {user} 3"))),
+            [model.predict(user, "3").unwrap()]
+        );
+    }
+    scratch.fails("recommend m --user 70000", 1, &["checksum"]);
+    scratch.fails("recommend m --all", 1, &["checksum"]);
+}
+
+proptest! {
+    #![proptest_config(ProptestConfig { cases: 48, rng_seed: RngSeed::Fixed(2), failure_persistence: None, ..ProptestConfig::default() })]
+
+    #[test]
+    fn save_then_load_and_export_then_import_give_the_same_model(
+        rows in vec(("(?s)[ab]|.{1,6}", "(?s)[xy]|.{1,6}", -1e3..1e3f32, "(?s).{1,9}"), 1..30),
+        rank in 1..6usize,
+        implicit: bool,
+    ) {
+        let (scratch, mut builder, mut options) = (Scratch::new(), RatingsBuilder::default(), TrainOptions::default());
+        rows.iter().for_each(|(user, item, value, _)| builder.push(user, item, *value).unwrap());
+        let mut ratings = builder.finish().unwrap();
+        ratings.set_titles(rows.iter().map(|row| (row.1.clone(), row.3.clone())));
+        (options.settings.rank, options.settings.implicit, options.compute.backend) = (rank, implicit, als_gpu::BackendKind::Cpu);
+        let model = als_gpu::train(ratings, &options, &()).unwrap().model;
+        model.save(scratch.path("m")).unwrap();
+        prop_assert_eq!(&Model::load(scratch.path("m")).unwrap(), &model);
+        model.export(scratch.path("out"), als_gpu::ExportFormat::Csv).unwrap();
+        prop_assert_eq!(&Model::import(scratch.path("out")).unwrap(), &model);
+    }
+}
