@@ -37,6 +37,18 @@ impl<'a> Job<'a> {
                     path.display()
                 );
             }
+            let in_data_folder = real(path).is_some_and(|path| path.parent() == real(&flags.data).as_deref());
+            if in_data_folder
+                && path.is_file()
+                && Some(path) == flags.output.as_ref()
+                && !Model::is_meant(path)
+            {
+                bail!(
+                    Settings,
+                    "{} is in DATA and is no model, and writing would replace it; choose another path",
+                    path.display()
+                );
+            }
             taken.push(real(path));
         }
         Ok(Self { flags, start: Instant::now(), load: 0.0 })

@@ -34,3 +34,9 @@ pub use {
     source::Store,
     testing::{Contents, fuzz_reader},
 };
+
+/// What a column of this name usually holds, and how sure that is, for the Python binding's tables.
+#[cfg(feature = "internals")]
+pub fn column_role(name: &str) -> Option<(&'static str, u8)> {
+    table::role_of(name).map(|(role, rank)| (role.noun(), rank))
+}

@@ -114,6 +114,7 @@ fn bad_input_gives_one_message_and_keeps_the_old_model() {
         scratch.fails(&format!("train {arguments} -o m"), status, words);
         assert!(scratch.read("m") == before);
     }
+    scratch.fails("train films -o films/ratings.csv", 2, &["ratings.csv", "replace"]);
     scratch.fails("train timeless.csv -o ./timeless.csv", 2, &["timeless.csv", "replace"]);
 }
 

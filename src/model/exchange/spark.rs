@@ -18,6 +18,8 @@ use std::sync::Arc;
 pub const FOLDERS: [&str; 3] = ["userFactors", "itemFactors", "metadata"];
 const MLLIB_FOLDERS: [&str; 2] = ["data/user", "data/product"];
 const ML_CLASS: &str = "org.apache.spark.ml.recommendation.ALSModel";
+/// The Python estimator's model: the same layout, with ids that may be long or text.
+const OWN_CLASS: &str = "als_gpu.spark.ALSModel";
 const MLLIB_CLASS: &str = "org.apache.spark.mllib.recommendation.MatrixFactorizationModel";
 const SCHEMA: &str = "message spark_schema { required int32 id; \
     optional group features (LIST) { repeated group list { required float element; } } }";
@@ -119,7 +121,7 @@ pub fn read(folder: &Path, manifest: &mut Manifest) -> Result<[Table; 2]> {
     }
     let metadata: serde_json::Value = serde_json::from_slice(&json).unwrap_or_default();
     let names = match metadata["class"].as_str() {
-        Some(ML_CLASS) => [FOLDERS[0], FOLDERS[1]],
+        Some(ML_CLASS | OWN_CLASS) => [FOLDERS[0], FOLDERS[1]],
         Some(MLLIB_CLASS) => MLLIB_FOLDERS,
         class => bail!(
             Model,
@@ -133,15 +135,18 @@ pub fn read(folder: &Path, manifest: &mut Manifest) -> Result<[Table; 2]> {
         .settings
         .as_ref()
         .is_some_and(|own| own.preset == Preset::Default && own.rank.checked_add(2) == Some(width));
-    if manifest.format.is_none() {
-        manifest.labels.extend(["user_id_type", "item_id_type"].map(|key| (key.into(), "int".into())));
-    }
     let mut tables = [Table::default(), Table::default()];
     for (side, name) in [Side::Users, Side::Items].into_iter().zip(names) {
-        let table = &mut tables[side as usize];
-        let mut add = |id: i32, features: &[f64]| {
+        let (table, mut id_type) = (&mut tables[side as usize], "int");
+        let mut add = |id: &Field, features: &[f64]| {
             let (factors, extra) = features.split_at(if biased { width - 2 } else { width });
-            table.ids.push(&id.to_string());
+            match id {
+                Field::Str(text) => {
+                    table.ids.push(text);
+                    id_type = "str";
+                }
+                number => table.ids.push(&number.to_string()),
+            }
             table.factors.extend_from_slice(factors);
             table.biases.push(match (extra, side) {
                 (&[bias, _], Side::Users) => bias - manifest.mean,
@@ -161,11 +166,14 @@ pub fn read(folder: &Path, manifest: &mut Manifest) -> Result<[Table; 2]> {
                     )
                 })?;
         }
+        if manifest.format.is_none() {
+            manifest.labels.insert(format!("{}_id_type", side.noun()), id_type.into());
+        }
     }
     Ok(tables)
 }
 
-fn read_part(file: File, width: usize, add: &mut impl FnMut(i32, &[f64])) -> Result<(), ParquetError> {
+fn read_part(file: File, width: usize, add: &mut impl FnMut(&Field, &[f64])) -> Result<(), ParquetError> {
     let number = |field: &Field| match *field {
         Field::Float(value) => Some(value.into()),
         Field::Double(value) => Some(value),
@@ -179,8 +187,12 @@ fn read_part(file: File, width: usize, add: &mut impl FnMut(i32, &[f64])) -> Res
             _ => None,
         };
         match (field("id"), features) {
-            (Some(&Field::Int(id)), Some(features)) if features.len() == width => add(id, &features),
-            _ => return Err(ParquetError::General(format!("a row lacks an integer id or {width} features"))),
+            (Some(id @ (Field::Int(_) | Field::Long(_) | Field::Str(_))), Some(features))
+                if features.len() == width =>
+            {
+                add(id, &features)
+            }
+            _ => return Err(ParquetError::General(format!("a row lacks an id or {width} features"))),
         }
     }
     Ok(())

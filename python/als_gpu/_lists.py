@@ -1,0 +1,62 @@
+"""What a list is asked for with, and what it is made of."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Literal, TypedDict
+
+from ._bridge import check_names, keywords
+from ._ids import Id, as_texts
+
+
+@dataclass(frozen=True, slots=True)
+class Reason:
+    """One of a user's ratings, and what it adds to a score."""
+
+    item: Id
+    title: str | None
+    rating: float
+    contribution: float
+
+
+@dataclass(frozen=True, slots=True)
+class Scored:
+    """A line of a list: a user or an item, with its score."""
+
+    id: Id
+    title: str | None
+    score: float
+    because: tuple[Reason, ...] = ()
+
+
+class Where(TypedDict, total=False):
+    """Where work runs."""
+
+    backend: Literal["auto", "gpu", "cpu", "reference"]
+    device: int | str | None
+    gpu_memory: int | str | None
+    threads: int | None
+
+
+class Filters(Where, total=False):
+    """What may be on a list. ``explain`` is the number of reasons for each line; ``True`` is 3."""
+
+    include_seen: bool
+    only: Iterable[Id] | None
+    exclude: Iterable[Id] | None
+    min_ratings: int
+    explain: int
+
+
+def query(k: int, filters: Filters) -> str:
+    """A list's options as the extension module takes them."""
+    check_names(filters, Filters)
+    only, exclude, explain = filters.get("only"), filters.get("exclude"), filters.get("explain", 0)
+    return keywords(
+        {
+            **filters,
+            "k": k,
+            "only": None if only is None else as_texts(only),
+            "exclude": None if exclude is None else as_texts(exclude),
+            "explain": 3 if explain is True else int(explain),
+        }
+    )

@@ -1,0 +1,219 @@
+"""A trained model."""
+
+from __future__ import annotations
+
+import json
+import warnings
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from . import _native
+from ._bridge import Progress, check_names, keywords
+from ._data import Data, Path, Reading, load
+from ._ids import Id, as_text, as_texts, parser
+from ._lists import Filters, Reason, Scored, Where, query
+
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
+
+
+class _Evaluation(Where, Reading, total=False):
+    pass
+
+
+class Model:
+    """Factors for every user and item. Get one from :meth:`ALS.fit` or :meth:`Model.load`.
+
+    A pair's unclipped score is ``mean + user bias + item bias + user factors @ item factors``.
+    """
+
+    report: dict[str, Any] | None
+    """What ``als-gpu train --json`` or ``tune --json`` prints; ``None`` for a loaded model."""
+
+    def __init__(self, native: _native.Model, report: dict[str, Any] | None = None) -> None:
+        self._native = native
+        self._parsers = [parser(native.labels(), items) for items in (False, True)]
+        self.report = report
+
+    @staticmethod
+    def load(path: Path) -> Model:
+        """Opens a model file, an exported folder, or a folder that Spark saved."""
+        return Model(_native.Model.load(path))
+
+    def save(self, path: Path) -> None:
+        """Writes the file that the command line reads. On failure an old one stays whole."""
+        self._native.save(path)
+
+    def export(self, folder: Path, form: Literal["csv", "npy", "spark"] = "csv") -> None:
+        """Writes the factors for other tools."""
+        self._native.export(folder, form)
+
+    def __getstate__(self) -> tuple[bytes, dict[str, Any] | None]:
+        return self._native.to_bytes(), self.report
+
+    def __setstate__(self, state: tuple[bytes, dict[str, Any] | None]) -> None:
+        Model.__init__(self, _native.Model.from_bytes(state[0]), state[1])
+
+    def __repr__(self) -> str:
+        sizes = f"{len(self.user_biases):,} users, {len(self.item_biases):,} items"
+        return f"<als_gpu.Model of rank {self.settings['rank']}: {sizes}>"
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """The settings that it was trained with."""
+        return dict(json.loads(self._native.settings()))
+
+    @property
+    def mean(self) -> float:
+        """What is added to every score."""
+        return self._native.mean()
+
+    @property
+    def user_ids(self) -> list[Id]:
+        """The users that have a training rating, in the order of their factors and biases."""
+        return list(map(self._parsers[False], self._native.ids(False)))
+
+    @property
+    def item_ids(self) -> list[Id]:
+        """The items that have a training rating, in the order of their factors and biases."""
+        return list(map(self._parsers[True], self._native.ids(True)))
+
+    @property
+    def user_factors(self) -> NDArray[np.float32]:
+        """A copy of the users' factors, one row each."""
+        return self._native.factors(False).reshape(-1, self.settings["rank"])
+
+    @property
+    def item_factors(self) -> NDArray[np.float32]:
+        """A copy of the items' factors, one row each."""
+        return self._native.factors(True).reshape(-1, self.settings["rank"])
+
+    @property
+    def user_biases(self) -> NDArray[np.float32]:
+        """A copy of the users' biases: zeros if the objective has none."""
+        return self._native.biases(False)
+
+    @property
+    def item_biases(self) -> NDArray[np.float32]:
+        """A copy of the items' biases: zeros if the objective has none."""
+        return self._native.biases(True)
+
+    def find_item(self, name: Id) -> Id:
+        """The id of the item with this id, title or part of a title."""
+        return self._parsers[True](self._native.find_item(as_text(name)))
+
+    def predict(self, user: Id, item: Id, *, cold: bool = False) -> Any:
+        """The predicted rating: a float for one pair, or an array for sequences of ids.
+
+        An unknown id raises ``KeyError``, unless ``cold`` asks for a prediction from the mean.
+        """
+        single = [isinstance(ids, str) or not isinstance(ids, Iterable) for ids in (user, item)]
+        users, items = (
+            as_texts([ids] if one else ids) for ids, one in zip((user, item), single, strict=True)
+        )
+        if not any(single) and len(users) != len(items):
+            raise ValueError(f"there are {len(users)} users but {len(items)} items")
+        users, items = users * (len(items) if single[0] else 1), items * (len(users) if single[1] else 1)
+        scores = self._native.predict(users, items, cold)
+        return float(scores[0]) if all(single) else scores
+
+    def recommend(
+        self,
+        user: Id = None,
+        k: int = 10,
+        *,
+        item: Id = None,
+        ratings: Mapping[Id, float] | None = None,
+        **filters: Unpack[Filters],
+    ) -> list[Scored]:
+        """The best items for a ``user`` or a new person's ``ratings``, or users for an ``item``."""
+        return self._list(self._ask(False, user, item, ratings, query(k, filters)), items=item is None)
+
+    def recommend_many(
+        self,
+        ids: Iterable[Id] | None = None,
+        k: int = 10,
+        *,
+        side: Literal["users", "items"] = "users",
+        **filters: Unpack[Filters],
+    ) -> dict[Id, list[Scored]]:
+        """:meth:`recommend` for each of ``ids``, or for all users or all items."""
+        if side not in ("users", "items"):
+            raise ValueError(f"side is {side!r}; it must be 'users' or 'items'")
+        items = side == "items"
+        lists = self._native.recommend_many(
+            items, None if ids is None else as_texts(ids), query(k, filters), Progress(True)
+        )
+        return {self._parsers[items](asker): self._list(lines, not items) for asker, lines in lists}
+
+    def similar(
+        self, item: Id = None, k: int = 10, *, user: Id = None, **filters: Unpack[Filters]
+    ) -> list[Scored]:
+        """The items most like an ``item``, or the users most like a ``user``, by cosine."""
+        return self._list(self._ask(True, user, item, None, query(k, filters)), items=item is not None)
+
+    def popular(self, k: int = 10, **filters: Unpack[Filters]) -> list[Scored]:
+        """The most rated items, with their counts: a list for a stranger."""
+        return self._list(self._native.popular(query(k, filters)), items=True)
+
+    def history(self, user: Id, k: int = 10) -> list[Scored]:
+        """What a user rated highest."""
+        return self._list(self._native.history(as_text(user), max(k, 0)), items=True)
+
+    def evaluate(
+        self,
+        data: Data,
+        k: int = 10,
+        *,
+        threshold: float | None = None,
+        quiet: bool = False,
+        **options: Unpack[_Evaluation],
+    ) -> dict[str, Any]:
+        """The metrics that ``als-gpu evaluate --json`` prints."""
+        check_names(options, _Evaluation)
+        reading: Any = {name: value for name, value in options.items() if name in Reading.__annotations__}
+        where = {name: value for name, value in options.items() if name not in reading}
+        with Progress(quiet) as progress:
+            ratings, _ = load(data, reading, progress)
+            return dict(
+                json.loads(
+                    self._native.evaluate(
+                        ratings, keywords({**where, "k": k, "threshold": threshold}), progress
+                    )
+                )
+            )
+
+    def _ask(
+        self, similar: bool, user: Id, item: Id, ratings: Mapping[Id, float] | None, options: str
+    ) -> list[_native._Line]:
+        return self._native.list_for(
+            similar,
+            None if user is None else as_text(user),
+            None if item is None else self._native.find_item(as_text(item)),
+            None if ratings is None else self._known(ratings),
+            options,
+        )
+
+    def _known(self, ratings: Mapping[Id, float]) -> list[tuple[str, float]]:
+        """A new person's ratings by item id. Those that name no one item are left out, with a warning."""
+        known, causes = [], []
+        for name, value in ratings.items():
+            try:
+                known.append((self._native.find_item(as_text(name)), float(value)))
+            except KeyError as cause:
+                causes.append(cause)
+        if causes and not known:
+            raise causes[0]
+        if causes:
+            warnings.warn(f"left out {len(causes)} rating(s): {causes[0].args[0]}", stacklevel=4)
+        return known
+
+    def _list(self, lines: list[_native._Line], items: bool) -> list[Scored]:
+        listed, rated = self._parsers[items], self._parsers[True]
+        return [
+            Scored(listed(name), title, score, tuple(Reason(rated(why[0]), *why[1:]) for why in because))
+            for name, title, score, because in lines
+        ]

@@ -1,0 +1,29 @@
+//! `als_gpu._native`: a thin, private bridge. Options and reports cross it as JSON, ids as text and
+//! bulk data as NumPy arrays; `als_gpu/_native.pyi` describes it. The Python package is the API.
+
+mod blocks;
+mod model;
+mod options;
+mod ratings;
+mod runtime;
+mod training;
+
+use pyo3::prelude::*;
+
+/// Runs the `als-gpu` command, and gives its exit status.
+#[pyfunction]
+fn run_command(py: Python<'_>, args: Vec<std::ffi::OsString>) -> u8 {
+    py.detach(|| als_gpu::run_command(args))
+}
+
+#[pymodule]
+mod _native {
+    #[pymodule_export]
+    use super::{
+        blocks::{BlockSolver, group, start_factors},
+        model::Model,
+        ratings::{Ratings, column_role},
+        run_command,
+        training::{check_settings, train, tune},
+    };
+}

@@ -1,0 +1,150 @@
+//! A trained model.
+
+use crate::options::{Keywords, choice, side, to_json};
+use crate::ratings::Ratings;
+use crate::runtime::{detached, exception, monitored};
+use als_gpu::{Scored, Subject};
+use numpy::{IntoPyArray, PyArray1};
+use pyo3::{exceptions::PyValueError, prelude::*};
+use std::{collections::BTreeMap, path::PathBuf};
+
+/// An id, a title, a score, and each reason's item, title, rating and contribution.
+type Line = (String, Option<String>, f64, Vec<(String, Option<String>, f32, f64)>);
+
+fn lines(list: Vec<Scored<'_>>) -> Vec<Line> {
+    let line = |line: Scored<'_>| {
+        let because =
+            line.because.iter().map(|r| (r.item.into(), r.title.map(Into::into), r.rating, r.contribution));
+        (line.id.into(), line.title.map(Into::into), line.score, because.collect())
+    };
+    list.into_iter().map(line).collect()
+}
+
+#[pyclass(frozen)]
+pub struct Model(pub als_gpu::Model);
+
+#[pymethods]
+impl Model {
+    #[staticmethod]
+    fn load(py: Python<'_>, path: PathBuf) -> PyResult<Self> {
+        detached(py, || if path.is_dir() { als_gpu::Model::import(path) } else { als_gpu::Model::load(path) })
+            .map(Self)
+    }
+
+    #[staticmethod]
+    fn from_bytes(py: Python<'_>, bytes: &[u8]) -> PyResult<Self> {
+        detached(py, || als_gpu::Model::from_bytes(bytes)).map(Self)
+    }
+
+    fn to_bytes(&self, py: Python<'_>) -> Vec<u8> {
+        py.detach(|| self.0.to_bytes())
+    }
+
+    fn save(&self, py: Python<'_>, path: PathBuf) -> PyResult<()> {
+        detached(py, || self.0.save(path))
+    }
+
+    fn export(&self, py: Python<'_>, folder: PathBuf, form: &str) -> PyResult<()> {
+        let form = choice("form", form)?;
+        detached(py, || self.0.export(folder, form))
+    }
+
+    fn settings(&self) -> PyResult<String> {
+        to_json(self.0.settings())
+    }
+
+    fn labels(&self) -> BTreeMap<String, String> {
+        als_gpu::internals::labels(&self.0).clone()
+    }
+
+    fn mean(&self) -> f64 {
+        self.0.mean()
+    }
+
+    fn ids(&self, items: bool) -> Vec<&str> {
+        self.0.ids(side(items)).collect()
+    }
+
+    fn factors<'py>(&self, py: Python<'py>, items: bool) -> Bound<'py, PyArray1<f32>> {
+        py.detach(|| self.0.factors(side(items))).into_pyarray(py)
+    }
+
+    fn biases<'py>(&self, py: Python<'py>, items: bool) -> Bound<'py, PyArray1<f32>> {
+        self.0.biases(side(items)).into_pyarray(py)
+    }
+
+    fn find_item(&self, name: &str) -> PyResult<&str> {
+        self.0.find_item(name).map_err(exception)
+    }
+
+    /// With `cold`, a pair with an unknown id is scored from the mean and is no error.
+    fn predict<'py>(
+        &self,
+        py: Python<'py>,
+        users: Vec<String>,
+        items: Vec<String>,
+        cold: bool,
+    ) -> PyResult<Bound<'py, PyArray1<f64>>> {
+        let score = |(user, item): (&String, &String)| {
+            if cold { Ok(self.0.predict_or_mean(user, item).0) } else { self.0.predict(user, item) }
+        };
+        Ok(detached(py, || users.iter().zip(&items).map(score).collect::<Result<Vec<_>, _>>())?
+            .into_pyarray(py))
+    }
+
+    fn list_for(
+        &self,
+        py: Python<'_>,
+        similar: bool,
+        user: Option<&str>,
+        item: Option<&str>,
+        ratings: Option<Vec<(String, f32)>>,
+        query: &str,
+    ) -> PyResult<Vec<Line>> {
+        let subject = match (user, item, &ratings) {
+            (Some(user), None, None) => Subject::User(user),
+            (None, Some(item), None) => Subject::Item(item),
+            (None, None, Some(ratings)) => Subject::Ratings(ratings),
+            _ => return Err(PyValueError::new_err("give exactly one of user, item and ratings")),
+        };
+        let query = Keywords::parse(query)?.query()?;
+        detached(py, || {
+            if similar { self.0.similar(subject, &query) } else { self.0.recommend(subject, &query) }
+        })
+        .map(lines)
+    }
+
+    fn popular(&self, py: Python<'_>, query: &str) -> PyResult<Vec<Line>> {
+        let query = Keywords::parse(query)?.query()?;
+        detached(py, || self.0.popular(&query)).map(lines)
+    }
+
+    fn recommend_many(
+        &self,
+        items: bool,
+        ids: Option<Vec<String>>,
+        query: &str,
+        callback: &Bound<'_, PyAny>,
+    ) -> PyResult<Vec<(String, Vec<Line>)>> {
+        let query = Keywords::parse(query)?.query()?;
+        monitored(callback, |monitor| {
+            let lists = self.0.recommend_many(side(items), ids.as_deref(), &query, monitor)?;
+            lists.map(|list| list.map(|(id, list)| (id.into(), lines(list)))).collect()
+        })
+    }
+
+    fn history(&self, user: &str, k: usize) -> PyResult<Vec<Line>> {
+        self.0.history(user, k).map(lines).map_err(exception)
+    }
+
+    fn evaluate(
+        &self,
+        ratings: &mut Ratings,
+        options: &str,
+        callback: &Bound<'_, PyAny>,
+    ) -> PyResult<String> {
+        let (ratings, options) = (ratings.take()?, Keywords::parse(options)?);
+        let (ranking, compute) = (options.ranking()?, options.compute()?);
+        to_json(&monitored(callback, |monitor| self.0.evaluate(ratings, &ranking, &compute, monitor))?)
+    }
+}

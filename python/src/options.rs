@@ -1,0 +1,144 @@
+//! The library's options, from the JSON that the Python package makes of its arguments.
+
+use crate::runtime::exception;
+use als_gpu::{Compute, Grid, Query, RankingOptions, ReadOptions, Settings, Side, TrainOptions};
+use clap::ValueEnum;
+use pyo3::{exceptions::PyValueError, prelude::*};
+use serde::{Deserialize, de::DeserializeOwned};
+use serde_json::{Map, Value};
+
+/// A JSON object of keyword arguments. One that is absent or null keeps its default.
+#[derive(Deserialize)]
+pub struct Keywords(Map<String, Value>);
+
+/// Sets each named field of `$target` that has a keyword.
+macro_rules! fill {
+    ($keywords:expr, $target:expr, $($field:ident),+) => {
+        $(if let Some(value) = $keywords.get(stringify!($field))? {
+            $target.$field = value;
+        })+
+    };
+}
+
+/// The variant of a command-line choice that is spelled `text`.
+pub fn choice<T: ValueEnum>(name: &str, text: &str) -> PyResult<T> {
+    T::from_str(&text.replace('_', "-"), false).map_err(|_| {
+        let choices: Vec<_> = T::value_variants()
+            .iter()
+            .filter_map(T::to_possible_value)
+            .map(|value| value.get_name().to_owned())
+            .collect();
+        PyValueError::new_err(format!("{name} is {text:?}; it must be one of {}", choices.join(", ")))
+    })
+}
+
+pub fn side(items: bool) -> Side {
+    if items { Side::Items } else { Side::Users }
+}
+
+pub fn to_json(value: &impl serde::Serialize) -> PyResult<String> {
+    serde_json::to_string(value).map_err(|cause| PyValueError::new_err(cause.to_string()))
+}
+
+impl Keywords {
+    pub fn parse(json: &str) -> PyResult<Self> {
+        serde_json::from_str(json)
+            .map_err(|cause| PyValueError::new_err(format!("an option is not a finite number: {cause}")))
+    }
+
+    fn get<T: DeserializeOwned>(&self, name: &str) -> PyResult<Option<T>> {
+        let given = self.0.get(name).filter(|value| !value.is_null());
+        given
+            .map(|value| {
+                T::deserialize(value).map_err(|cause| PyValueError::new_err(format!("{name}: {cause}")))
+            })
+            .transpose()
+    }
+
+    fn choice<T: ValueEnum>(&self, name: &str) -> PyResult<Option<T>> {
+        self.get::<String>(name)?.map(|text| choice(name, &text)).transpose()
+    }
+
+    pub fn settings(&self, init: Option<&als_gpu::Model>) -> PyResult<Settings> {
+        let (preset, implicit) = (self.get("preset")?, self.get("implicit")?.unwrap_or(false));
+        let mut settings =
+            init.map_or_else(Settings::default, |init| als_gpu::internals::continued(init, preset, implicit));
+        fill!(
+            self,
+            settings,
+            rank,
+            iters,
+            lambda,
+            lambda_base,
+            implicit,
+            alpha,
+            nonnegative,
+            preset,
+            solver,
+            cg_steps,
+            seed
+        );
+        Ok(settings)
+    }
+
+    pub fn compute(&self) -> PyResult<Compute> {
+        let mut compute = Compute::default();
+        fill!(self, compute, device, threads);
+        compute.backend = self.choice("backend")?.unwrap_or_default();
+        compute.gpu_memory = self
+            .get::<String>("gpu_memory")?
+            .map(|size| Compute::parse_size(&size))
+            .transpose()
+            .map_err(exception)?;
+        Ok(compute)
+    }
+
+    pub fn ranking(&self) -> PyResult<RankingOptions> {
+        let mut ranking = RankingOptions::default();
+        fill!(self, ranking, k, threshold);
+        Ok(ranking)
+    }
+
+    pub fn training(&self, init: Option<&als_gpu::Model>) -> PyResult<TrainOptions> {
+        let mut options = TrainOptions::default();
+        fill!(self, options, refit, checkpoint, checkpoint_every, track_loss);
+        (options.settings, options.compute, options.ranking) =
+            (self.settings(init)?, self.compute()?, self.ranking()?);
+        options.split =
+            self.get::<String>("split")?.map(|shares| shares.parse()).transpose().map_err(exception)?;
+        options.split_by = self.choice("split_by")?.unwrap_or_default();
+        options.init = init.cloned();
+        Ok(options)
+    }
+
+    pub fn grid(&self) -> PyResult<Grid> {
+        let mut grid = Grid::default();
+        fill!(self, grid, rank, lambda, lambda_base, alpha, iters, learning_curve);
+        Ok(grid)
+    }
+
+    pub fn query(&self) -> PyResult<Query> {
+        let mut query = Query::default();
+        fill!(self, query, k, include_seen, only, exclude, min_ratings, explain);
+        query.compute = self.compute()?;
+        Ok(query)
+    }
+
+    pub fn reading(&self) -> PyResult<ReadOptions> {
+        let mut options = ReadOptions::default();
+        fill!(
+            self,
+            options,
+            columns,
+            delimiter,
+            encoding,
+            header,
+            decimal,
+            date_format,
+            sheet,
+            skip_bad_rows
+        );
+        fill!(self, options, titles, titles_columns, titles_encoding);
+        Ok(options)
+    }
+}

@@ -1,0 +1,33 @@
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+PROJECT = Path(__file__).parents[2]
+
+
+@pytest.fixture(scope="session")
+def sample():
+    """The generated sample's folder."""
+    return PROJECT / "data"
+
+
+@pytest.fixture
+def frame(sample):
+    return pd.read_csv(sample / "ratings.csv")
+
+
+@pytest.fixture(scope="session")
+def command():
+    """Runs the installed command, and gives its JSON."""
+
+    def run(*arguments):
+        binary = Path(sys.executable).with_name("als-gpu")
+        done = subprocess.run([binary, *map(str, arguments), "--json"], capture_output=True, text=True)
+        assert done.returncode == 0, done.stderr
+        return json.loads(done.stdout)
+
+    return run

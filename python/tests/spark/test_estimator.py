@@ -1,0 +1,103 @@
+"""``als_gpu.spark`` as a stand-in for ``pyspark.ml.recommendation``."""
+
+import math
+
+import pytest
+from pyspark.ml import Pipeline, PipelineModel, recommendation
+from pyspark.ml.evaluation import RegressionEvaluator
+from pyspark.ml.tuning import CrossValidator, ParamGridBuilder
+from pyspark.sql import functions as sql
+
+import als_gpu
+from als_gpu.spark import ALS, ALSModel
+
+QUICK = {"rank": 4, "maxIter": 2, "seed": 3, "numUserBlocks": 2, "numItemBlocks": 2}
+
+
+def test_it_has_sparks_parameters_defaults_and_accessors(spark):
+    ours, theirs = ALS(), recommendation.ALS()
+    for param in theirs.params:
+        assert ours.getOrDefault(param.name) == theirs.getOrDefault(param), param.name
+    for own, other in [(ALS, recommendation.ALS), (ALSModel, recommendation.ALSModel)]:
+        assert {name for name in dir(other) if not name.startswith("_")} <= set(dir(own))
+
+
+def test_the_model_answers_as_sparks_does(spark, ratings, tmp_path):
+    ours = ALS(**QUICK).fit(ratings)
+    als_gpu.ALS(preset="spark", rank=4, iters=2, seed=3).fit(ratings.toPandas()).export(tmp_path, "spark")
+    theirs = recommendation.ALSModel.load(str(tmp_path))
+    some = spark.createDataFrame(
+        [(1, 2, "a"), (1, 2, "b"), (3, 5, "c"), (-1, 2, "d"), (3, -1, "e")], "user int, item int, id string"
+    )
+    for strategy, rows in [("nan", 5), ("drop", 3)]:
+        found, expected = (
+            model.setColdStartStrategy(strategy).transform(some).orderBy("id").collect()
+            for model in (ours, theirs)
+        )
+        assert [row[:3] for row in found] == [row[:3] for row in expected] and len(found) == rows
+        assert [row.prediction for row in found] == pytest.approx(
+            [row.prediction for row in expected], abs=1e-3, nan_ok=True
+        )
+    for call, arguments in [
+        ("AllUsers", []),
+        ("AllItems", []),
+        ("UserSubset", [some]),
+        ("ItemSubset", [some]),
+    ]:
+        found, expected = (getattr(model, f"recommendFor{call}")(*arguments, 3) for model in (ours, theirs))
+        assert found.schema.simpleString() == expected.schema.simpleString()
+        found, expected = (sorted(lists.collect()) for lists in (found, expected))
+        assert [row[0] for row in found] == [row[0] for row in expected]
+        assert [hit.rating for row in found for hit in row[1]] == pytest.approx(
+            [hit.rating for row in expected for hit in row[1]], abs=1e-3
+        )
+        assert [hit[0] for hit in found[0][1]] == [hit[0] for hit in expected[0][1]]
+
+
+def test_string_and_64_bit_ids_in_a_saved_pipeline(ratings, tmp_path, assert_same_factors):
+    wide = ratings.select(
+        sql.concat(sql.lit("0é"), "user").alias("who"),
+        (sql.col("item").cast("long") + 2**62).alias("what"),
+        "rating",
+    )
+    Pipeline(stages=[ALS(userCol="who", itemCol="what", **QUICK)]).save(str(tmp_path / "pipeline"))
+    Pipeline.load(str(tmp_path / "pipeline")).fit(wide).save(str(tmp_path / "model"))
+    fitted = PipelineModel.load(str(tmp_path / "model"))
+    single = als_gpu.ALS(preset="spark", rank=4, iters=2, seed=3).fit(
+        wide.toPandas(), columns=["who", "what", "rating"]
+    )
+    assert_same_factors(fitted.stages[0], single)
+    assert_same_factors(fitted.stages[0], als_gpu.Model.load(next((tmp_path / "model/stages").iterdir())))
+    row = fitted.transform(wide).first()
+    assert row.prediction == pytest.approx(single.predict(row.who, row.what), abs=1e-3)
+    who, hits = fitted.stages[0].recommendForAllUsers(1).first()
+    assert hits[0].what == single.recommend(who, include_seen=True)[0].id
+
+
+def test_cross_validation_chooses_the_better_lambda(ratings):
+    als = ALS(coldStartStrategy="drop", **QUICK)
+    grid = ParamGridBuilder().addGrid(als.regParam, [50.0, 0.2]).build()
+    validator = CrossValidator(
+        estimator=als,
+        estimatorParamMaps=grid,
+        evaluator=RegressionEvaluator(labelCol="rating"),
+        numFolds=2,
+        seed=1,
+    )
+    fitted = validator.fit(ratings)
+    assert math.isfinite(fitted.avgMetrics[0]) and fitted.avgMetrics[1] < fitted.avgMetrics[0]
+    assert fitted.bestModel.rank == 4
+
+
+def test_bad_input_is_a_plain_error(spark, ratings):
+    bad = spark.createDataFrame([(1.0, 1, math.nan), (1.5, 2, 3.0)], "user double, item int, rating double")
+    for kind, words, als, data in [
+        (ValueError, "regParam", ALS(regParam=-1), ratings),
+        (ValueError, "coldStartStrategy", ALS(coldStartStrategy="zero"), ratings),
+        (ValueError, "no ratings", ALS(), ratings.limit(0)),
+        (ValueError, "1 row.*'user'", ALS(), bad),
+        (ValueError, "1 row.*'rating'", ALS(), bad.limit(1)),
+        (ArithmeticError, "item.*regParam", ALS(**QUICK | {"rank": 50}, regParam=0), ratings),
+    ]:
+        with pytest.raises(kind, match=words):
+            als.fit(data)

@@ -1,0 +1,81 @@
+"""Every way of handing ratings over."""
+
+import pickle
+
+import numpy as np
+import pandas as pd
+import polars as pl
+import pyarrow as pa
+import pytest
+import scipy.sparse
+
+from als_gpu import ALS
+
+SMALL = ALS(rank=4, iters=2, backend="cpu", quiet=True)
+
+
+def sparse(frame, kind, width):
+    matrix = kind((frame.rating, (frame.userId, frame.movieId)))
+    matrix.indices, matrix.indptr = matrix.indices.astype(width), matrix.indptr.astype(width)
+    return matrix
+
+
+FORMS = {
+    "pandas": lambda frame: frame,
+    "shuffled": lambda frame: frame.sample(frac=1, random_state=0)[
+        ["rating", "timestamp", "movieId", "userId"]
+    ],
+    "categorical": lambda frame: frame.astype(
+        {"userId": "category", "movieId": "string", "rating": "Float32"}
+    ),
+    "unnamed": lambda frame: pd.DataFrame(frame.to_numpy()),
+    "polars": lambda frame: pl.from_pandas(frame),
+    "polars text": lambda frame: pl.from_pandas(frame).with_columns(
+        pl.col("userId").cast(pl.String), pl.col("movieId").cast(pl.String).cast(pl.Categorical)
+    ),
+    "arrow": lambda frame: pa.Table.from_batches(pa.table(frame).to_batches(1000)),
+    "csr 32": lambda frame: sparse(frame, scipy.sparse.csr_matrix, np.int32),
+    "csc 64": lambda frame: sparse(frame, scipy.sparse.csc_array, np.int64),
+}
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_every_form_gives_the_model_that_the_file_gives(form, frame, sample):
+    np.testing.assert_array_equal(SMALL.fit(FORMS[form](frame)).user_factors, SMALL.fit(sample).user_factors)
+
+
+@pytest.mark.parametrize("ids", [[2**63 + 1, 2**63 + 2], [-5, 7], ["007", "7"], [1.5, 2.0]])
+def test_ids_come_back_as_they_went_in(ids, tmp_path):
+    model = SMALL.fit(pd.DataFrame({"user": ids, "item": ids, "rating": [1, 5]}))
+    model.save(tmp_path / "m")
+    for same in (model, model.load(tmp_path / "m"), pickle.loads(pickle.dumps(model))):
+        found = [line.id for user in ids[::-1] for line in same.recommend(user)]
+        assert found == ids
+        assert {type(found) for found in found + same.user_ids} == {type(ids[0])}
+
+
+@pytest.mark.parametrize(
+    ("column", "value"), [("user", None), ("user", ""), ("rating", np.nan), ("rating", 1e39)]
+)
+def test_a_bad_row_is_an_error_or_is_skipped_aloud(column, value, capsys):
+    table = pd.DataFrame({"user": ["a", "b", "c"], "item": [1, 2, 3], "rating": [1.0, 2.0, 3.0]})
+    table.loc[1, column] = value
+    with pytest.raises(ValueError, match=r"1 row.*position 1.*skip_bad_rows"):
+        SMALL.fit(table)
+    assert ALS(backend="cpu").fit(table, skip_bad_rows=True).item_ids == [1, 3]
+    assert "1 row(s)" in capsys.readouterr().err
+
+
+def test_unusual_columns_are_never_guessed():
+    table = pd.DataFrame({"user": [1, 2], "item": [3, 4], "oomph": [5, 1]})
+    with pytest.raises(ValueError, match="columns="):
+        ALS(implicit=True).fit(table)
+    assert SMALL.fit(table, columns=["user", "item", "oomph"]).history(1)[0].score == 5
+
+
+@pytest.mark.parametrize(
+    "times", [[20, 10], pd.to_datetime(["2020-01-02", "2020-01-01"], utc=True), ["2020-01-02", "2020-01-01"]]
+)
+def test_the_latest_duplicate_wins(times):
+    table = pd.DataFrame({"user": [1, 1], "item": [3, 3], "rating": [5, 1], "timestamp": times})
+    assert SMALL.fit(table).history(1)[0].score == 5
