@@ -31,6 +31,7 @@ mod model;
 mod monitor;
 mod objective;
 mod pages;
+mod panics;
 mod recommend;
 mod settings;
 mod sparse;

@@ -58,6 +58,18 @@ pub(crate) fn reserve<T>(list: &mut Vec<T>, more: usize, purpose: &str) -> Resul
     Ok(())
 }
 
+/// Under `ulimit -v`, stops glibc from reserving 64 MiB of address space for each thread's heap.
+/// Call it before any thread starts.
+pub(crate) fn spare_address_space() {
+    #[cfg(all(target_os = "linux", target_env = "gnu"))]
+    if fs::read_to_string("/proc/self/limits")
+        .is_ok_and(|limits| figure(&limits, "Max address space").is_some())
+    {
+        // SAFETY: `mallopt` takes two integers, and changes only how later requests are served.
+        unsafe { libc::mallopt(libc::M_ARENA_MAX, 1) };
+    }
+}
+
 fn can_reserve(bytes: u64) -> bool {
     let mut probe = Vec::<u8>::new();
     let granted = usize::try_from(bytes).is_ok_and(|bytes| probe.try_reserve_exact(bytes).is_ok());

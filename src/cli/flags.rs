@@ -33,7 +33,7 @@ impl ComputeFlags {
 #[derive(Args)]
 #[command(next_help_heading = "Reading files (all detected unless given)")]
 pub struct ReadFlags {
-    /// The user, item, rating and time columns, by name or by position from 1: userId,movieId,rating
+    /// The user, item, rating and time columns, by name or by position from 1: userId,movieId,rating or rating=plays
     #[arg(long, value_name = "LIST")]
     columns: Option<String>,
     /// What separates cells: a character, "::", "tab" or "space"
@@ -51,7 +51,7 @@ pub struct ReadFlags {
     /// The decimal mark: "." or ","
     #[arg(long, value_name = "MARK")]
     decimal: Option<char>,
-    /// How dates are written, such as %d/%m/%Y
+    /// How times are written: dmy, mdy, s, ms, us, ns, or a format such as %d/%m/%Y
     #[arg(long, value_name = "FORMAT")]
     date_format: Option<String>,
     /// The sheet of a workbook

@@ -55,6 +55,8 @@ pub fn run_command(args: impl IntoIterator<Item = OsString>) -> u8 {
 }
 
 fn dispatch(cli: Cli, console: &Console) -> Outcome {
+    crate::panics::silence_contained();
+    crate::limits::spare_address_space();
     crate::backend::start_global_threads(cli.threads)?;
     let format = cli.format()?;
     match cli.command {

@@ -144,6 +144,9 @@ impl<'a> Answerer<'a> {
     fn query(&self, flags: &ListFlags, listed: Side) -> Result<Query> {
         let read = |path: &Path| -> Result<Vec<String>> {
             let names = read_ids(path, listed.noun(), &flags.read.options(), self.console)?;
+            if names.is_empty() {
+                self.console.note(&format!("{} names no {}", path.display(), listed.noun()));
+            }
             Ok(self.resolve(path, listed, &names).concat())
         };
         Ok(Query {

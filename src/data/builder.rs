@@ -105,7 +105,6 @@ impl Ratings {
 
     /// Replaces the titles by these `(item, title)` pairs. Unknown items are passed over, and
     /// the last title of an item wins.
-    #[doc(hidden)]
     pub fn set_titles(&mut self, pairs: impl IntoIterator<Item = (String, String)>) {
         let mut titles = Vec::new();
         for (item, title) in pairs.into_iter().filter(|(_, title)| !title.is_empty()) {

@@ -233,7 +233,9 @@ mod tests {
                         let count = |part: &Entries| part.users.iter().filter(|&&u| u == user).count();
                         prop_assert_eq!(count(parts[0]), split.cuts(count(&whole.entries))[0]);
                     },
-                    SplitBy::Time => prop_assert!(times.map(|mut part| { part.sort_unstable(); part }).concat().is_sorted()),
+                    SplitBy::Time => for (part, next) in [(0, 1), (0, 2), (1, 2)] {
+                        prop_assert!(times[next].iter().all(|time| Some(time) >= times[part].iter().max()));
+                    },
                     SplitBy::TimestampDigit => for (part, digits) in times.iter().zip([0..6, 6..8, 8..10]) {
                         prop_assert!(part.iter().all(|time| digits.contains(&time.rem_euclid(10))));
                     },

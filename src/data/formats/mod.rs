@@ -11,7 +11,6 @@ use super::source::{self, Opened};
 use super::table::{Collector, Fault, Origin};
 use super::text::{self, Blocks};
 use crate::error::{Error, Result, bail};
-use std::panic::{AssertUnwindSafe, catch_unwind};
 
 /// Formats that are not read, by their first bytes, with what to do instead.
 const FOREIGN: [(&[u8], &str); 12] = [
@@ -75,8 +74,7 @@ fn in_file(fault: Fault, origin: &Origin) -> Error {
 
 /// Runs a reader that rests on a library which may panic at a damaged file.
 fn contained(name: &str, noun: &str, read: impl FnOnce() -> Result<()>) -> Result<()> {
-    catch_unwind(AssertUnwindSafe(read))
-        .unwrap_or_else(|_| bail!(Data, "{name} is a damaged {noun}; export it again"))
+    crate::panics::contain(read).unwrap_or_else(|| bail!(Data, "{name} is a damaged {noun}; export it again"))
 }
 
 /// A float as a cell that is safe as an id and as a rating. From `exact` up a whole number may

@@ -156,8 +156,7 @@ pub fn read(folder: &Path, manifest: &mut Manifest) -> Result<[Table; 2]> {
         };
         for path in part_files(&folder.join(name))? {
             let file = File::open(&path).map_err(|cause| Error::io("read", &path, &cause))?;
-            std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| read_part(file, width, &mut add)))
-                .ok()
+            crate::panics::contain(|| read_part(file, width, &mut add))
                 .unwrap_or_else(|| Err(ParquetError::General("it is damaged".into())))
                 .map_err(|cause| {
                     Error::new(
