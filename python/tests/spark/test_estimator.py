@@ -96,7 +96,7 @@ def test_bad_input_is_a_plain_error(spark, ratings):
         (ValueError, "coldStartStrategy", ALS(coldStartStrategy="zero"), ratings),
         (ValueError, "no ratings", ALS(), ratings.limit(0)),
         (ValueError, "1 row.*'user'", ALS(), bad),
-        (ValueError, "1 row.*'rating'", ALS(), bad.limit(1)),
+        (ValueError, "1 row.*'rating'", ALS(), bad.where("item = 1")),
         (ArithmeticError, "item.*regParam", ALS(**QUICK | {"rank": 50}, regParam=0), ratings),
     ]:
         with pytest.raises(kind, match=words):
