@@ -71,9 +71,13 @@ impl<S: Isa> Stretch<S> {
                         values[lane] = lanes[lane].1.get(at).copied().unwrap_or(0.0);
                     }
                 }
+                // Copies, and masks in place of branches, so that this vectorises.
+                let (weights, absent) = (weights, absent);
                 for ((a, b), index) in flat_mut(a).iter_mut().zip(flat_mut(b)).zip(flat(indices)) {
-                    let found = weights.of(*b);
-                    (*a, *b) = if index.to_bits() == absent { (0.0, 0.0) } else { found };
+                    let (found, present) =
+                        (weights.of(*b), u32::from(index.to_bits() != absent).wrapping_neg());
+                    *a = f32::from_bits(found.0.to_bits() & present);
+                    *b = f32::from_bits(found.1.to_bits() & present);
                 }
             },
         );
