@@ -20,7 +20,7 @@ from implicit.cpu.als import AlternatingLeastSquares
 from .data import Split
 from .race import Entrant, Fitted
 
-RIDGE = 20.0
+RIDGE = 25.0
 CG_STEPS = 3
 
 

@@ -19,7 +19,10 @@ pub fn varieties(kind: BackendKind) -> Vec<Box<dyn Backend>> {
             Level::available().into_iter().map(|level| Box::new(Cpu::with_level(level)) as _).collect()
         }
         BackendKind::Gpu => {
-            vec![Box::new(Gpu::open(&Options::default()).unwrap_or_else(|error| panic!("{error}")))]
+            let open = |no_subgroups| Gpu::open(&Options { no_subgroups, ..Options::default() });
+            [false, true]
+                .map(|plain| Box::new(open(plain).unwrap_or_else(|error| panic!("{error}"))) as _)
+                .into()
         }
         _ => vec![Box::<Reference>::default()],
     }

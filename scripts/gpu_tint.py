@@ -2,7 +2,7 @@
 """Compiles every WGSL file in a folder with Tint, in headless Chromium.
 
 Tint rejects barriers and subgroup operations in non-uniform control flow, which naga accepts.
-Usage: scripts/gpu-tint FOLDER
+Usage: scripts/gpu_tint.py FOLDER
 """
 
 import json

@@ -3,7 +3,7 @@
 
 It needs no GPU: Mesa's RADV driver compiles for a named chip on its null device. wgpu cannot open
 that device, so this calls Vulkan itself.
-Usage: scripts/gpu-amd-stats FAMILY FILE.spv...     (FAMILY: navi21, gfx1100, vega10, ...)
+Usage: scripts/gpu_amd_stats.py FAMILY FILE.spv...     (FAMILY: navi21, gfx1100, vega10, ...)
 """
 
 import ctypes as c
