@@ -1,10 +1,13 @@
-//! The public sets, where `ALS_GPU_DATA_DIR` has them.
+//! The public sets. `scripts/test` runs this when `ALS_GPU_DATA_DIR` is set.
 
 use crate::support::*;
 use als_gpu::internals::data::Duplicates;
 
 #[test]
+#[ignore = "needs ALS_GPU_DATA_DIR"]
 fn sizes_and_titles() {
+    let folder =
+        std::path::PathBuf::from(std::env::var_os("ALS_GPU_DATA_DIR").expect("set ALS_GPU_DATA_DIR"));
     for (name, sizes, accented) in [
         ("ml-100k", [100_000, 943, 1682], false),
         ("ml-100k/u1.base", [80_000, 943, 1650], false),
@@ -12,13 +15,7 @@ fn sizes_and_titles() {
         ("movietweetings-100k", [100_000, 16_554, 10_506], true),
         ("lastfm-2k", [92_834, 1892, 17_632], true),
     ] {
-        let path =
-            std::env::var_os("ALS_GPU_DATA_DIR").map(|folder| std::path::Path::new(&folder).join(name));
-        let Some(path) = path.filter(|path| path.exists()) else {
-            eprintln!("{name} is not under ALS_GPU_DATA_DIR, so it is not checked");
-            continue;
-        };
-        let mut ratings = load(path);
+        let mut ratings = load(folder.join(name));
         assert_eq!(ratings.resolve_duplicates(Duplicates::Latest, &()).unwrap(), 0, "{name}");
         let contents = ratings.contents();
         assert_eq!([contents.entries.len(), contents.users.len(), contents.items.len()], sizes, "{name}");

@@ -31,14 +31,16 @@ fn runs_match_the_reference_and_the_loss_never_rises(kind: BackendKind) {
         let (expected_rmse, expected_losses) = run(&mut reference, &settings, &entries);
         for engine in &mut engines {
             println!("{} with {settings:?}", engine.device());
-            let (rmse, losses) = run(engine, &settings, &entries);
+            let (before, (rmse, losses)) = (engine.rescued(), run(engine, &settings, &entries));
             assert_abs_diff_eq!(rmse, expected_rmse, epsilon = 1e-4);
             assert_relative_eq!(losses[..], expected_losses[..], max_relative = 1e-4);
             for losses in [&losses, &expected_losses] {
                 assert!(losses.windows(2).all(|pair| pair[1] <= pair[0] * (1.0 + 1e-6)), "{losses:?}");
                 assert!(losses[7] < losses[0], "{losses:?}");
             }
-            assert_eq!(engine.rescued(), 0);
+            // At rank 1 a right-hand side is one sum of both signs. Where it cancels, f64 must take over.
+            let rescued = engine.rescued() - before;
+            assert!(rescued <= if settings.rank == 1 { 8 } else { 0 }, "{rescued} of 360 solves took f64");
         }
     }
 }
