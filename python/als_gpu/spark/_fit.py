@@ -4,12 +4,14 @@ A side whose factors are small is collected and broadcast, which also ends its l
 stays on the executors, and each block of the other side is sent only the vectors that it needs.
 """
 
+import warnings
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from py4j.protocol import Py4JJavaError
 from pyspark import RDD, Broadcast, StorageLevel
 
 from ._blocks import Block, block_number
@@ -18,6 +20,8 @@ from ._vectors import Vectors
 # A large side's lineage is cut at least this often, in iterations: far short of overflowing the
 # JVM's stack, and it bounds the work that a lost executor costs.
 _LONGEST_LINEAGE = 5
+# How often a fit starts again after losing every copy of the factors at a cut.
+_RESTARTS = 2
 
 _Solved = RDD[tuple[int, Vectors | ArithmeticError]]
 
@@ -58,13 +62,29 @@ class Fit:
 
     def run(self) -> list[RDD[Vectors]]:
         """The users' and the items' vectors."""
-        plan, settings = self.plan, self.plan.settings
         for side, blocks in enumerate(self.blocks):
             self._cache(blocks)
             rows = blocks.map(lambda block: len(block[1].ids)).sum()
-            self._small.append(rows * plan.rank * 4 <= plan.broadcast_bytes)
+            self._small.append(rows * self.plan.rank * 4 <= self.plan.broadcast_bytes)
             if not self._small[side]:
                 self._routes[side] = self._cache(blocks.mapValues(lambda block: block.routes))
+        for _ in range(_RESTARTS):
+            try:
+                return self._iterate()
+            except Py4JJavaError as error:
+                if "CHECKPOINT_RDD_BLOCK_ID_NOT_FOUND" not in str(error):
+                    raise
+            warnings.warn(
+                "every copy of some factors was lost with the executors that held it, so the fit starts"
+                " again; call SparkContext.setCheckpointDir to keep them safe",
+                RuntimeWarning,
+                stacklevel=1,
+            )
+            self._forget(keep=[])
+        return self._iterate()
+
+    def _iterate(self) -> list[RDD[Vectors]]:
+        plan, settings = self.plan, self.plan.settings
         interval = (
             plan.checkpoint_interval if 0 < plan.checkpoint_interval < _LONGEST_LINEAGE else _LONGEST_LINEAGE
         )

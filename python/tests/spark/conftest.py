@@ -34,6 +34,8 @@ def spark(tmp_path_factory):
         .config("spark.cores.max", "2")
         .config("spark.shuffle.io.retryWait", "100ms")
         .config("spark.locality.wait", "100ms")
+        # Else an executor whose only peer was killed makes no copies for a minute after a new one joins.
+        .config("spark.storage.cachedPeersTtl", "0")
         .getOrCreate()
     )
     session.sparkContext.setLogLevel("ERROR")

@@ -1,7 +1,9 @@
 """Both ways of moving factors, against one machine, with and without the loss of an executor."""
 
+import itertools
 import os
 import signal
+import time
 
 import pytest
 
@@ -42,6 +44,35 @@ def test_fifty_iterations_need_no_checkpoint_folder(spark, ratings, table, asser
     assert_same_factors(model, single(table, 50))
 
 
+def after_step(monkeypatch, number, action):
+    """Calls ``action(fit, factors)`` after one half-step, the start being number 0."""
+    settle, steps = _fit.Fit._settle, itertools.count()
+
+    def settle_then_act(fit, *arguments, **options):
+        factors = settle(fit, *arguments, **options)
+        if next(steps) == number:
+            action(fit, factors)
+        return factors
+
+    monkeypatch.setattr(_fit.Fit, "_settle", settle_then_act)
+
+
+def wait_for_two_executors(spark):
+    deadline = time.monotonic() + 120
+    # The driver is listed too.
+    while spark.sparkContext._jsc.sc().getExecutorMemoryStatus().size() < 3:
+        assert time.monotonic() < deadline, "a killed executor was not replaced"
+        time.sleep(0.2)
+
+
+def test_a_fit_that_loses_every_copy_of_a_cut_starts_again(ratings, table, assert_same_factors, monkeypatch):
+    after_step(monkeypatch, 2, lambda _, factors: factors.spread.unpersist(blocking=True))
+    with pytest.warns(RuntimeWarning, match="starts again.*setCheckpointDir"):
+        model = distributed(2, "routed", checkpointInterval=1).fit(ratings)
+    assert_same_factors(model, single(table, 2))
+
+
+@pytest.mark.filterwarnings("error:.*starts again")
 @pytest.mark.parametrize("path", ["broadcast", "routed"])
 def test_an_executor_killed_in_the_middle_of_a_fit_changes_nothing(
     spark, ratings, table, assert_same_factors, monkeypatch, path
@@ -50,20 +81,16 @@ def test_an_executor_killed_in_the_middle_of_a_fit_changes_nothing(
         with open(f"/proc/{os.getppid()}/stat") as daemon:
             return int(daemon.read().rpartition(")")[2].split()[1])
 
-    settle, steps, killed = _fit.Fit._settle, [], []
+    def kill(fit, _):
+        killed.extend(fit.blocks[0].map(executor_of_this_task).take(1))
+        with open(f"/proc/{killed[0]}/cmdline") as command:
+            assert "CoarseGrainedExecutorBackend" in command.read()
+        os.kill(killed[0], signal.SIGKILL)
 
-    def settle_then_kill(self, *arguments, **options):
-        factors = settle(self, *arguments, **options)
-        steps.append(factors)
-        # One half-step after the lineage was first cut.
-        if len(steps) == 6:
-            killed.extend(self.blocks[0].map(executor_of_this_task).take(1))
-            with open(f"/proc/{killed[0]}/cmdline") as command:
-                assert "CoarseGrainedExecutorBackend" in command.read()
-            os.kill(killed[0], signal.SIGKILL)
-        return factors
-
-    monkeypatch.setattr(_fit.Fit, "_settle", settle_then_kill)
+    killed = []
+    wait_for_two_executors(spark)
+    # One half-step after the lineage was first cut.
+    after_step(monkeypatch, 5, kill)
     model = distributed(4, path, checkpointInterval=2).fit(ratings)
     assert killed
     assert_same_factors(model, single(table, 4))
