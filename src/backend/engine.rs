@@ -36,17 +36,19 @@ impl<'m> Engine<'m> {
     /// Opens the back end that `compute` asks for.
     pub fn open(compute: &Compute, monitor: &'m dyn Monitor) -> Result<Self> {
         let threads = compute.pool()?;
-        let options = |hardware_only| gpu::Options {
-            device: compute.device.clone(),
-            memory: compute.gpu_memory,
-            hardware_only,
-            ..gpu::Options::default()
+        let open_gpu = |hardware_only| {
+            let (device, memory) = (compute.device.clone(), compute.gpu_memory);
+            let gpu = Gpu::open(&gpu::Options { device, memory, hardware_only, ..gpu::Options::default() })?;
+            for failure in gpu.passed_over() {
+                monitor.note(&format!("going on with another GPU: cannot open {failure}"));
+            }
+            Result::<Gpu>::Ok(gpu)
         };
         let backend: Box<dyn Backend> = match compute.backend {
             BackendKind::Cpu => Box::new(Cpu::new()?),
             BackendKind::Reference => Box::<Reference>::default(),
-            BackendKind::Gpu => Box::new(Gpu::open(&options(false))?),
-            BackendKind::Auto => match Gpu::open(&options(compute.device.is_none())) {
+            BackendKind::Gpu => Box::new(open_gpu(false)?),
+            BackendKind::Auto => match open_gpu(compute.device.is_none()) {
                 Ok(gpu) => Box::new(gpu),
                 Err(error) if compute.device.is_some() => return Err(error),
                 Err(error) => {

@@ -1,9 +1,9 @@
 //! A short parity test and benchmark of one device, on generated ratings.
 
-use crate::error::{Error, ErrorKind, Result};
+use crate::error::{Result, bail};
 use crate::{
-    BackendKind, Compute, Model, Monitor, Query, Ratings, RatingsBuilder, Settings, Side, Solver, Split,
-    TrainOptions,
+    BackendKind, Compute, Model, Monitor, Query, RankingOptions, Ratings, RatingsBuilder, Settings, Side,
+    Solver, Split, TrainOptions, Trained,
 };
 use rand::{RngExt, SeedableRng, rngs::Xoshiro256PlusPlus};
 
@@ -14,9 +14,16 @@ pub const TIMED_RATINGS: usize = 100_000;
 
 /// Generated ratings, with what the reference makes of them.
 pub struct Trial {
-    small: Ratings,
-    expected: Vec<(Settings, Model)>,
+    cases: Vec<Case>,
     timed: Ratings,
+    /// What the first case's model scores, as [`Self::lists`] gives it.
+    lists: [Vec<f64>; 2],
+}
+
+struct Case {
+    ratings: Ratings,
+    settings: Settings,
+    expected: Model,
 }
 
 /// Ratings with a few long rows and many short ones.
@@ -36,77 +43,71 @@ fn fit(ratings: &Ratings, settings: Settings, compute: &Compute, monitor: &dyn M
         split: Some(Split::NONE),
         ..TrainOptions::default()
     };
-    Ok(crate::train(ratings.clone(), &options, monitor)?.model)
+    let Trained { model, report } = crate::train(ratings.clone(), &options, monitor)?;
+    // These systems are easy, and the host's f64 solves would hide a solver that fails on them.
+    if report.rescued_rows > 0 {
+        bail!(Device, "it could not solve {} row(s) at rank {}", report.rescued_rows, report.settings.rank);
+    }
+    Ok(model)
 }
 
-/// `|found − expected| / |expected|`, which is 0 for equal vectors.
-fn relative_error(found: impl Iterator<Item = f64>, expected: impl Iterator<Item = f64>) -> f64 {
-    let (gap, size) =
-        found.zip(expected).fold((0.0, 0.0), |(gap, size), (x, y)| (gap + (x - y).powi(2), size + y * y));
-    (gap / f64::max(size, f64::MIN_POSITIVE)).sqrt()
+/// `|found − expected| / |expected|`: 0 for equal vectors, and infinite if they cannot be compared.
+fn relative_error<T: Copy + Into<f64>>(found: &[T], expected: &[T]) -> f64 {
+    let pairs = found.iter().zip(expected).map(|(&x, &y)| (x.into(), y.into()));
+    let (gap, size) = pairs.fold((0.0, 0.0), |(gap, size), (x, y)| (gap + (x - y).powi(2), size + y * y));
+    let error = (gap / f64::max(size, f64::MIN_POSITIVE)).sqrt();
+    if error.is_nan() || found.len() != expected.len() { f64::INFINITY } else { error }
 }
 
 impl Trial {
     pub fn new() -> Result<Self> {
-        let (small, base) = (generated(4000)?, Settings { iters: 1, ..Settings::default() });
+        let (small, timed) = (generated(4000)?, generated(TIMED_RATINGS)?);
+        let base = Settings { iters: 1, ..Settings::default() };
+        // Between them they take every solver, in registers and in panels, and rows that are split.
         let cases = [
-            base.clone(),
-            Settings { rank: 160, ..base.clone() },
-            Settings { rank: 8, implicit: true, ..base.clone() },
-            Settings { rank: 16, nonnegative: true, ..base.clone() },
-            Settings { rank: 32, solver: Solver::Cg, ..base },
+            (&small, base.clone()),
+            (&small, Settings { rank: 160, ..base.clone() }),
+            (&small, Settings { rank: 200, ..base.clone() }),
+            (&timed, Settings { rank: 8, implicit: true, ..base.clone() }),
+            (&small, Settings { rank: 16, nonnegative: true, ..base.clone() }),
+            (&small, Settings { rank: 32, solver: Solver::Cg, ..base }),
         ];
         let reference = Compute { backend: BackendKind::Reference, ..Compute::default() };
-        let expect = |settings: Settings| Ok((settings.clone(), fit(&small, settings, &reference, &())?));
-        Ok(Self {
-            expected: cases.into_iter().map(expect).collect::<Result<_>>()?,
-            small,
-            timed: generated(TIMED_RATINGS)?,
-        })
+        let case = |(ratings, settings): (&Ratings, Settings)| {
+            let expected = fit(ratings, settings.clone(), &reference, &())?;
+            Ok(Case { ratings: ratings.clone(), settings, expected })
+        };
+        let cases = cases.into_iter().map(case).collect::<Result<_>>()?;
+        let trial = Self { cases, timed, lists: Default::default() };
+        Ok(Self { lists: trial.lists(&reference)?, ..trial })
+    }
+
+    /// The scores in every user's top ten, and the metrics that rest on held-out items' places.
+    fn lists(&self, compute: &Compute) -> Result<[Vec<f64>; 2]> {
+        let (model, mut scores) = (&self.cases[0].expected, Vec::new());
+        let query = Query { compute: compute.clone(), ..Query::default() };
+        for list in model.recommend_many(Side::Users, None, &query, &())? {
+            scores.extend(list?.1.iter().map(|line| line.score));
+        }
+        let ranking = model.evaluate(self.timed.clone(), &RankingOptions::default(), compute, &())?.ranking;
+        Ok([scores, ranking.iter().flat_map(|found| [found.model.map, found.model.ndcg]).flatten().collect()])
     }
 
     /// The worst relative error of a row or a list, and the seconds that an iteration takes.
     pub fn run(&self, compute: &Compute) -> Result<(f64, f64)> {
         let mut worst: f64 = 0.0;
-        for (settings, expected) in &self.expected {
-            let found = fit(&self.small, settings.clone(), compute, &())?;
-            for (x, y) in found
-                .factors
-                .iter()
-                .zip(&expected.factors)
-                .flat_map(|(found, expected)| found.rows().zip(expected.rows()))
-            {
-                worst = worst.max(relative_error(x.iter().map(|&v| v.into()), y.iter().map(|&v| v.into())));
+        for Case { ratings, settings, expected } in &self.cases {
+            let found = fit(ratings, settings.clone(), compute, &())?;
+            for (found, expected) in found.factors.iter().zip(&expected.factors) {
+                let errors = found.rows().zip(expected.rows()).map(|(x, y)| relative_error(x, y));
+                worst = errors.fold(worst, f64::max);
             }
         }
-        let scores = |compute: Compute| -> Result<Vec<f64>> {
-            let lists = self.expected[0].1.recommend_many(
-                Side::Users,
-                None,
-                &Query { compute, ..Query::default() },
-                &(),
-            )?;
-            Ok(lists
-                .collect::<Result<Vec<_>>>()?
-                .iter()
-                .flat_map(|(_, list)| list)
-                .map(|line| line.score)
-                .collect())
-        };
-        let (found, expected) = (
-            scores(compute.clone())?,
-            scores(Compute { backend: BackendKind::Reference, ..Compute::default() })?,
-        );
-        worst = worst.max(if found.len() == expected.len() {
-            relative_error(found.into_iter(), expected.into_iter())
-        } else {
-            1.0
-        });
+        for (found, expected) in self.lists(compute)?.iter().zip(&self.lists) {
+            worst = worst.max(relative_error(found, expected));
+        }
         if worst > TOLERANCE {
-            return Err(Error::new(
-                ErrorKind::Device,
-                format!("a result is off by {worst:.1e}, where {TOLERANCE:e} is allowed"),
-            ));
+            bail!(Device, "a result is off by {worst:.1e}, where {TOLERANCE:e} is allowed");
         }
         // From the end of the first iteration, which includes compiling the shaders.
         let ends = Stopwatch::default();
@@ -125,5 +126,24 @@ impl Monitor for Stopwatch {
         if let (crate::Event::Fit { .. }, Ok(mut ends)) = (event, self.0.lock()) {
             ends.push(std::time::Instant::now());
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn what_cannot_be_compared_fails() {
+        assert_eq!(relative_error(&[3.0, 5.0], &[3.0, 4.0]), 0.2);
+        assert!(relative_error(&[f32::NAN], &[1.0]) > TOLERANCE && relative_error(&[], &[1.0]) > TOLERANCE);
+    }
+
+    #[test]
+    fn the_longest_timed_row_is_split_on_a_gpu() {
+        let Ratings { entries, .. } = generated(TIMED_RATINGS).unwrap();
+        let raters: std::collections::HashSet<u32> =
+            entries.iter().filter(|entry| entry.1 == 0).map(|entry| entry.0).collect();
+        assert!(raters.len() > crate::backend::gpu::Limits::FULL.piece);
     }
 }

@@ -125,14 +125,16 @@ fn with_no_driver() {
 fn with_a_broken_gpu() {
     let broken = &adapters()[0];
     assert_eq!(broken.kind, "discrete");
-    for options in
-        [Options { hardware_only: true, ..portable() }, Options { device: Some("0".into()), ..portable() }]
-    {
+    for options in [
+        portable(),
+        Options { hardware_only: true, ..portable() },
+        Options { device: Some("0".into()), ..portable() },
+    ] {
         let (kind, message) = refusal(&options);
         assert!(kind == ErrorKind::Device && message.contains(&broken.name), "{message}");
         assert!(message.contains("--backend cpu"), "{message}");
     }
-    assert!(open(&portable()).adapter().software, "the next adapter is tried");
+    assert!(open(&Options { device: Some("llvmpipe".into()), ..portable() }).adapter().software);
 }
 
 /// Without this, a setting that the driver ignored would repeat one check under several names.

@@ -47,7 +47,11 @@ pub(super) fn choose(options: &Options) -> Result<Vec<(Adapter, wgpu::Adapter)>>
              Ubuntu, `apt-get install mesa-vulkan-drivers`), or use --backend cpu"
         );
     }
-    found.retain(|(about, _)| !(options.hardware_only && about.software));
+    // A software adapter is no stand-in for a GPU that fails to open: the CPU back end is far faster.
+    let has_hardware = found.iter().any(|(about, _)| !about.software);
+    if options.hardware_only || (has_hardware && options.device.is_none()) {
+        found.retain(|(about, _)| !about.software);
+    }
     if let Some(wanted) = &options.device {
         let names: Vec<String> =
             found.iter().map(|(about, _)| format!("{} ({about})", about.index)).collect();
@@ -77,11 +81,8 @@ fn discover() -> Vec<(Adapter, wgpu::Adapter)> {
     let instance = wgpu::Instance::new(wgpu::InstanceDescriptor {
         backends,
         flags: wgpu::InstanceFlags::empty().with_env(),
-        // Better an error, which shrinks the batches, than a driver that pages to host memory.
-        memory_budget_thresholds: wgpu::MemoryBudgetThresholds {
-            for_resource_creation: Some(95),
-            for_device_loss: None,
-        },
+        // No memory budget threshold: wgpu holds staging buffers to it too, in a heap that may be only
+        // 256 MiB, and loses the device when one is refused.
         ..wgpu::InstanceDescriptor::new_without_display_handle_from_env()
     });
     let mut found = pollster::block_on(instance.enumerate_adapters(backends));

@@ -206,7 +206,8 @@ impl Device {
             if let Some((work, cost)) = oldest.work {
                 self.paces.entry(work).and_modify(|pace| pace.observe(cost, now - oldest.since, exact));
             }
-            if let Some(next) = self.running.front_mut() {
+            // Only then is it known when the next one started.
+            if let Some(next) = self.running.front_mut().filter(|_| exact) {
                 next.since = now;
             }
         }

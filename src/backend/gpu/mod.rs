@@ -44,6 +44,7 @@ pub struct Gpu {
     ranking_bytes: u64,
     budget: Budget,
     device: Device,
+    passed_over: Vec<String>,
 }
 
 /// What a [`Gpu`] has used since it was opened.
@@ -62,27 +63,39 @@ pub struct Usage {
 impl Gpu {
     /// Opens the best adapter that `options` allow and that works.
     pub fn open(options: &Options) -> Result<Self> {
-        let mut failures = Vec::new();
+        let mut passed_over = Vec::new();
         for (about, adapter) in adapter::choose(options)? {
             let name = about.to_string();
             match Context::open(about, &adapter, options).and_then(|context| Device::new(context, options)) {
                 Ok(device) => {
                     let (training, budget) = (Training::default(), Budget::new(options.memory));
-                    return Ok(Self { training, ranking: None, ranking_bytes: 0, budget, device });
+                    return Ok(Self {
+                        training,
+                        ranking: None,
+                        ranking_bytes: 0,
+                        budget,
+                        device,
+                        passed_over,
+                    });
                 }
-                Err(cause) => failures.push(format!("({name}): {cause}")),
+                Err(cause) => passed_over.push(format!("({name}): {cause}")),
             }
         }
         bail!(
             Device,
-            "cannot open the GPU {}; update its driver or use --backend cpu",
-            failures.join(", nor ")
+            "cannot open the GPU {}; update its driver, choose another with --device, or use --backend cpu",
+            passed_over.join(", nor ")
         )
     }
 
     /// The adapter that is open.
     pub fn adapter(&self) -> &Adapter {
         &self.device.context.adapter
+    }
+
+    /// The better adapters that failed to open, each with the cause.
+    pub fn passed_over(&self) -> &[String] {
+        &self.passed_over
     }
 
     /// What has been used so far.
