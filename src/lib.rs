@@ -70,7 +70,7 @@ pub mod internals {
     pub use crate::objective::{Objective, Scale};
     pub use crate::sparse::{Entries, Rows};
 
-    use crate::{Model, Preset, Settings};
+    use crate::{Model, Preset, Settings, Side};
     use std::collections::BTreeMap;
 
     pub fn labels(model: &Model) -> &BTreeMap<String, String> {
@@ -79,6 +79,14 @@ pub mod internals {
 
     pub fn labels_mut(model: &mut Model) -> &mut BTreeMap<String, String> {
         &mut model.labels
+    }
+
+    pub fn resolve<'m>(model: &'m Model, side: Side, names: &[String]) -> Vec<Vec<&'m str>> {
+        model.resolve(side, names)
+    }
+
+    pub fn doubts_about(model: &Model, ratings: &[(String, f32)]) -> Vec<String> {
+        model.doubts_about(ratings)
     }
 
     pub fn continued(init: &Model, preset: Option<Preset>, implicit: bool) -> Settings {

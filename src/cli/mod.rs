@@ -72,6 +72,7 @@ fn dispatch(cli: Cli, console: &Console) -> Outcome {
         }
         Command::Import { dir, output } => {
             crate::atomic::check_writable(&output)?;
+            Model::check_replaceable(&output)?;
             Model::import(dir)?.save(&output)?;
             output::written(format, "model", &output)
         }

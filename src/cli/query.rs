@@ -7,7 +7,7 @@ use super::{Console, Outcome};
 use crate::data::{read_ids, read_pairs, read_personal};
 use crate::error::{Result, grouped, quoted};
 use crate::{Model, Query, Scored, Side, Subject};
-use std::{cell::LazyCell, collections::HashMap, path::Path};
+use std::path::Path;
 
 /// Reasons per recommendation under `--explain`.
 const REASONS: usize = 3;
@@ -81,9 +81,11 @@ impl<'a> Answerer<'a> {
             sheet.row(&[Cell::Text(user), Cell::Text(item), Cell::Number(score)])?;
             return sheet.finish();
         };
-        let pairs = read_pairs(path, &args.read.options(), self.console)?;
+        let (users, names): (Vec<String>, Vec<String>) =
+            read_pairs(path, &args.read.options(), self.console)?.into_iter().unzip();
+        let items = self.items_named(self.model.resolve(Side::Items, &names), names)?;
         let (mut sheet, mut unknown) = (Sheet::new(self.format, &["user", "item", "score", "cold"])?, 0);
-        for (user, item) in &pairs {
+        for (user, item) in users.iter().zip(&items) {
             let (score, cold) = self.model.predict_or_mean(user, item);
             unknown += usize::from(cold);
             sheet.row(&[Cell::Text(user), Cell::Text(item), Cell::Number(score), Cell::Flag(cold)])?;
@@ -106,6 +108,10 @@ impl<'a> Answerer<'a> {
             explain: if explain { REASONS } else { 0 },
             ..self.query(&args.list, listed)?
         };
+        if !model.has_history() && !args.include_seen && args.ratings.is_none() {
+            self.console
+                .note("this imported model lacks its training ratings, so what was rated is not left out");
+        }
         if let Some(user) = &args.user {
             let list = if args.fallback_popular && model.find(Side::Users, user).is_none() {
                 self.console.note(&format!(
@@ -123,6 +129,7 @@ impl<'a> Answerer<'a> {
         } else if let Some(path) = &args.ratings {
             let ratings =
                 self.rated.map_or_else(|| self.personal(path, &args.list), |rated| Ok(rated.to_vec()))?;
+            model.doubts_about(&ratings).iter().for_each(|doubt| self.console.note(doubt));
             self.print_one(listed, None, model.recommend(Subject::Ratings(&ratings), &query)?, explain)
         } else {
             self.print(
@@ -147,7 +154,7 @@ impl<'a> Answerer<'a> {
             if names.is_empty() {
                 self.console.note(&format!("{} names no {}", path.display(), listed.noun()));
             }
-            Ok(self.resolve(path, listed, &names).concat())
+            Ok(self.resolve(path, listed, &names).into_iter().flatten().map(String::from).collect())
         };
         Ok(Query {
             k: flags.k,
@@ -159,27 +166,16 @@ impl<'a> Answerer<'a> {
         })
     }
 
-    /// The ids that each name in a file stands for: its own, or those with that whole title. A
-    /// note counts the names that stand for none.
-    fn resolve(&self, path: &Path, side: Side, names: &[String]) -> Vec<Vec<String>> {
-        let by_title = LazyCell::new(|| {
-            let mut by_title: HashMap<String, Vec<String>> = HashMap::new();
-            for (item, title) in self.model.ids(Side::Items).zip(self.model.catalogue.titles.iter()) {
-                by_title.entry(title.to_lowercase()).or_default().push(item.into());
-            }
-            by_title
-        });
-        let ids = |name: &String| match (self.model.find(side, name), side) {
-            (Some(_), _) => vec![name.clone()],
-            (None, Side::Items) => by_title.get(&name.to_lowercase()).cloned().unwrap_or_default(),
-            (None, Side::Users) => Vec::new(),
-        };
-        let found: Vec<Vec<String>> = names.iter().map(ids).collect();
+    /// The ids that each name in a file stands for. A note counts the names that stand for none.
+    fn resolve(&self, path: &Path, side: Side, names: &[String]) -> Vec<Vec<&'a str>> {
+        let found = self.model.resolve(side, names);
         let mut unknown = names.iter().zip(&found).filter(|(_, ids)| ids.is_empty());
         if let Some((first, _)) = unknown.next() {
             let (path, count, noun) = (path.display(), grouped(1 + unknown.count()), side.noun());
+            let titled = side == Side::Items && !self.model.catalogue.titles.is_empty();
+            let hint = if titled { "; a file names an item by its id or its whole title" } else { "" };
             self.console.note(&format!(
-                "{path}: left out {count} {noun}(s) that the model does not know, such as {}",
+                "{path}: left out {count} {noun}(s) that the model does not know, such as {}{hint}",
                 quoted(first)
             ));
         }
@@ -189,25 +185,29 @@ impl<'a> Answerer<'a> {
     /// A new person's ratings, with items as ids.
     fn personal(&self, path: &Path, flags: &ListFlags) -> Result<Vec<(String, f32)>> {
         let (names, values): (Vec<String>, Vec<f32>) =
-            read_personal(path, &flags.read.options(), self.console)?.into_iter().unzip();
+            read_personal(path, self.model.settings().implicit, &flags.read.options(), self.console)?
+                .into_iter()
+                .unzip();
         // Zero means "not seen", unless it is a rating on the model's own scale.
         let on_scale = self.model.objective.scale.range.is_some_and(|[min, max]| (min..=max).contains(&0.0));
         let (names, values): (Vec<String>, Vec<f32>) =
             names.into_iter().zip(values).filter(|(_, value)| on_scale || *value != 0.0).unzip();
-        let mut ratings = Vec::new();
-        for ((ids, name), value) in self.resolve(path, Side::Items, &names).into_iter().zip(names).zip(values)
-        {
-            // A title that several items share is an error that lists them.
-            ratings.push((
-                if ids.len() > 1 {
-                    self.model.find_item(&name)?.into()
-                } else {
-                    ids.into_iter().next().unwrap_or(name)
-                },
-                value,
-            ));
-        }
-        Ok(ratings)
+        Ok(self
+            .items_named(self.resolve(path, Side::Items, &names), names)?
+            .into_iter()
+            .zip(values)
+            .collect())
+    }
+
+    /// Each name's one id among those `found`, or the name itself if it has none. A title that
+    /// several items share is an error that lists them.
+    fn items_named(&self, found: Vec<Vec<&str>>, names: Vec<String>) -> Result<Vec<String>> {
+        let item = |(ids, name): (Vec<&str>, String)| match ids[..] {
+            [] => Ok(name),
+            [id] => Ok(id.into()),
+            _ => self.model.find_item(&name).map(String::from),
+        };
+        found.into_iter().zip(names).map(item).collect()
     }
 
     fn print_one(

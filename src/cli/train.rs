@@ -37,20 +37,9 @@ impl<'a> Job<'a> {
                     path.display()
                 );
             }
-            let in_data_folder = real(path).is_some_and(|path| path.parent() == real(&flags.data).as_deref());
-            if in_data_folder
-                && path.is_file()
-                && Some(path) == flags.output.as_ref()
-                && !Model::is_meant(path)
-            {
-                bail!(
-                    Settings,
-                    "{} is in DATA and is no model, and writing would replace it; choose another path",
-                    path.display()
-                );
-            }
             taken.push(real(path));
         }
+        flags.output.as_deref().map(Model::check_replaceable).transpose()?;
         Ok(Self { flags, start: Instant::now(), load: 0.0 })
     }
 
@@ -124,6 +113,10 @@ pub fn train(args: TrainArgs, format: Format, console: &Console) -> Outcome {
         _ => error,
     })?;
     let report = &trained.report;
+    let gain = report.test.as_ref().and_then(|test| test.accuracy.gain);
+    if !report.settings.implicit && gain.is_some_and(|gain| gain < 0.0) {
+        console.note("the model predicts worse than the mean; if the values are counts, such as plays or clicks, use --implicit");
+    }
     let (json, closing) = job.finish(&trained.model, json!(report), report.seconds, report.refitted)?;
     output::record(format, &json, || {
         let mut lines = Lines::default();

@@ -120,7 +120,7 @@ impl Ratings {
         if entries.is_empty() {
             bail!(Data, "there are no ratings");
         }
-        let (source, titles) = ("the ratings".into(), Texts::default());
+        let (source, titles) = ("the data".into(), Texts::default());
         Ok(Self { source, users, items, entries, times, titles, has_values: true, skipped: 0 })
     }
 }

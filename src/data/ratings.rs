@@ -18,7 +18,7 @@ pub enum Times {
 /// Ratings of items by users, as read: never empty, and with any duplicate pairs still in it.
 #[derive(Debug, Clone)]
 pub struct Ratings {
-    /// What messages call this data: its path, or "the ratings".
+    /// What messages call this data: its path, or "the data".
     pub(crate) source: String,
     pub(crate) users: Ids,
     pub(crate) items: Ids,

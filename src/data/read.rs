@@ -156,8 +156,10 @@ pub fn read_ids(
 }
 
 /// Reads one person's `(item, rating)` pairs, less those marked as not seen. An item may be a title.
+/// For an `implicit` model, a bare list of items will do, and each counts 1.
 pub fn read_personal(
     path: &Path,
+    implicit: bool,
     options: &ReadOptions,
     monitor: &dyn Monitor,
 ) -> Result<Vec<(String, f32)>> {
@@ -175,6 +177,9 @@ pub fn read_personal(
             Data,
             "{name} has ratings by {count} users ({first}, {second}...), not one; keep one's, or take all with --columns ITEM,RATING"
         );
+    }
+    if table.values.is_empty() && !implicit {
+        bail!(Data, "{name} lists items but no ratings, which this model needs; give lines of item,rating");
     }
     table.report(monitor);
     let values = table.values.iter().copied().chain(std::iter::repeat(1.0));

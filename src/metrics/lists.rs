@@ -36,7 +36,7 @@ pub struct RankingMetrics {
     /// The model's lists.
     #[serde(flatten)]
     pub model: ListMetrics,
-    /// The most-popular baseline's.
+    /// The most-popular baseline's. It has no figures for a model that lacks its training ratings.
     pub popular: ListMetrics,
     /// `ndcg / popular.ndcg − 1`.
     pub ndcg_gain: Option<f64>,
@@ -84,8 +84,10 @@ impl Pairs {
         engine: &mut Engine<'_>,
     ) -> Result<RankingMetrics> {
         let judged = self.judged(model, options);
-        let mut measure = |vectors| measure(&judged, model, vectors, options.k, engine);
-        let (own, popular) = (measure(Vectors::Scores)?, measure(Vectors::Popularity)?);
+        let mut measure = |judged: &[Judged], vectors| measure(judged, model, vectors, options.k, engine);
+        let own = measure(&judged, Vectors::Scores)?;
+        // An imported model may not know what is popular.
+        let popular = measure(if model.has_history() { &judged } else { &[] }, Vectors::Popularity)?;
         let ndcg_gain = ratio(own.ndcg, popular.ndcg).map(|ratio| ratio - 1.0);
         Ok(RankingMetrics { k: options.k, ranked_users: judged.len(), model: own, popular, ndcg_gain })
     }

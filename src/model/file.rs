@@ -72,6 +72,18 @@ impl Model {
         named || (read && head.ends_with(b"\0\0\0\0{\""))
     }
 
+    /// Fails if saving to `path` would destroy a file that is no model, such as an input.
+    pub(crate) fn check_replaceable(path: &Path) -> Result<()> {
+        if path.metadata().is_ok_and(|file| file.is_file() && file.len() > 0) && !Self::is_meant(path) {
+            bail!(
+                Settings,
+                "{} is no model, and writing would replace it; choose another path",
+                path.display()
+            );
+        }
+        Ok(())
+    }
+
     fn write(&self, out: &mut dyn Write) -> io::Result<()> {
         let Catalogue { ids, titles, history, item_counts } = &*self.catalogue;
         let wide = |offsets: &[usize]| -> Vec<u64> { offsets.iter().map(|&offset| offset as u64).collect() };

@@ -123,6 +123,11 @@ impl Model {
         })
     }
 
+    /// Whether it has its training ratings, which an imported model may not.
+    pub(crate) fn has_history(&self) -> bool {
+        self.catalogue.item_counts.iter().any(|&count| count > 0)
+    }
+
     pub(crate) fn bias_of(&self, vector: &[f32]) -> f64 {
         vector.get(self.settings().rank).map_or(0.0, |&bias| bias.into())
     }

@@ -3,13 +3,17 @@
 use super::Model;
 use crate::error::{Result, bail, quoted};
 use crate::{Side, error::grouped};
-use std::cmp::Reverse;
+use std::{cell::LazyCell, cmp::Reverse, collections::HashMap};
 
 /// The most candidates that an error lists.
 const LISTED: usize = 20;
 
 fn words(text: &str) -> impl Iterator<Item = &str> {
     text.split(|c: char| !c.is_alphanumeric()).filter(|word| !word.is_empty())
+}
+
+fn is_digits(text: &str) -> bool {
+    text.bytes().all(|byte| byte.is_ascii_digit())
 }
 
 impl Model {
@@ -26,6 +30,11 @@ impl Model {
             [] if self.catalogue.titles.is_empty() => {
                 self.index(Side::Items, name).map(|item| self.id(Side::Items, item))
             }
+            [] if is_digits(name) => bail!(
+                UnknownId,
+                "the model has no item with the id {}; digits alone are never a title, so add a word of it",
+                quoted(name)
+            ),
             [] => bail!(
                 UnknownId,
                 "the model has no item with the id or title {}; try a shorter part of the title",
@@ -54,10 +63,29 @@ impl Model {
         }
     }
 
+    /// The ids that each of a list of names stands for: its own, or those with that whole title.
+    pub(crate) fn resolve(&self, side: Side, names: &[String]) -> Vec<Vec<&str>> {
+        let by_title = LazyCell::new(|| {
+            let mut by_title: HashMap<String, Vec<&str>> = HashMap::new();
+            for (item, title) in self.ids(Side::Items).zip(self.catalogue.titles.iter()) {
+                by_title.entry(title.to_lowercase()).or_default().push(item);
+            }
+            by_title
+        });
+        let ids = |name: &String| match (self.find(side, name), side) {
+            (Some(index), _) => vec![self.id(side, index)],
+            (None, Side::Items) if !is_digits(name) => {
+                by_title.get(&name.to_lowercase()).cloned().unwrap_or_default()
+            }
+            _ => Vec::new(),
+        };
+        names.iter().map(ids).collect()
+    }
+
     /// The items whose titles match `name` most closely, the most rated first.
     pub(crate) fn titled(&self, name: &str) -> Vec<u32> {
         let name = name.trim().to_lowercase();
-        if name.bytes().all(|byte| byte.is_ascii_digit()) {
+        if is_digits(&name) {
             return Vec::new();
         }
         let distance = |title: &str| {

@@ -11,6 +11,7 @@ use crate::data::Duplicates;
 use crate::error::{Error, ErrorKind, Result, bail, quoted};
 use crate::{Model, Side, sparse::Rows};
 use ndarray::{Array1, Array2};
+use std::collections::HashSet;
 
 /// A user's ratings and vector.
 pub(super) struct Person {
@@ -40,6 +41,9 @@ impl Model {
             }
             entries.extend(self.find(Side::Items, item).map(|item| (item, *value)));
         }
+        if ratings.is_empty() {
+            bail!(Data, "nothing is rated; rate at least one item");
+        }
         if entries.is_empty() {
             bail!(
                 UnknownId,
@@ -60,6 +64,31 @@ impl Model {
         let (row, equation) = self.system_of(&ratings);
         let vector = reference::solve_exactly(&[0], &row, &equation, &self.factors[1]).remove(0);
         Ok(Person { ratings, vector: vector.ok_or_else(undetermined)? })
+    }
+
+    /// What a new person should be told about their `(item id, value)` ratings.
+    pub(crate) fn doubts_about(&self, ratings: &[(String, f32)]) -> Vec<String> {
+        let mut doubts = Vec::new();
+        if let Some([min, max]) = self.objective.scale.range.filter(|_| !self.settings().implicit) {
+            let mut outside = ratings.iter().filter(|(_, value)| !(min..=max).contains(value));
+            if let Some((item, value)) = outside.next() {
+                doubts.push(format!(
+                    "{} rating(s), such as {value} for item {}, are outside the model's scale of {min} to {max}, and may distort the list",
+                    1 + outside.count(),
+                    quoted(item)
+                ));
+            }
+        }
+        let items: HashSet<&String> = ratings.iter().map(|(item, _)| item).collect();
+        if let repeats @ 1.. = ratings.len() - items.len() {
+            let rule = match self.objective.duplicates() {
+                Duplicates::Latest => "the last counts",
+                Duplicates::Sum => "they are summed",
+                _ => "all count",
+            };
+            doubts.push(format!("{repeats} rating(s) repeat an item; {rule}"));
+        }
+        doubts
     }
 
     /// A trained user.

@@ -182,7 +182,7 @@ impl Model {
     }
 
     fn require_history(&self, purpose: &str) -> Result<()> {
-        if self.catalogue.ratings() == 0 {
+        if !self.has_history() {
             bail!(
                 Model,
                 "{purpose} needs the training ratings, which this imported model lacks; `train --init` with them adds them"

@@ -113,6 +113,7 @@ fn train_on(engine: Engine<'_>, ratings: Ratings, split: Split, options: &TrainO
                 })
                 .transpose()
         };
+        parts.note_overlap(&model.catalogue, monitor);
         let [validation, test] = parts.held_out(&model.catalogue);
         Ok((Pairs::training(&model.catalogue).rmse(&model), [measure(validation)?, measure(test)?]))
     })?;

@@ -67,6 +67,9 @@ impl Parts {
         let duplicates = ratings.prepare_for(&objective, monitor)?;
         let mut separate = options.test.clone();
         separate.as_mut().map(|test| test.prepare_for(&objective, monitor)).transpose()?;
+        if let Some(init) = &options.init {
+            ratings.inherit_titles(init);
+        }
         let count = ratings.entries.len();
         let held = ratings.hold_out(split, options.split_by, options.settings.seed)?;
         let Ratings { users, items, entries, titles, skipped, .. } = ratings;
@@ -123,6 +126,18 @@ impl Parts {
         entries
     }
 
+    /// Tells the user if a separate test set repeats ratings that `trained` has.
+    pub fn note_overlap(&self, trained: &Catalogue, monitor: &dyn Monitor) {
+        let Some(test) = &self.separate else { return };
+        if let seen @ 1.. = Pairs::new([&test.users, &test.items], &test.entries, trained).seen(trained) {
+            monitor.note(&format!(
+                "{} of the {} test ratings are of pairs in the training data: they flatter RMSE, and never appear in lists",
+                grouped(seen),
+                grouped(test.entries.len())
+            ));
+        }
+    }
+
     /// Tells the user how the data differs from that of the model that training continues from.
     pub fn compare_with(&self, init: &Model, monitor: &dyn Monitor) {
         let shared =
@@ -146,6 +161,13 @@ impl Parts {
 }
 
 impl Ratings {
+    /// Gives items that have no title the one that they have in `model`.
+    fn inherit_titles(&mut self, model: &Model) {
+        let old = model.catalogue.ids[1].iter().zip(model.catalogue.titles.iter());
+        let both = old.chain(self.items.iter().zip(self.titles.iter()));
+        self.set_titles(both.map(|(item, title)| (item.into(), title.into())).collect::<Vec<_>>());
+    }
+
     /// Checks that the data suits `objective`, and resolves duplicates by its rule. Gives their number.
     pub(crate) fn prepare_for(&mut self, objective: &Objective, monitor: &dyn Monitor) -> Result<usize> {
         if !self.has_values && !objective.settings.implicit {

@@ -9,8 +9,8 @@ fn every_form_comes_back_whole() {
         let scratch = Scratch::with_model(flags);
         scratch.write("mine.csv", "item,rating\n1,5\n2,1\n");
         for form in ["csv", "npy", "spark"] {
-            scratch.ok(&format!("export m out --as {form}"));
-            scratch.ok("import out -o back");
+            scratch.ok(&format!("export m {form} --as {form}"));
+            scratch.ok(&format!("import {form} -o back"));
             assert!(form != "csv" || scratch.read("back") == scratch.read("m"));
             for subject in ["--all", "--ratings mine.csv"] {
                 let [own, back] =
@@ -107,7 +107,34 @@ fn an_export_replaces_nothing_but_an_export() {
     let scratch = Scratch::with_model("");
     scratch.write("mine/users.csv", "name\nAnn\n");
     scratch.fails("export m mine", 1, &["users.csv", "empty folder"]);
+    scratch.ok("export m mine --as npy");
+    scratch.fails("export m mine", 1, &["another form", "empty folder"]);
+    scratch.fails("import mine -o mine/users.csv", 2, &["is no model"]);
     assert_eq!(scratch.text("mine/users.csv"), "name\nAnn\n");
+}
+
+#[test]
+fn a_folder_without_its_extras_says_what_it_lacks() {
+    let scratch = Scratch::with_model("");
+    let mean = scratch.json("info m")["mean"].clone();
+    scratch.ok("export m out");
+    for extra in ["out/model.json", "out/history.csv"] {
+        std::fs::remove_file(scratch.path(extra)).unwrap();
+    }
+    scratch.fails("import out -o back", 1, &["biases", "\"mean\""]);
+    scratch.write("out/model.json", format!("{{\"mean\": {mean}}}"));
+    scratch.ok("import out -o back");
+    let expected = scratch.json("recommend m --user 1 --include-seen");
+    assert_abs_diff_eq!(
+        scores(&scratch.json("recommend back --user 1"))[..],
+        scores(&expected)[..],
+        epsilon = 1e-5
+    );
+    assert!(scratch.both("recommend back --user 1").1.contains("not left out"));
+    let metrics = scratch.json("evaluate back films");
+    assert!(
+        metrics["ndcg"].is_f64() && metrics["popular"]["ndcg"].is_null() && metrics["ndcg_gain"].is_null()
+    );
 }
 
 #[test]
@@ -124,9 +151,9 @@ fn a_damaged_folder_is_refused() {
         ("spark", "userFactors/part-00000.parquet", "PAR1", &["part-00000.parquet"]),
     ];
     for (form, file, content, words) in cases {
-        scratch.ok(&format!("export m out --as {form}"));
-        scratch.write(&format!("out/{file}"), content);
-        scratch.fails("import out -o back", 1, words);
+        scratch.ok(&format!("export m {form} --as {form}"));
+        scratch.write(&format!("{form}/{file}"), content);
+        scratch.fails(&format!("import {form} -o back"), 1, words);
     }
     assert!(!scratch.path("back").exists());
 }

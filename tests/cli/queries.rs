@@ -138,6 +138,28 @@ fn a_trained_users_own_ratings_give_their_own_list() {
 }
 
 #[test]
+fn doubtful_personal_ratings_are_refused_or_noted() {
+    let scratch = Scratch::with_model("");
+    scratch.write("likes.txt", "1\n3\n");
+    scratch.fails("recommend m --ratings likes.txt", 1, &["no ratings", "item,rating"]);
+    scratch.ok("train films --rank 4 --implicit -o plays");
+    assert_eq!(scores(&scratch.json("recommend plays --ratings likes.txt -k 99")).len(), 38);
+    scratch.write("odd.csv", "item,rating\n1,50\n3,5\n3,1\n");
+    let notes = scratch.both("recommend m --ratings odd.csv").1;
+    assert!(notes.contains("such as 50 for item \"1\"") && notes.contains("1 rating(s) repeat"), "{notes}");
+    scratch.write("none.csv", "item,rating\n1,0\n");
+    scratch.fails("recommend m --ratings none.csv", 1, &["nothing is rated"]);
+}
+
+#[test]
+fn pairs_may_name_items_by_title() {
+    let scratch = Scratch::with_model("");
+    scratch.write("pairs.csv", "user,item\n1,2\n1,Harbour Lights II (1994)\n");
+    let pairs = scratch.json("predict m --pairs pairs.csv");
+    assert_eq!(pairs[0], pairs[1]);
+}
+
+#[test]
 fn similar_is_the_cosine_and_finds_items_by_title() {
     let scratch = Scratch::with_model("");
     let list = scratch.json("similar m --item the~MILLER's~orchard -k 99");

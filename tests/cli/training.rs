@@ -119,6 +119,27 @@ fn bad_input_gives_one_message_and_keeps_the_old_model() {
 }
 
 #[test]
+fn init_keeps_the_titles_that_new_data_lacks() {
+    let scratch = Scratch::with_model("");
+    scratch.write("log.csv", scratch.read("films/ratings.csv"));
+    scratch.write("names.csv", "movieId,title\n1,Renamed\n");
+    scratch.ok("train log.csv --titles names.csv --init m --iters 1 -o m");
+    let model = als_gpu::Model::load(scratch.path("m")).unwrap();
+    assert_eq!([model.title("1"), model.title("2")], [Some("Renamed"), Some("Harbour Lights II (1994)")]);
+}
+
+#[test]
+fn likely_slips_are_caught() {
+    let scratch = Scratch::with_model("");
+    for command in ["train", "tune"] {
+        let notes = scratch.both(&format!("{command} films --test films --rank 2 --lambda 0.1 --iters 1")).1;
+        assert!(notes.contains("in the training data"), "{notes}");
+    }
+    scratch.fails("train m", 1, &["is a model", "--init"]);
+    scratch.fails("train films/ratings.csv -o films/movies.csv", 2, &["is no model"]);
+}
+
+#[test]
 fn each_trial_equals_its_own_training_run() {
     let scratch = Scratch::with_films();
     for (flags, metric, sign) in [("", "rmse", 1.0), ("--implicit", "ndcg", -1.0)] {

@@ -32,6 +32,7 @@ fn doubtful_columns_are_asked_about() {
     for (text, cause, settled) in [
         ("user,artist_id,track_id,plays\n1,7,10,4.5\n", "could both be the item", "user,track_id,plays"),
         ("user,item,age\n1,10,4.5\n", "may or may not be the rating", "rating=age"),
+        ("user,item,my_score,score\n1,10,4.5,8\n", "could both be the rating", "rating=my_score"),
         ("rating,a,b\n4.5,1,10\n", "no user column", "A,B,Rating"),
         ("0,1,10,4.5\n1,1,20,3\n2,2,10,5\n", "counts the rows", "2,3,4"),
         ("1,4.5,10\n1,3,20\n", "fractions", "user,rating,item"),
@@ -50,6 +51,34 @@ fn doubtful_columns_are_asked_about() {
         [4.0, 3.0]
     );
     assert_eq!(values(&read_with("user,item,age\n1,10,31\n", &columns("user,item"))), [1.0]);
+}
+
+#[test]
+fn an_index_with_gaps_is_not_taken_for_the_users() {
+    let table = |row: &dyn Fn(usize) -> String| (0..90).map(|n| row(n) + "\n").collect::<String>();
+    let (filtered, shuffled) = (|n: usize| 3 * n / 2, |n: usize| n * 37 % 101);
+    let (user, item, rating) = (|n: usize| n % 7, |n: usize| 100 + n % 41, |n: usize| 1 + n % 5);
+    for (text, settled) in [
+        (table(&|n| format!("{},{},{}", filtered(n), user(n), item(n))), "2,3"),
+        (table(&|n| format!("{},{},{},{}", shuffled(n), user(n), item(n), rating(n))), "2,3,4"),
+        (table(&|n| format!("{},{},{},{},1400000000", filtered(n), user(n), item(n), rating(n))), "2,3,4,5"),
+    ] {
+        refused(&text, &["may be an index", "--columns"]);
+        assert_eq!(read_with(&text, &columns(settled)).summary().users, 7);
+    }
+    // Users who happen to differ are no index.
+    for text in [
+        table(&|n| format!("{},{},{}", filtered(n), item(n), rating(n))),
+        table(&|n| format!("{},{},{}", shuffled(n), item(n), 1 + n)),
+        table(&|n| format!("{},{},{},1400000000", filtered(n), item(n), 1 + n)),
+    ] {
+        assert_eq!(read(text).summary().users, 90);
+    }
+}
+
+#[test]
+fn a_column_that_starts_empty_may_be_the_rating() {
+    refused(format!("user,item,hrs\n{}1,2,3\n", "1,2,\n".repeat(300)), &["\"hrs\"", "--columns"]);
 }
 
 #[test]

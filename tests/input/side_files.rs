@@ -97,7 +97,7 @@ fn lists_of_ids() {
 #[test]
 fn personal_ratings() {
     let folder = Folder::new();
-    let personal = |text: &str| read_personal(&folder.write("mine", text), &options(|_| {}), &());
+    let personal = |text: &str| read_personal(&folder.write("mine", text), true, &options(|_| {}), &());
     let check = |text: &str, expected: &[(&str, f32)]| {
         let found = personal(text).unwrap_or_else(|error| panic!("{error} in {text:?}"));
         assert_eq!(found.iter().map(|(item, value)| (item.as_str(), *value)).collect::<Vec<_>>(), expected);

@@ -40,6 +40,12 @@ pub(super) fn read(file: Opened<'_>, collector: &mut Collector<'_>) -> Result<()
     if file.head.get(257..263).is_some_and(|magic| magic == b"ustar\0" || magic == b"ustar ") {
         bail!(Data, "{name} is a tar archive; unpack it and give the folder");
     }
+    if file.head.get(4..).is_some_and(|rest| rest.starts_with(b"\0\0\0\0{\"")) {
+        bail!(
+            Data,
+            "{name} is a model, not data; give the ratings here, and a model to continue from with --init"
+        );
+    }
     if matches!(file.head[..], [b'P', b'A', b'R', b'1', ..0x20, ..]) {
         return contained(&name, "Parquet file", || parquet::read(file.into_file()?, &name, collector));
     }

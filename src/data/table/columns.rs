@@ -250,7 +250,11 @@ fn by_names(
         columns.set(Role::Time, Some(*at));
     }
     if open.contains(&Role::Value) && columns.get(Role::Value).is_none() {
-        let numeric: Vec<usize> = others.into_iter().filter(|&at| body.most(at, is_number)).collect();
+        // A named column that is empty so far may have numbers further down.
+        let unseen =
+            |at: usize| !names[at].is_empty() && !body.rows.is_empty() && body.column(at).next().is_none();
+        let numeric: Vec<usize> =
+            others.into_iter().filter(|&at| body.most(at, is_number) || unseen(at)).collect();
         match numeric[..] {
             [] => {}
             [at] if positional && places.get(kind.required().len()) == Some(&at) => {

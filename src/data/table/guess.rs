@@ -70,6 +70,14 @@ fn ratings(kind: Kind, body: &Sample, width: usize) -> Result<Columns, String> {
     if numbered && shifted {
         return Err("column 1 counts the rows, so it may be an index and not the user".into());
     }
+    // A filtered or shuffled dataframe's index has gaps. Users too may all differ in the first rows,
+    // so it takes a third column that passes for ids, and then a fourth or an order.
+    let indices: Vec<u64> = body.column(0).filter_map(|cell| cell.parse().ok()).collect();
+    let unique = rows >= 30 && indices.len() == rows && body.distinct(0) == rows;
+    let third_is_ids = body.distinct(2) > 20 && !timely(2) && !body.column(2).any(is_fraction);
+    if unique && shifted && third_is_ids && (width > 3 || indices.is_sorted()) {
+        return Err("column 1 never repeats, so it may be an index and not the user".into());
+    }
     let mut columns = Columns::of(&[Role::User, Role::Item], [0, 1]);
     if kind == Kind::Pairs || width == 2 {
         return Ok(columns);

@@ -85,6 +85,9 @@ pub fn rank(name: &str, role: Role) -> u8 {
             ranked(role, Some(&name), [7, 6, 1]).max(as_id).max(as_name).max(short)
         }
         Role::Value if has_any(&["avg", "average", "mean", "total", "num", "predicted"]) => 0,
+        // Beside a person's own, a plain `rating` or `score` may be everyone's mean: neither wins.
+        Role::Value if ["myrating", "yourrating", "userrating"].contains(&name.as_str()) => 9,
+        Role::Value if ["myscore", "yourscore", "userscore"].contains(&name.as_str()) => 6,
         Role::Value if name.ends_with("rating") && name != "rating" => 7,
         Role::Value if name.ends_with("score") && name != "score" => 3,
         Role::Value => ranked(role, Some(&name), [9, 6, 4]),

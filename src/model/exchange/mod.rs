@@ -35,12 +35,12 @@ const MANIFEST: &str = "model.json";
 const TITLES: &str = "titles.csv";
 const HISTORY: &str = "history.csv";
 
-/// `model.json`. A folder made by other means needs none of it, or only `mean`.
+/// `model.json`. A folder made by other means needs only `mean`, and that only if it has biases.
 #[derive(Default, Serialize, Deserialize)]
 #[serde(default)]
 struct Manifest {
     format: Option<ExportFormat>,
-    mean: f64,
+    mean: Option<f64>,
     settings: Option<Settings>,
     scale: Option<Scale>,
     labels: BTreeMap<String, String>,
@@ -88,7 +88,7 @@ impl Model {
         let Objective { settings, scale } = self.objective.clone();
         let content = Manifest {
             format: Some(format),
-            mean: self.mean(),
+            mean: Some(self.mean()),
             settings: Some(settings),
             scale: Some(scale),
             labels: self.labels.clone(),
@@ -129,8 +129,13 @@ impl Model {
 fn check_vacant(folder: &Path, format: ExportFormat) -> Result<()> {
     let manifest = folder.join(MANIFEST);
     let unfinished = fs::metadata(&manifest).is_ok_and(|file| file.len() == 0);
-    if unfinished || read_manifest(&manifest).is_ok_and(|manifest| manifest.format.is_some()) {
+    let earlier = read_manifest(&manifest).ok().and_then(|manifest| manifest.format);
+    if unfinished || earlier == Some(format) {
         return Ok(());
+    }
+    if earlier.is_some() {
+        // Its files would stay, and another tool would take them for this model's.
+        bail!(Io, "{} holds an export in another form; choose an empty folder", folder.display());
     }
     let own: &[&str] = match format {
         ExportFormat::Csv => &text::FILES,
@@ -179,8 +184,15 @@ fn assemble(folder: &Path, manifest: Manifest, tables: [Table; 2]) -> Result<Mod
             "{name} needs users and items, each with an id and the same number (1 to {MAX_RANK}) of factors"
         );
     }
-    let biased =
-        manifest.mean != 0.0 || tables.iter().any(|table| table.biases.iter().any(|&bias| bias != 0.0));
+    let has_biases = tables.iter().any(|table| table.biases.iter().any(|&bias| bias != 0.0));
+    if has_biases && manifest.mean.is_none() {
+        bail!(
+            Model,
+            "{name} has biases but not the mean that they add to; restore {MANIFEST}, or write one such as {{\"mean\": 3.5}}"
+        );
+    }
+    let mean = manifest.mean.unwrap_or(0.0);
+    let biased = has_biases || mean != 0.0;
     let guessed = Settings {
         rank,
         preset: if biased { Preset::Default } else { Preset::Spark },
@@ -191,7 +203,7 @@ fn assemble(folder: &Path, manifest: Manifest, tables: [Table; 2]) -> Result<Mod
     let mut objective = Objective { settings: manifest.settings.unwrap_or(guessed), scale };
     objective.settings = objective.settings.resolved().unwrap_or(objective.settings);
     if objective.biased() {
-        objective.scale.mean = manifest.mean;
+        objective.scale.mean = mean;
     }
     let fits =
         objective.settings.rank == rank && (objective.biased() || (!biased && objective.scale.unit == 1.0));

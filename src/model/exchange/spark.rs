@@ -149,7 +149,7 @@ pub fn read(folder: &Path, manifest: &mut Manifest) -> Result<[Table; 2]> {
             }
             table.factors.extend_from_slice(factors);
             table.biases.push(match (extra, side) {
-                (&[bias, _], Side::Users) => bias - manifest.mean,
+                (&[bias, _], Side::Users) => bias - manifest.mean.unwrap_or(0.0),
                 (&[_, bias], Side::Items) => bias,
                 _ => 0.0,
             });
