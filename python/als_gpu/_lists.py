@@ -1,6 +1,6 @@
 """What a list is asked for with, and what it is made of."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Literal, TypedDict
 
@@ -38,7 +38,7 @@ class Where(TypedDict, total=False):
 
 
 class Filters(Where, total=False):
-    """What may be on a list. ``explain`` is the number of reasons for each line; ``True`` is 3."""
+    """What may be on a list, by id or whole title. ``explain`` counts a line's reasons; ``True`` is 3."""
 
     include_seen: bool
     only: Iterable[Id] | None
@@ -47,16 +47,16 @@ class Filters(Where, total=False):
     explain: int
 
 
-def query(k: int, filters: Filters) -> str:
-    """A list's options as the extension module takes them."""
+def query(k: int, filters: Filters, resolve: Callable[[list[str]], list[str]]) -> str:
+    """A list's options as the extension module takes them. ``resolve`` turns names into ids."""
     check_names(filters, Filters)
     only, exclude, explain = filters.get("only"), filters.get("exclude"), filters.get("explain", 0)
     return keywords(
         {
             **filters,
             "k": k,
-            "only": None if only is None else as_texts(only),
-            "exclude": None if exclude is None else as_texts(exclude),
+            "only": None if only is None else resolve(as_texts(only)),
+            "exclude": None if exclude is None else resolve(as_texts(exclude)),
             "explain": 3 if explain is True else int(explain),
         }
     )

@@ -130,7 +130,8 @@ class Model:
         **filters: Unpack[Filters],
     ) -> list[Scored]:
         """The best items for a ``user`` or a new person's ``ratings``, or users for an ``item``."""
-        return self._list(self._ask(False, user, item, ratings, query(k, filters)), items=item is None)
+        items = item is None
+        return self._list(self._ask(False, user, item, ratings, self._query(k, filters, items)), items)
 
     def recommend_many(
         self,
@@ -145,7 +146,7 @@ class Model:
             raise ValueError(f"side is {side!r}; it must be 'users' or 'items'")
         items = side == "items"
         lists = self._native.recommend_many(
-            items, None if ids is None else as_texts(ids), query(k, filters), Progress(True)
+            items, None if ids is None else as_texts(ids), self._query(k, filters, not items), Progress(True)
         )
         return {self._parsers[items](asker): self._list(lines, not items) for asker, lines in lists}
 
@@ -153,11 +154,12 @@ class Model:
         self, item: Id = None, k: int = 10, *, user: Id = None, **filters: Unpack[Filters]
     ) -> list[Scored]:
         """The items most like an ``item``, or the users most like a ``user``, by cosine."""
-        return self._list(self._ask(True, user, item, None, query(k, filters)), items=item is not None)
+        items = item is not None
+        return self._list(self._ask(True, user, item, None, self._query(k, filters, items)), items)
 
     def popular(self, k: int = 10, **filters: Unpack[Filters]) -> list[Scored]:
         """The most rated items, with their counts: a list for a stranger."""
-        return self._list(self._native.popular(query(k, filters)), items=True)
+        return self._list(self._native.popular(self._query(k, filters, True)), items=True)
 
     def history(self, user: Id, k: int = 10) -> list[Scored]:
         """What a user rated highest."""
@@ -186,6 +188,20 @@ class Model:
                 )
             )
 
+    def _query(self, k: int, filters: Filters, items: bool) -> str:
+        """The options of a list of ``items``, or else of users."""
+
+        def resolve(names: list[str]) -> list[str]:
+            found = self._native.resolve(items, names)
+            if unknown := [name for name, ids in zip(names, found, strict=True) if not ids]:
+                warnings.warn(
+                    f"the filter has {len(unknown)} name(s) that are not known, such as {unknown[0]!r}",
+                    stacklevel=5,
+                )
+            return [known for ids in found for known in ids]
+
+        return query(k, filters, resolve)
+
     def _ask(
         self, similar: bool, user: Id, item: Id, ratings: Mapping[Id, float] | None, options: str
     ) -> list[_native._Line]:
@@ -199,6 +215,11 @@ class Model:
 
     def _known(self, ratings: Mapping[Id, float]) -> list[tuple[str, float]]:
         """A new person's ratings by item id. Those that name no one item are left out, with a warning."""
+        # A pandas Series will do, and a DataFrame will not.
+        if not hasattr(ratings, "items") or hasattr(ratings, "columns"):
+            raise TypeError(
+                f"ratings must map items to values, as a dict does, not be a {type(ratings).__name__}"
+            )
         known, causes = [], []
         for name, value in ratings.items():
             try:
@@ -209,6 +230,8 @@ class Model:
             raise causes[0]
         if causes:
             warnings.warn(f"left out {len(causes)} rating(s): {causes[0].args[0]}", stacklevel=4)
+        for doubt in self._native.doubts_about(known):
+            warnings.warn(doubt, stacklevel=4)
         return known
 
     def _list(self, lines: list[_native._Line], items: bool) -> list[Scored]:

@@ -44,6 +44,7 @@ def _choose(names: list[Any], columns: Sequence[Any] | None) -> dict[str, Any]:
     if "user" not in chosen or "item" not in chosen:
         raise ValueError(
             f"cannot tell which of the columns {names} are the users, items and ratings; {_REMEDY}"
+            " (an index is no column until reset_index())"
         )
     return chosen
 
@@ -82,6 +83,13 @@ def _coded(column: pa.ChunkedArray, name: Any) -> tuple[tuple[list[str], NDArray
     if kind is None:
         raise ValueError(f"column {name!r} holds {column.type}; ids must be integers or strings")
     encoded = column.combine_chunks().dictionary_encode()
+    if kind == "float":
+        ids = encoded.dictionary.to_numpy()
+        if (largest := np.abs(ids).max()) >= 2.0 ** (np.finfo(ids.dtype).nmant + 1):
+            raise ValueError(
+                f"column {name!r} holds floats such as {largest:g}, which may have lost digits to rounding;"
+                " read the ids as integers or strings"
+            )
     return (as_texts(encoded.dictionary), encoded.indices.to_numpy().astype(np.uint32)), kind
 
 

@@ -70,11 +70,11 @@ class ALS:
         self,
         data: Data,
         *,
-        rank: Iterable[int] = (),
-        iters: Iterable[int] = (),
-        lambda_: Iterable[float] = (),
-        lambda_base: Iterable[float] = (),
-        alpha: Iterable[float] = (),
+        rank: int | Iterable[int] = (),
+        iters: int | Iterable[int] = (),
+        lambda_: float | Iterable[float] = (),
+        lambda_base: float | Iterable[float] = (),
+        alpha: float | Iterable[float] = (),
         test: Data = None,
         report: Path | None = None,
         **reading: Unpack[Reading],
@@ -86,8 +86,9 @@ class ALS:
         """
         axes = {"rank": rank, "iters": iters, "lambda_": lambda_, "lambda_base": lambda_base, "alpha": alpha}
         fixed = {name: [] if getattr(self, name) is None else [getattr(self, name)] for name in axes}
+        given = {name: list(axis) if isinstance(axis, Iterable) else [axis] for name, axis in axes.items()}
         grid = keywords(
-            {"learning_curve": report is not None} | {name: list(axes[name]) or fixed[name] for name in axes}
+            {"learning_curve": report is not None} | {name: given[name] or fixed[name] for name in axes}
         )
         name = pathlib.Path(data).name if isinstance(data, str | os.PathLike) else "your ratings"
         options, init = self._prepare(self.split)

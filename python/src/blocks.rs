@@ -3,12 +3,13 @@
 use crate::options::Keywords;
 use crate::ratings::copied;
 use crate::runtime::{detached, exception};
-use als_gpu::Side;
 use als_gpu::internals::backend::{Engine, Queries};
 use als_gpu::internals::data::Ids;
 use als_gpu::internals::{Factors, Objective, Rows, Scale};
+use als_gpu::{Event, Monitor, Side};
 use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1, PyReadonlyArray2, PyUntypedArrayMethods};
 use pyo3::{exceptions::PyValueError, prelude::*};
+use std::io::Write;
 use std::sync::{Arc, Mutex, PoisonError};
 
 type Array<'py, T> = Bound<'py, PyArray1<T>>;
@@ -62,6 +63,18 @@ pub fn start_factors<'py>(py: Python<'py>, ids: Vec<String>, settings: &str) -> 
     Ok(PyArray1::from_slice(py, detached(py, || Ok(objective.start(&ids.into_iter().collect())))?.values()))
 }
 
+/// Writes notes, such as that a GPU failed, to standard error, which is the executor's log.
+struct ExecutorLog;
+
+impl Monitor for ExecutorLog {
+    fn event(&self, event: Event<'_>) {
+        if let Event::Note(text) = event {
+            // A log that cannot be written must not fail the task.
+            let _ = writeln!(std::io::stderr(), "als-gpu: {text}");
+        }
+    }
+}
+
 /// An open back end, which a worker process keeps from task to task.
 #[pyclass(frozen)]
 pub struct BlockSolver(Mutex<Engine<'static>>);
@@ -81,7 +94,7 @@ impl BlockSolver {
     #[new]
     fn new(py: Python<'_>, options: &str) -> PyResult<Self> {
         let compute = Keywords::parse(options)?.compute()?;
-        Ok(Self(Mutex::new(py.detach(|| Engine::open(&compute, &())).map_err(exception)?)))
+        Ok(Self(Mutex::new(py.detach(|| Engine::open(&compute, &ExecutorLog)).map_err(exception)?)))
     }
 
     /// Solves the rows, which are users' or `items`' with the given `ids`, against `others`.

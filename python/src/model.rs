@@ -77,6 +77,15 @@ impl Model {
         self.0.find_item(name).map_err(exception)
     }
 
+    /// The ids that each name stands for: its own, or those with that whole title.
+    fn resolve(&self, items: bool, names: Vec<String>) -> Vec<Vec<&str>> {
+        als_gpu::internals::resolve(&self.0, side(items), &names)
+    }
+
+    fn doubts_about(&self, ratings: Vec<(String, f32)>) -> Vec<String> {
+        als_gpu::internals::doubts_about(&self.0, &ratings)
+    }
+
     /// With `cold`, a pair with an unknown id is scored from the mean and is no error.
     fn predict<'py>(
         &self,

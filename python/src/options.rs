@@ -48,11 +48,13 @@ impl Keywords {
 
     fn get<T: DeserializeOwned>(&self, name: &str) -> PyResult<Option<T>> {
         let given = self.0.get(name).filter(|value| !value.is_null());
-        given
-            .map(|value| {
-                T::deserialize(value).map_err(|cause| PyValueError::new_err(format!("{name}: {cause}")))
-            })
-            .transpose()
+        let refusal = |cause: serde_json::Error| {
+            let plain = |text: String, kind| text.replace(kind, "expected a whole number, 0 or more");
+            let cause =
+                ["expected usize", "expected u32", "expected u64"].into_iter().fold(cause.to_string(), plain);
+            PyValueError::new_err(format!("{name}: {cause}"))
+        };
+        given.map(|value| T::deserialize(value).map_err(refusal)).transpose()
     }
 
     fn choice<T: ValueEnum>(&self, name: &str) -> PyResult<Option<T>> {

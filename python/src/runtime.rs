@@ -18,7 +18,11 @@ pub fn exception(error: Error) -> PyErr {
         ErrorKind::Settings | ErrorKind::Data | ErrorKind::Model => PyValueError::new_err(message),
         ErrorKind::NotFound => PyFileNotFoundError::new_err(message),
         ErrorKind::Io => PyOSError::new_err(message),
-        ErrorKind::UnknownId => PyKeyError::new_err(message),
+        ErrorKind::UnknownId => PyKeyError::new_err(
+            message
+                .replace("`recommend --ratings FILE`", "recommend(ratings=...)")
+                .replace("--fallback-popular", "popular()"),
+        ),
         ErrorKind::Numerical => PyArithmeticError::new_err(message),
         ErrorKind::Limit => PyMemoryError::new_err(message),
         ErrorKind::Cancelled => PyKeyboardInterrupt::new_err(message),

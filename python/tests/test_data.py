@@ -66,6 +66,14 @@ def test_a_bad_row_is_an_error_or_is_skipped_aloud(column, value, capsys):
     assert "1 row(s)" in capsys.readouterr().err
 
 
+@pytest.mark.parametrize(("kind", "first"), [("float64", 2**53), ("float32", 2**24)])
+def test_float_ids_that_may_have_merged_are_refused(kind, first):
+    table = pd.DataFrame({"user": [first, first + 1], "item": [1, 2], "rating": [1, 5]})
+    with pytest.raises(ValueError, match=r"'user'.*lost digits"):
+        SMALL.fit(table.astype({"user": kind}))
+    assert SMALL.fit(table.assign(user=table.user - 2).astype({"user": kind})).report["users"] == 2
+
+
 def test_unusual_columns_are_never_guessed():
     table = pd.DataFrame({"user": [1, 2], "item": [3, 4], "oomph": [5, 1]})
     with pytest.raises(ValueError, match="columns="):

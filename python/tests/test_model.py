@@ -63,9 +63,18 @@ def test_one_many_and_fold_in_agree(model):
     assert model.recommend("3", only=np.array([own[1].id, own[4].id]), exclude={own[1].id})[0].id == own[4].id
 
 
+def test_filters_take_titles_and_doubts_are_warnings(model):
+    first, second = model.recommend("3", 2)
+    assert model.recommend("3", exclude=[first.title])[0] == second
+    with pytest.warns(UserWarning, match="1 name.*'nothing'"):
+        assert model.recommend("3", only=["nothing", second.title.upper()]) == [second]
+    with pytest.warns(UserWarning, match="outside the model's scale"):
+        model.recommend(ratings={1: 50})
+
+
 def test_tune_reports_every_trial(frame, tmp_path):
     best = ALS(lambda_=0.1, quiet=True).tune(
-        frame, rank=[2, 8], iters=np.array([1, 5]), report=tmp_path / "page.html"
+        frame, lambda_base=5, rank=[2, 8], iters=np.array([1, 5]), report=tmp_path / "page.html"
     )
     trials = best.report["trials"]
     assert [(trial["rank"], trial["lambda"], trial["iters"]) for trial in trials] == [
@@ -89,13 +98,14 @@ def test_the_gpu_gives_the_same_model(model, sample):
 def test_errors_are_ordinary_exceptions(model, sample, tmp_path):
     for kind, words, call in [
         (ValueError, "rank", lambda: ALS(rank=0).fit("missing")),
-        (ValueError, "rank", lambda: ALS(rank=-1).fit(sample)),
+        (ValueError, "rank.*whole number", lambda: ALS(rank=-1).fit(sample)),
         (ValueError, "finite", lambda: ALS(lambda_=float("nan")).fit(sample)),
         (ValueError, "auto, gpu, cpu", lambda: ALS(backend="cuda").fit(sample)),
         (FileNotFoundError, "missing", lambda: ALS().fit(tmp_path / "missing")),
         (TypeError, "list", lambda: ALS().fit([1, 2])),
         (TypeError, "include_seen", lambda: model.recommend(1, seen=True)),
-        (KeyError, "nobody", lambda: model.predict("nobody", 1)),
+        (TypeError, "dict", lambda: model.recommend(ratings=[(1, 5)])),
+        (KeyError, r"nobody.*popular\(\)", lambda: model.predict("nobody", 1)),
         (ValueError, "exactly one", lambda: model.recommend()),
         (ValueError, "not an als-gpu model", lambda: Model.load(sample / "ratings.csv")),
         (ArithmeticError, "lambda", lambda: ALS(preset="spark", lambda_=0, quiet=True).fit(sample)),

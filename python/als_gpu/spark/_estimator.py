@@ -109,7 +109,8 @@ class ALS(Estimator[ALSModel], EstimatorParams, DefaultParamsReadable["ALS"], De
                     StructField("features", ArrayType(FloatType())),
                 ]
             )
-            frames.append(
-                to_frame(dataset.sparkSession, vectors.flatMap(Vectors.tables), schema).persist(final)
-            )
-        return self._copyValues(ALSModel(plan.rank, *frames))
+            # Spark frees a cached RDD once the model is dropped, and a cached DataFrame never.
+            tables = vectors.flatMap(Vectors.tables).persist(final)
+            frames.append(to_frame(dataset.sparkSession, tables, schema))
+        # With this uid, the model takes the estimator's parameters as its own, as Spark's does.
+        return self._copyValues(ALSModel(plan.rank, *frames)._resetUid(self.uid))

@@ -121,11 +121,12 @@ def to_frame(session: SparkSession, tables: RDD[pa.Table], schema: StructType) -
 
 
 def to_vectors(factors: DataFrame, rows: int) -> RDD[Vectors]:
-    """A DataFrame of ``id`` and ``features`` in pieces of about ``rows`` rows."""
+    """A DataFrame of ``id`` and ``features`` in pieces of at most ``rows`` rows."""
 
     def packed(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
         for table in gathered(batches, rows):
-            yield pa.record_batch({"packed": [pack(table)]})
+            for start in range(0, len(table), rows):
+                yield pa.record_batch({"packed": [pack(table.slice(start, rows))]})
 
     return (
         factors.select("id", "features")

@@ -1,6 +1,8 @@
 """``als_gpu.spark`` as a stand-in for ``pyspark.ml.recommendation``."""
 
+import gc
 import math
+import time
 
 import pytest
 from pyspark.ml import Pipeline, PipelineModel, recommendation
@@ -23,12 +25,14 @@ def test_it_has_sparks_parameters_defaults_and_accessors(spark):
 
 
 def test_the_model_answers_as_sparks_does(spark, ratings, tmp_path):
-    ours = ALS(**QUICK).fit(ratings)
+    estimator = ALS(**QUICK)
+    ours = estimator.fit(ratings)
     als_gpu.ALS(preset="spark", rank=4, iters=2, seed=3).fit(ratings.toPandas()).export(tmp_path, "spark")
     theirs = recommendation.ALSModel.load(str(tmp_path))
     some = spark.createDataFrame(
         [(1, 2, "a"), (1, 2, "b"), (3, 5, "c"), (-1, 2, "d"), (3, -1, "e")], "user int, item int, id string"
     )
+    assert ours.transform(some, {estimator.coldStartStrategy: "drop"}).count() == 3
     for strategy, rows in [("nan", 5), ("drop", 3)]:
         found, expected = (
             model.setColdStartStrategy(strategy).transform(some).orderBy("id").collect()
@@ -52,6 +56,23 @@ def test_the_model_answers_as_sparks_does(spark, ratings, tmp_path):
             [hit.rating for row in expected for hit in row[1]], abs=1e-3
         )
         assert [hit[0] for hit in found[0][1]] == [hit[0] for hit in expected[0][1]]
+
+
+def test_a_dropped_model_frees_its_factors(spark, ratings):
+    def cached():
+        gc.collect()
+        spark._jvm.System.gc()
+        return {rdd.id() for rdd in spark.sparkContext._jsc.sc().getRDDStorageInfo()}
+
+    ratings.count()
+    before, model = cached(), ALS(**QUICK).fit(ratings)
+    model.userFactors.count()
+    assert cached() - before
+    del model
+    deadline = time.monotonic() + 120
+    while cached() - before:
+        assert time.monotonic() < deadline, "the factors are still cached"
+        time.sleep(0.5)
 
 
 def test_string_and_64_bit_ids_in_a_saved_pipeline(ratings, tmp_path, assert_same_factors):
