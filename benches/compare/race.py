@@ -11,6 +11,7 @@ from .data import Split
 
 ITERATIONS = 10
 ROUNDS = 5
+FINAL_ROUNDS = 31
 # An entrant that has used this many seconds sits out the remaining rounds.
 BUDGET = 5.0
 # A peer whose single iteration takes this many times the fastest peer's is not run further.
@@ -55,13 +56,20 @@ def contenders(peers: Sequence[Entrant]) -> list[Entrant]:
     return [peer for peer, time in zip(peers, times, strict=True) if time <= HOPELESS * min(times)]
 
 
-def race(entrants: Sequence[Entrant], budget: float = BUDGET) -> None:
-    for _ in range(ROUNDS):
+def race(entrants: Sequence[Entrant], budget: float = BUDGET, rounds: int = ROUNDS) -> None:
+    for _ in range(rounds):
         for entrant in entrants:
             if sum(entrant.times) < budget:
                 seconds, entrant.measure = entrant.fit(ITERATIONS)
                 entrant.times.append(seconds)
                 print(f"{entrant.name}: {seconds:.3f} s", file=sys.stderr)
+
+
+def rematch(entrants: Sequence[Entrant]) -> None:
+    """Times them afresh, over enough rounds that a noisy machine moves their ratios little."""
+    for entrant in entrants:
+        entrant.times.clear()
+    race(entrants, budget=float("inf"), rounds=FINAL_ROUNDS)
 
 
 def fastest(entrants: Sequence[Entrant]) -> Entrant:

@@ -3,7 +3,7 @@
 from . import machine, peers, spark
 from .bench import Bench, table
 from .data import Split
-from .race import ITERATIONS, Entrant, contenders, fastest, ours, race
+from .race import ITERATIONS, Entrant, contenders, fastest, ours, race, rematch
 
 
 def gigaflop(split: Split, width: int) -> float:
@@ -27,6 +27,7 @@ def fit(bench: Bench) -> None:
         for peer in group(split, 50, exact, threads)
     ]
     race(mine + others, budget=8)
+    rematch(mine + [fastest([peer for peer in others if peer.exact == e]) for e in (True, False)])
     peak = machine.peak_gflops(bench, threads)
     with spark.entrants(split, threads) as sparks:
         race(sparks)
@@ -76,11 +77,13 @@ def ranks(bench: Bench) -> None:
             best = fastest(others)
             ratio = best.seconds / max(entrant.seconds for entrant in [mine, *explicit])
             least = min(least, ratio)
-            least_avx2 = min(least_avx2, best.seconds / avx2[0].seconds if avx2 else ratio)
+            forced = [best.seconds / entrant.seconds for entrant in avx2]
+            least_avx2 = min(least_avx2, *forced or [ratio])
             ratings = cell(explicit[0]) if explicit else ""
-            rows.append([name, rank, ratings, cell(mine), f"{best.name} {cell(best)}", f"{ratio:.1f}"])
+            ratios = [f"{found:.1f}" for found in (ratio, *forced)]
+            rows.append([name, rank, ratings, cell(mine), f"{best.name} {cell(best)}", *ratios])
     header = ["Explicit, s (RMSE)", "Implicit, s (NDCG)", "Fastest peer, s (NDCG)", "Lesser speed-up"]
-    table(["Data", "Rank", *header], rows)
+    table(["Data", "Rank", *header] + ["Implicit, AVX2 forced"] * ("avx512" in device), rows)
     bench.at_least("Ranks 10 to 128: the least speed-up over the fastest exact peer", least, 4)
     if "avx" in device:
         bench.at_least("The same on AVX2", least_avx2, 3)
