@@ -25,6 +25,7 @@ impl Factors {
     }
 
     /// Whether there are no vectors.
+    #[cfg(feature = "internals")]
     pub fn is_empty(&self) -> bool {
         self.values.is_empty()
     }

@@ -91,6 +91,7 @@ impl Rows {
     }
 
     /// Whether there are no rows.
+    #[cfg(feature = "internals")]
     pub fn is_empty(&self) -> bool {
         self.len() == 0
     }

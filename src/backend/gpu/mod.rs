@@ -99,6 +99,7 @@ impl Gpu {
     }
 
     /// What has been used so far.
+    #[cfg_attr(not(feature = "internals"), allow(dead_code))]
     pub fn usage(&self) -> Usage {
         let (device, context) = (&self.device, &self.device.context);
         let (uploaded, dispatches) = (device.uploaded(), device.dispatches());

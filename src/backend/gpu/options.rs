@@ -48,9 +48,11 @@ impl Limits {
     };
 
     /// What wgpu promises on every adapter.
+    #[cfg_attr(not(feature = "internals"), allow(dead_code))]
     pub const PORTABLE: Self = Self { binding: 128 << 20, workgroup_memory: 16 << 10, ..Self::FULL };
 
     /// So little that small data takes the paths of huge data. It holds widths up to 100 or so.
+    #[cfg_attr(not(feature = "internals"), allow(dead_code))]
     pub const TINY: Self = Self {
         binding: 384 << 10,
         workgroup_memory: 16 << 10,
@@ -69,6 +71,7 @@ impl Default for Limits {
 
 /// A failure that tests provoke.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[cfg_attr(not(feature = "internals"), allow(dead_code))]
 pub enum Fault {
     /// Destroys the device just before the dispatch with this number, counted from 0.
     LoseDevice(u64),

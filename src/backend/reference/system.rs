@@ -44,6 +44,7 @@ pub fn shared_term(equation: &Equation, others: &Factors) -> Array2<f64> {
 
 impl System {
     /// The system of one row.
+    #[cfg(feature = "internals")]
     pub fn new(rows: &Rows, row: usize, equation: &Equation, others: &Factors) -> Self {
         Self::with_shared(&shared_term(equation, others), rows, row, equation, others)
     }
