@@ -44,8 +44,7 @@ impl<S: Isa> Gram<S> {
         if longest == 0 {
             return;
         }
-        // Stretches of like length, in the fours that are read fastest.
-        let depth = longest.div_ceil(longest.div_ceil(DEPTH)).next_multiple_of(4).min(longest);
+        let depth = longest.div_ceil(longest.div_ceil(DEPTH));
         let panel = room(&mut self.panel, table.stride().max(width + 1) * STRIDE);
         let [now, next] = &mut self.stretches;
         let tiles = (start(width) / (S::ROWS * S::COLUMNS)).max(1);

@@ -129,20 +129,14 @@ impl<S: Isa> Table<S> {
             for lane in 0..S::LANES {
                 rows[lane] = numbers.wrapping_add(indices[lane] as usize * stride);
             }
-            // SAFETY: the storage holds `len + 1` vectors of `stride` numbers, a multiple of four,
-            // and no index is above `len`. The first assertion covers the last place written.
-            unsafe {
-                let place = panel.as_mut_ptr().add(entry * entry_step);
-                for pair in 0..stride / 8 {
-                    let vectors = self.isa.gather_two(&rows, 8 * pair);
-                    for i in 0..8 {
-                        *place.add((8 * pair + i) * number_step) = vectors[i / 4][i % 4];
-                    }
-                }
-                if stride % 8 != 0 {
-                    let vectors = self.isa.gather(&rows, stride - 4);
+            for quad in 0..stride / 4 {
+                // SAFETY: the storage holds `len + 1` vectors of `stride` numbers, and no index is
+                // above `len`. The first assertion covers the last place written.
+                unsafe {
+                    let vectors = self.isa.gather(&rows, 4 * quad);
                     for i in 0..4 {
-                        *place.add((stride - 4 + i) * number_step) = vectors[i];
+                        *panel.get_unchecked_mut(entry * entry_step + (4 * quad + i) * number_step) =
+                            vectors[i];
                     }
                 }
             }

@@ -63,16 +63,6 @@ pub trait Isa: Copy + Send + Sync + 'static {
     /// Each of the first `LANES` pointers must be valid to read `at + 4` numbers from.
     unsafe fn gather(self, rows: &[*const f32; MAX_LANES], at: usize) -> [Self::V; 4];
 
-    /// Two [`gather`](Self::gather)s, for numbers `at..at + 8`.
-    ///
-    /// # Safety
-    /// Each of the first `LANES` pointers must be valid to read `at + 8` numbers from.
-    #[inline(always)]
-    unsafe fn gather_two(self, rows: &[*const f32; MAX_LANES], at: usize) -> [[Self::V; 4]; 2] {
-        // SAFETY: as the caller promises.
-        unsafe { [self.gather(rows, at), self.gather(rows, at + 4)] }
-    }
-
     /// Hints that the cache line at `address`, which need not be valid, will be read soon.
     #[inline(always)]
     fn prefetch(self, _address: *const f32) {}

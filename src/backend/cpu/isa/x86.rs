@@ -81,20 +81,6 @@ impl Isa for V3 {
     }
 }
 
-/// Transposes the four 4 x 4 matrices that the vectors' 128-bit quarters make.
-#[inline(always)]
-fn transpose_quarters(isa: V4, v: [__m512; 4]) -> [__m512; 4] {
-    let set = isa.avx512f;
-    let low = (set._mm512_unpacklo_ps(v[0], v[1]), set._mm512_unpacklo_ps(v[2], v[3]));
-    let high = (set._mm512_unpackhi_ps(v[0], v[1]), set._mm512_unpackhi_ps(v[2], v[3]));
-    [
-        set._mm512_shuffle_ps::<0x44>(low.0, low.1),
-        set._mm512_shuffle_ps::<0xee>(low.0, low.1),
-        set._mm512_shuffle_ps::<0x44>(high.0, high.1),
-        set._mm512_shuffle_ps::<0xee>(high.0, high.1),
-    ]
-}
-
 impl Isa for V4 {
     type V = __m512;
     const REGISTERS: usize = 32;
@@ -141,30 +127,14 @@ impl Isa for V4 {
                 *v = _mm512_insertf32x4::<2>(*v, _mm_loadu_ps(rows[i + 8].add(at)));
                 *v = _mm512_insertf32x4::<3>(*v, _mm_loadu_ps(rows[i + 12].add(at)));
             }
-            transpose_quarters(self, v)
-        }
-    }
-
-    /// With half the loads of two gathers.
-    #[inline(always)]
-    unsafe fn gather_two(self, rows: &[*const f32; MAX_LANES], at: usize) -> [[__m512; 4]; 2] {
-        // SAFETY: `self` proves AVX-512, and the caller vouches for eight numbers at `at` in each row.
-        unsafe {
-            let mut halves = [[self.zero(); 4]; 2];
-            for half in 0..2 {
-                let mut v = [self.zero(); 4];
-                for (i, v) in v.iter_mut().enumerate() {
-                    *v = _mm512_zextps256_ps512(_mm256_loadu_ps(rows[8 * half + i].add(at)));
-                    *v = _mm512_insertf32x8::<1>(*v, _mm256_loadu_ps(rows[8 * half + i + 4].add(at)));
-                }
-                halves[half] = transpose_quarters(self, v);
-            }
-            let mut both = halves;
-            for i in 0..4 {
-                both[0][i] = _mm512_shuffle_f32x4::<0x88>(halves[0][i], halves[1][i]);
-                both[1][i] = _mm512_shuffle_f32x4::<0xdd>(halves[0][i], halves[1][i]);
-            }
-            both
+            let low = (_mm512_unpacklo_ps(v[0], v[1]), _mm512_unpacklo_ps(v[2], v[3]));
+            let high = (_mm512_unpackhi_ps(v[0], v[1]), _mm512_unpackhi_ps(v[2], v[3]));
+            [
+                _mm512_shuffle_ps::<0x44>(low.0, low.1),
+                _mm512_shuffle_ps::<0xee>(low.0, low.1),
+                _mm512_shuffle_ps::<0x44>(high.0, high.1),
+                _mm512_shuffle_ps::<0xee>(high.0, high.1),
+            ]
         }
     }
 
