@@ -16,7 +16,7 @@ pub const TIMED_RATINGS: usize = 100_000;
 pub struct Trial {
     cases: Vec<Case>,
     timed: Ratings,
-    /// What the first case's model scores, as [`Self::lists`] gives it.
+    /// What the first case's model scores, as [`lists`] gives it.
     lists: [Vec<f64>; 2],
 }
 
@@ -59,6 +59,16 @@ fn relative_error<T: Copy + Into<f64>>(found: &[T], expected: &[T]) -> f64 {
     if error.is_nan() || found.len() != expected.len() { f64::INFINITY } else { error }
 }
 
+/// The scores in every user's top ten, and the metrics that rest on the places of `held_out` items.
+fn lists(model: &Model, held_out: &Ratings, compute: &Compute) -> Result<[Vec<f64>; 2]> {
+    let (query, mut scores) = (Query { compute: compute.clone(), ..Query::default() }, Vec::new());
+    for list in model.recommend_many(Side::Users, None, &query, &())? {
+        scores.extend(list?.1.iter().map(|line| line.score));
+    }
+    let ranking = model.evaluate(held_out.clone(), &RankingOptions::default(), compute, &())?.ranking;
+    Ok([scores, ranking.iter().flat_map(|found| [found.model.map, found.model.ndcg]).flatten().collect()])
+}
+
 impl Trial {
     pub fn new() -> Result<Self> {
         let (small, timed) = (generated(4000)?, generated(TIMED_RATINGS)?);
@@ -77,20 +87,8 @@ impl Trial {
             let expected = fit(ratings, settings.clone(), &reference, &())?;
             Ok(Case { ratings: ratings.clone(), settings, expected })
         };
-        let cases = cases.into_iter().map(case).collect::<Result<_>>()?;
-        let trial = Self { cases, timed, lists: Default::default() };
-        Ok(Self { lists: trial.lists(&reference)?, ..trial })
-    }
-
-    /// The scores in every user's top ten, and the metrics that rest on held-out items' places.
-    fn lists(&self, compute: &Compute) -> Result<[Vec<f64>; 2]> {
-        let (model, mut scores) = (&self.cases[0].expected, Vec::new());
-        let query = Query { compute: compute.clone(), ..Query::default() };
-        for list in model.recommend_many(Side::Users, None, &query, &())? {
-            scores.extend(list?.1.iter().map(|line| line.score));
-        }
-        let ranking = model.evaluate(self.timed.clone(), &RankingOptions::default(), compute, &())?.ranking;
-        Ok([scores, ranking.iter().flat_map(|found| [found.model.map, found.model.ndcg]).flatten().collect()])
+        let cases: Vec<Case> = cases.into_iter().map(case).collect::<Result<_>>()?;
+        Ok(Self { lists: lists(&cases[0].expected, &timed, &reference)?, cases, timed })
     }
 
     /// The worst relative error of a row or a list, and the seconds that an iteration takes.
@@ -103,7 +101,8 @@ impl Trial {
                 worst = errors.fold(worst, f64::max);
             }
         }
-        for (found, expected) in self.lists(compute)?.iter().zip(&self.lists) {
+        for (found, expected) in lists(&self.cases[0].expected, &self.timed, compute)?.iter().zip(&self.lists)
+        {
             worst = worst.max(relative_error(found, expected));
         }
         if worst > TOLERANCE {

@@ -21,6 +21,7 @@ mod text;
 pub use builder::RatingsBuilder;
 pub use duplicates::Duplicates;
 pub use escape::{escape_cell, unescape_cell};
+pub(crate) use formats::starts_as_model;
 pub use ids::{Ids, Texts, id_order};
 pub use options::ReadOptions;
 pub use ratings::{Ratings, Times};

@@ -69,7 +69,7 @@ impl Model {
         let read = path.is_file() && File::open(path).and_then(|mut file| file.read_exact(&mut head)).is_ok();
         let named =
             path.extension().is_some_and(|extension| extension == "als" || extension == "safetensors");
-        named || (read && head.ends_with(b"\0\0\0\0{\""))
+        named || (read && crate::data::starts_as_model(&head))
     }
 
     /// Fails if saving to `path` would destroy a file that is no model, such as an input.

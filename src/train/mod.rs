@@ -113,8 +113,7 @@ fn train_on(engine: Engine<'_>, ratings: Ratings, split: Split, options: &TrainO
                 })
                 .transpose()
         };
-        parts.note_overlap(&model.catalogue, monitor);
-        let [validation, test] = parts.held_out(&model.catalogue);
+        let [validation, test] = parts.to_measure(&model.catalogue, monitor);
         Ok((Pairs::training(&model.catalogue).rmse(&model), [measure(validation)?, measure(test)?]))
     })?;
     let (data, settings) =

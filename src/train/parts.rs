@@ -94,7 +94,7 @@ impl Parts {
     }
 
     /// The validation and test pairs, if any, for models of `catalogue`.
-    pub fn held_out(&self, catalogue: &Catalogue) -> [Option<Pairs>; 2] {
+    fn held_out(&self, catalogue: &Catalogue) -> [Option<Pairs>; 2] {
         let pairs = |part: &Entries| {
             (!part.is_empty()).then(|| Pairs::new([&self.ids[0], &self.ids[1]], part, catalogue))
         };
@@ -126,16 +126,20 @@ impl Parts {
         entries
     }
 
-    /// Tells the user if a separate test set repeats ratings that `trained` has.
-    pub fn note_overlap(&self, trained: &Catalogue, monitor: &dyn Monitor) {
-        let Some(test) = &self.separate else { return };
-        if let seen @ 1.. = Pairs::new([&test.users, &test.items], &test.entries, trained).seen(trained) {
+    /// The validation and test pairs on which to measure a fit to `trained`. It tells the user if
+    /// a separate test set repeats training pairs.
+    pub fn to_measure(&self, trained: &Catalogue, monitor: &dyn Monitor) -> [Option<Pairs>; 2] {
+        let [validation, test] = self.held_out(trained);
+        if let (Some(_), Some(test)) = (&self.separate, &test)
+            && let seen @ 1.. = test.seen(trained)
+        {
             monitor.note(&format!(
                 "{} of the {} test ratings are of pairs in the training data: they flatter RMSE, and never appear in lists",
                 grouped(seen),
-                grouped(test.entries.len())
+                grouped(self.report.split.test)
             ));
         }
+        [validation, test]
     }
 
     /// Tells the user how the data differs from that of the model that training continues from.

@@ -168,8 +168,7 @@ impl<'a> Search<'a> {
         }
         let mut fitter =
             timed(&mut seconds.fit, || Fitter::load(engine, entries, &parts, &options.settings))?;
-        parts.note_overlap(fitter.catalogue(), monitor);
-        let [Some(validation), test] = parts.held_out(fitter.catalogue()) else {
+        let [Some(validation), test] = parts.to_measure(fitter.catalogue(), monitor) else {
             bail!(
                 Data,
                 "{} rating(s) are too few to validate on; hold out more with --split",

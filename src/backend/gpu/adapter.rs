@@ -37,7 +37,8 @@ pub fn adapters() -> Vec<Adapter> {
 /// The adapters that `options` allow, best first. There is at least one.
 pub(super) fn choose(options: &Options) -> Result<Vec<(Adapter, wgpu::Adapter)>> {
     let mut found = discover();
-    if options.hardware_only && found.iter().all(|(about, _)| about.software) {
+    let has_hardware = found.iter().any(|(about, _)| !about.software);
+    if options.hardware_only && !has_hardware {
         bail!(NotFound, "no hardware GPU was found");
     }
     if found.is_empty() {
@@ -48,7 +49,6 @@ pub(super) fn choose(options: &Options) -> Result<Vec<(Adapter, wgpu::Adapter)>>
         );
     }
     // A software adapter is no stand-in for a GPU that fails to open: the CPU back end is far faster.
-    let has_hardware = found.iter().any(|(about, _)| !about.software);
     if options.hardware_only || (has_hardware && options.device.is_none()) {
         found.retain(|(about, _)| !about.software);
     }

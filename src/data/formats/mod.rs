@@ -28,6 +28,11 @@ const FOREIGN: [(&[u8], &str); 12] = [
     (b"<?xml", "is XML; export it as CSV"),
 ];
 
+/// Whether a file starts as a model does: with a small 64-bit length, and then a JSON object.
+pub(crate) fn starts_as_model(head: &[u8]) -> bool {
+    head.get(4..10) == Some(b"\0\0\0\0{\"")
+}
+
 /// Reads one file, already out of any gzip or zip, into `collector`.
 pub(super) fn read(file: Opened<'_>, collector: &mut Collector<'_>) -> Result<()> {
     let name = file.name.clone();
@@ -40,7 +45,7 @@ pub(super) fn read(file: Opened<'_>, collector: &mut Collector<'_>) -> Result<()
     if file.head.get(257..263).is_some_and(|magic| magic == b"ustar\0" || magic == b"ustar ") {
         bail!(Data, "{name} is a tar archive; unpack it and give the folder");
     }
-    if file.head.get(4..).is_some_and(|rest| rest.starts_with(b"\0\0\0\0{\"")) {
+    if starts_as_model(&file.head) {
         bail!(
             Data,
             "{name} is a model, not data; give the ratings here, and a model to continue from with --init"
