@@ -1,11 +1,12 @@
 //! The one error type: a kind for programs, and a message with cause and remedy for people.
 
-use std::{io, path::Path};
+use std::{fmt, io, path::Path};
 
 /// The result of any call that can fail.
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
-/// What went wrong, and what to do about it.
+/// What went wrong, and what to do about it. The message names settings as Rust does, and
+/// [`Spelling`](crate::Spelling) writes them another way.
 #[derive(Debug, Clone, thiserror::Error)]
 #[error("{message}")]
 pub struct Error {
@@ -73,16 +74,38 @@ macro_rules! bail {
 }
 pub(crate) use bail;
 
-/// A user's text as it goes into a message: quoted, on one line, and cut short if long.
+/// A user's text as it goes into a message: quoted, on one line, and cut short if long. Backticks
+/// are escaped, so that no front end takes a part of it for a setting.
 pub(crate) fn quoted(text: &str) -> String {
     const SHOWN: usize = 80;
-    match text.char_indices().nth(SHOWN) {
+    let quoted = match text.char_indices().nth(SHOWN) {
         Some((end, _)) => format!("{:?}...", &text[..end]),
         None => format!("{text:?}"),
-    }
+    };
+    quoted.replace('`', "\\`")
 }
 
 /// A count with thousands separators: `1,000,209`.
 pub(crate) fn grouped(count: usize) -> String {
-    indicatif::HumanCount(count as u64).to_string()
+    let mut digits = count.to_string();
+    for at in (1..digits.len()).rev().skip(2).step_by(3) {
+        digits.insert(at, ',');
+    }
+    digits
+}
+
+/// Shows a size as `512 B` or `1.50 MiB`.
+#[derive(Clone, Copy)]
+pub(crate) struct HumanBytes(pub u64);
+
+impl fmt::Display for HumanBytes {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self.0.max(1).ilog2() / 10 {
+            0 => write!(f, "{} B", self.0),
+            power => {
+                let prefix = char::from(b"KMGTPE"[power as usize - 1]);
+                write!(f, "{:.2} {prefix}iB", self.0 as f64 / (1u64 << (10 * power)) as f64)
+            }
+        }
+    }
 }

@@ -1,5 +1,11 @@
 //! A dense row-major matrix with one vector per user or item.
 
+use ndarray::{ArrayView2, ArrayViewMut2, linalg::general_mat_mul};
+use rayon::prelude::*;
+
+/// Vectors in one task of a product. It is fixed, so that the bits do not depend on the threads.
+const TASK: usize = 512;
+
 /// `len` vectors of `width` numbers. With biases, the last number of each is its bias.
 #[derive(Debug, Clone, PartialEq)]
 pub struct Factors {
@@ -59,4 +65,26 @@ impl Factors {
     pub fn values_mut(&mut self) -> &mut [f32] {
         &mut self.values
     }
+
+    /// As a matrix.
+    pub fn view(&self) -> ArrayView2<'_, f32> {
+        matrix(&self.values, self.width)
+    }
+
+    /// Each vector times `right`, which has a row for each of its numbers.
+    pub fn times(&self, right: &Self) -> Self {
+        let mut product = Self::zeros(self.len(), right.width);
+        let tasks = product.values.par_chunks_mut(TASK * right.width);
+        tasks.zip(self.values.par_chunks(TASK * self.width)).for_each(|(product, left)| {
+            let left = matrix(left, self.width);
+            let mut product =
+                ArrayViewMut2::from_shape((left.nrows(), right.width), product).expect("whole rows");
+            general_mat_mul(1.0, &left, &right.view(), 0.0, &mut product);
+        });
+        product
+    }
+}
+
+fn matrix(values: &[f32], width: usize) -> ArrayView2<'_, f32> {
+    ArrayView2::from_shape((values.len() / width, width), values).expect("whole rows")
 }

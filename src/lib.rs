@@ -21,10 +21,12 @@
 
 mod atomic;
 mod backend;
+#[cfg(feature = "cli")]
 mod cli;
 mod data;
 mod error;
 mod factors;
+mod ids;
 mod limits;
 mod metrics;
 mod model;
@@ -34,12 +36,15 @@ mod pages;
 mod panics;
 mod recommend;
 mod settings;
+mod side;
 mod sparse;
+mod spelling;
 mod stats;
 mod train;
 mod tune;
 
-pub use backend::{BackendKind, Compute, Side};
+pub use backend::{BackendKind, Compute};
+#[cfg(feature = "cli")]
 pub use cli::run_command;
 pub use data::{Ratings, RatingsBuilder, ReadOptions, Split, SplitBy, Summary};
 pub use error::{Error, ErrorKind, Result};
@@ -48,6 +53,8 @@ pub use model::{ExportFormat, Model};
 pub use monitor::{Event, Monitor};
 pub use recommend::{Query, Reason, Scored, Subject};
 pub use settings::{Preset, Settings, Solver};
+pub use side::Side;
+pub use spelling::Spelling;
 pub use train::{DataReport, Seconds, SplitSizes, TrainOptions, TrainReport, Trained, train};
 pub use tune::{CurvePoint, Grid, Trial, TuneReport, Tuned, tune};
 
@@ -61,6 +68,7 @@ pub mod internals {
     }
     pub mod data {
         pub use crate::data::*;
+        pub use crate::ids::{Ids, Texts};
     }
     pub mod limits {
         pub use crate::limits::*;

@@ -1,7 +1,6 @@
 //! The stated limits, and the check that a job fits in memory before it starts.
 
-use crate::error::{Result, bail};
-use indicatif::HumanBytes;
+use crate::error::{HumanBytes, Result, bail};
 use std::{fs, path::Path};
 
 /// The largest rank.

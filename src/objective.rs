@@ -2,7 +2,8 @@
 //! and its defaults in [`Settings`].
 
 use crate::backend::{Equation, Weights};
-use crate::data::{Duplicates, Texts};
+use crate::data::Duplicates;
+use crate::ids::Texts;
 use crate::stats::{self, Spread};
 use crate::{Preset, Result, Settings, factors::Factors, sparse::Rows};
 use rand::{RngExt, SeedableRng, rngs::Xoshiro256PlusPlus};
@@ -138,6 +139,7 @@ impl Objective {
         Equation {
             w: w as f32,
             gram: None,
+            prior: None,
             weights: Weights { a: a.map(|v| v as f32), b: b.map(|v| v as f32), positive_only: implicit },
             ridge: (0..rows.len())
                 .map(|row| (lambda * lambda_times(rows.row(row).1) + base) as f32)

@@ -6,7 +6,8 @@ use crate::limits::MAX_RANK;
 use serde::{Deserialize, Serialize};
 
 /// A family of objectives and defaults. `docs/training.md` has each one's equation.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(feature = "cli", derive(clap::ValueEnum))]
 #[serde(rename_all = "lowercase")]
 #[non_exhaustive]
 pub enum Preset {
@@ -22,7 +23,8 @@ pub enum Preset {
 }
 
 /// How each row's system is solved.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(feature = "cli", derive(clap::ValueEnum))]
 #[serde(rename_all = "lowercase")]
 #[non_exhaustive]
 pub enum Solver {
@@ -89,26 +91,26 @@ impl Settings {
     pub(crate) fn resolved(&self) -> Result<Self> {
         let implicit = self.implicit || matches!(self.preset, Preset::Implicit | Preset::Ials);
         if !(1..=MAX_RANK).contains(&self.rank) {
-            bail!(Settings, "--rank is {}; it must be from 1 to {MAX_RANK}", self.rank);
+            bail!(Settings, "`rank` is {}; it must be from 1 to {MAX_RANK}", self.rank);
         }
         if self.iters == 0 {
-            bail!(Settings, "--iters is 0; it must be at least 1");
+            bail!(Settings, "`iters` is 0; it must be at least 1");
         }
-        for (flag, weight) in
-            [("lambda", self.lambda), ("lambda-base", self.lambda_base), ("alpha", self.alpha)]
+        for (name, weight) in
+            [("lambda", self.lambda), ("lambda_base", self.lambda_base), ("alpha", self.alpha)]
         {
             if let Some(weight) = weight.filter(|weight| !(0.0..=MAX_WEIGHT).contains(weight)) {
-                bail!(Settings, "--{flag} is {weight:?}; it must be a number from 0 to {MAX_WEIGHT:e}");
+                bail!(Settings, "`{name}` is {weight:?}; it must be a number from 0 to {MAX_WEIGHT:e}");
             }
         }
         if self.alpha.is_some() && !implicit {
-            bail!(Settings, "--alpha applies to implicit data only; add --implicit or leave it out");
+            bail!(Settings, "`alpha` applies to implicit data only; add `implicit=true` or leave it out");
         }
         if !(1..=MAX_CG_STEPS).contains(&self.cg_steps) {
-            bail!(Settings, "--cg-steps is {}; it must be from 1 to {MAX_CG_STEPS}", self.cg_steps);
+            bail!(Settings, "`cg_steps` is {}; it must be from 1 to {MAX_CG_STEPS}", self.cg_steps);
         }
         if self.nonnegative && self.solver == Solver::Cg {
-            bail!(Settings, "--solver cg cannot keep factors non-negative; leave out it or --nonnegative");
+            bail!(Settings, "`solver=cg` cannot keep factors non-negative; leave out it or `nonnegative`");
         }
         let (lambda, lambda_base, alpha) = match (self.preset, implicit) {
             (Preset::Default, false) => (0.05, 5.0, 0.0),

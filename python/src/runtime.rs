@@ -1,6 +1,6 @@
 //! Running Rust work for Python: without the GIL, open to Ctrl-C, and with ordinary exceptions.
 
-use als_gpu::{Error, ErrorKind, Event, Monitor};
+use als_gpu::{Error, ErrorKind, Event, Monitor, Spelling};
 use pyo3::exceptions::*;
 use pyo3::prelude::*;
 use rayon::{ThreadPool, ThreadPoolBuilder};
@@ -13,16 +13,12 @@ use std::time::Duration;
 const POLL: Duration = Duration::from_millis(50);
 
 pub fn exception(error: Error) -> PyErr {
-    let message = error.to_string();
+    let message = Spelling::Python.apply(&error.to_string());
     match error.kind() {
         ErrorKind::Settings | ErrorKind::Data | ErrorKind::Model => PyValueError::new_err(message),
         ErrorKind::NotFound => PyFileNotFoundError::new_err(message),
         ErrorKind::Io => PyOSError::new_err(message),
-        ErrorKind::UnknownId => PyKeyError::new_err(
-            message
-                .replace("`recommend --ratings FILE`", "recommend(ratings=...)")
-                .replace("--fallback-popular", "popular()"),
-        ),
+        ErrorKind::UnknownId => PyKeyError::new_err(message),
         ErrorKind::Numerical => PyArithmeticError::new_err(message),
         ErrorKind::Limit => PyMemoryError::new_err(message),
         ErrorKind::Cancelled => PyKeyboardInterrupt::new_err(message),
@@ -60,7 +56,7 @@ struct Relay<'a> {
 impl Monitor for Relay<'_> {
     fn event(&self, event: Event<'_>) {
         let message = match event {
-            Event::Note(text) => ("note", text.into(), 0, None),
+            Event::Note(text) => ("note", Spelling::Python.apply(text), 0, None),
             Event::Download { name, done, total, .. } => ("download", name.into(), done, total),
             Event::Fit { done, total, .. } => ("fit", "training".into(), done as u64, Some(total as u64)),
             _ => return,

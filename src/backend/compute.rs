@@ -6,7 +6,8 @@ use serde::Serialize;
 use std::{fmt, sync::Arc};
 
 /// A back end, or the rule for choosing one.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, clap::ValueEnum)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize)]
+#[cfg_attr(feature = "cli", derive(clap::ValueEnum))]
 #[serde(rename_all = "lowercase")]
 #[non_exhaustive]
 pub enum BackendKind {
@@ -65,10 +66,10 @@ impl Compute {
     /// Fails if the choices are out of range or contradict each other.
     pub(crate) fn check(&self) -> Result<()> {
         if let Some(threads) = self.threads.filter(|threads| !(1..=MAX_THREADS).contains(threads)) {
-            bail!(Settings, "--threads is {threads}; it must be from 1 to {MAX_THREADS}");
+            bail!(Settings, "`threads` is {threads}; it must be from 1 to {MAX_THREADS}");
         }
         if self.device.is_some() && matches!(self.backend, BackendKind::Cpu | BackendKind::Reference) {
-            bail!(Settings, "--device names a GPU, but --backend is {}; leave one of them out", self.backend);
+            bail!(Settings, "`device` names a GPU, but `backend` is {}; leave one of them out", self.backend);
         }
         Ok(())
     }
@@ -80,7 +81,7 @@ impl Compute {
             None => Ok(Threads(None)),
             Some(count) => match ThreadPoolBuilder::new().num_threads(count).build() {
                 Ok(pool) => Ok(Threads(Some(Arc::new(pool)))),
-                Err(cause) => bail!(Limit, "cannot start {count} threads: {cause}; lower --threads"),
+                Err(cause) => bail!(Limit, "cannot start {count} threads: {cause}; lower `threads`"),
             },
         }
     }
@@ -92,7 +93,7 @@ pub(crate) fn start_global_threads(threads: Option<usize>) -> Result<()> {
     match ThreadPoolBuilder::new().num_threads(threads.unwrap_or(0)).build_global() {
         // An error with no source says only that the pool was started before.
         Err(cause) if std::error::Error::source(&cause).is_some() => {
-            bail!(Limit, "cannot start threads: {cause}; lower --threads")
+            bail!(Limit, "cannot start threads: {cause}; lower `threads`")
         }
         _ => Ok(()),
     }

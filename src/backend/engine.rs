@@ -5,7 +5,7 @@ use super::gpu::{self, Gpu};
 use super::reference::{self, Reference};
 use super::{Backend, BackendKind, Compute, Equation, Queries, Ranked, Side, Threads, cpu::Cpu};
 use crate::error::{ErrorKind, Result, bail, quoted};
-use crate::{Monitor, data::Ids, factors::Factors, sparse::Rows};
+use crate::{Monitor, factors::Factors, ids::Ids, sparse::Rows};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
@@ -111,13 +111,13 @@ impl<'m> Engine<'m> {
     /// Sets a side's rows, and the ids by which errors name them.
     pub fn set_rows(&mut self, side: Side, rows: Arc<Rows>, ids: Arc<Ids>) -> Result<()> {
         self.back_up()?;
-        self.rows[side as usize] = Some((rows.clone(), ids));
+        self.rows[side] = Some((rows.clone(), ids));
         self.attempt(|engine| engine.backend.set_rows(side, rows.clone()))
     }
 
     /// Lets go of both sides' rows, so that their memory can be used for something else.
     pub fn release_rows(&mut self) -> Result<()> {
-        for side in [Side::Users, Side::Items] {
+        for side in Side::BOTH {
             self.set_rows(side, Arc::new(Rows::new(0)), Arc::default())?;
         }
         Ok(())
@@ -127,7 +127,7 @@ impl<'m> Engine<'m> {
     pub fn set_equation(&mut self, side: Side, equation: Equation) -> Result<()> {
         self.back_up()?;
         let equation = Arc::new(equation);
-        self.equations[side as usize] = Some(equation.clone());
+        self.equations[side] = Some(equation.clone());
         self.attempt(|engine| engine.backend.set_equation(side, equation.clone()))
     }
 
@@ -137,14 +137,14 @@ impl<'m> Engine<'m> {
         let Some(backup) = &mut self.backup else {
             return self.threads.install(|| self.backend.set_factors(side, factors));
         };
-        backup.factors[side as usize] = Some(factors.clone());
+        backup.factors[side] = Some(factors.clone());
         self.attempt(|engine| engine.backend.set_factors(side, factors.clone()))
     }
 
     /// A copy of a side's vectors.
     pub fn factors(&mut self, side: Side) -> Result<Factors> {
         self.back_up()?;
-        match self.backup.as_ref().and_then(|backup| backup.factors[side as usize].clone()) {
+        match self.backup.as_ref().and_then(|backup| backup.factors[side].clone()) {
             Some(factors) => Ok(factors),
             None => self.attempt(|engine| Ok(engine.backend.factors(side)?.into_owned())),
         }
@@ -189,8 +189,8 @@ impl<'m> Engine<'m> {
         if hard.is_empty() {
             return Ok(0);
         }
-        let (rows, ids) = self.rows[side as usize].as_ref().expect("set before use");
-        let equation = self.equations[side as usize].as_ref().expect("set before use");
+        let (rows, ids) = self.rows[side].as_ref().expect("set before use");
+        let equation = self.equations[side].as_ref().expect("set before use");
         // A failed row's vector is no place for conjugate gradients to start: solve it exactly.
         let solved = reference::solve_exactly(&hard, rows, equation, &*self.backend.factors(side.other())?);
         let mut values = Vec::new();
@@ -201,13 +201,13 @@ impl<'m> Engine<'m> {
                 None if equation.ridge[row as usize] == 0.0 => bail!(
                     Numerical,
                     "{} has no unique solution: its {} rating(s) do not determine all its factors, and nothing \
-                     regularises them; raise --lambda above 0",
+                     regularises them; raise `lambda` above 0",
                     name(),
                     rows.row(row as usize).0.len()
                 ),
                 None => bail!(
                     Numerical,
-                    "the factors of {} do not fit in 32-bit floats; rescale the values, lower --alpha or raise --lambda",
+                    "the factors of {} do not fit in 32-bit floats; rescale the values, lower `alpha` or raise `lambda`",
                     name()
                 ),
             }
@@ -245,11 +245,11 @@ impl<'m> Engine<'m> {
 
     fn move_to_cpu(&mut self, backup: Backup) -> Result<()> {
         self.backend = Box::new(Cpu::new()?);
-        for (side, factors) in [Side::Users, Side::Items].into_iter().zip(backup.factors) {
-            if let Some((rows, _)) = &self.rows[side as usize] {
+        for (side, factors) in Side::BOTH.into_iter().zip(backup.factors) {
+            if let Some((rows, _)) = &self.rows[side] {
                 self.backend.set_rows(side, rows.clone())?;
             }
-            if let Some(equation) = &self.equations[side as usize] {
+            if let Some(equation) = &self.equations[side] {
                 self.backend.set_equation(side, equation.clone())?;
             }
             if let Some(factors) = factors {

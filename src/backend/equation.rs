@@ -1,10 +1,12 @@
 //! The one system that every kind of ALS solves for each row:
 //!
 //! ```text
-//! (w·YᵀY + Σ a·y yᵀ + diag(d)) x = Σ b·y
+//! (w·YᵀY + Σ a·y yᵀ + diag(d)) x = Σ b·y + d∘m
 //! ```
 //!
 //! The sums run over the row's entries, and `y` is the other side's vector for the entry.
+
+use super::Prior;
 
 /// How an entry's value `v` becomes its weights `a` and `b`. Keeping this a formula, and not two
 /// more arrays, keeps a rating at eight bytes a side and lets `tune` upload the ratings once.
@@ -47,7 +49,7 @@ impl Method {
 
 /// The system for all rows of one side.
 ///
-/// A row whose right-hand side is all zeros (an empty row, a row of dislikes) has the solution
+/// A row whose right-hand side is all zeros (an empty row or a row of dislikes, with no prior) has the solution
 /// zero, under every method and even if its matrix is singular.
 #[derive(Debug, Clone, PartialEq)]
 pub struct Equation {
@@ -63,6 +65,8 @@ pub struct Equation {
     /// With `Some(d)`, the last column of both sides is a bias with ridge `d`. Then `y` has 1 in
     /// that place, `b` is less the other side's bias, `a` is 1 and `w` is 0.
     pub bias: Option<f32>,
+    /// Each row's `m`; zero if there is none.
+    pub prior: Option<Prior>,
     /// How to solve it.
     pub method: Method,
 }

@@ -6,6 +6,7 @@ pub mod cpu;
 mod engine;
 mod equation;
 pub mod gpu;
+mod prior;
 mod ranking;
 pub mod reference;
 
@@ -13,37 +14,11 @@ pub(crate) use compute::start_global_threads;
 pub use compute::{BackendKind, Compute, Threads};
 pub use engine::Engine;
 pub use equation::{CG_FLOOR, Equation, Method, PIVOT_FLOOR, Weights};
+pub use prior::{Noise, Prior};
 pub use ranking::{Hit, Queries, Ranked};
 
-use crate::{Monitor, Result, factors::Factors, sparse::Rows};
+use crate::{Monitor, Result, Side, factors::Factors, sparse::Rows};
 use std::{borrow::Cow, sync::Arc};
-
-/// Which half of a model.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Side {
-    /// The rows of the rating matrix.
-    Users = 0,
-    /// Its columns.
-    Items = 1,
-}
-
-impl Side {
-    /// The opposite half.
-    pub fn other(self) -> Self {
-        match self {
-            Self::Users => Self::Items,
-            Self::Items => Self::Users,
-        }
-    }
-
-    /// "user" or "item".
-    pub(crate) fn noun(self) -> &'static str {
-        match self {
-            Self::Users => "user",
-            Self::Items => "item",
-        }
-    }
-}
 
 /// A device that holds both sides' rows and factors, and solves one side from the other.
 ///

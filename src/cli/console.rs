@@ -1,7 +1,7 @@
 //! Standard error: notes, errors and the progress bar. Also Ctrl-C.
 
 use super::output::printable;
-use crate::{Event, Monitor};
+use crate::{Event, Monitor, Spelling};
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use std::io::{self, Write};
 use std::sync::Mutex;
@@ -35,12 +35,12 @@ impl Console {
 
     pub fn note(&self, text: &str) {
         if !self.quiet {
-            self.print(&printable(text));
+            self.print(&printable(&Spelling::Command.apply(text)));
         }
     }
 
     pub fn error(&self, error: &dyn std::fmt::Display) {
-        let text = error.to_string();
+        let text = Spelling::Command.apply(&error.to_string());
         self.print(&format!("error: {}", text.split('\n').map(printable).collect::<Vec<_>>().join("\n")));
     }
 

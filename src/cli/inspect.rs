@@ -42,8 +42,7 @@ pub fn info(path: &Path, read: &ReadFlags, format: Format, console: &Console) ->
 }
 
 fn describe_model(model: &Model, format: Format) -> Outcome {
-    let (ratings, [users, items]) =
-        (model.catalogue.ratings(), [Side::Users, Side::Items].map(|side| model.ids(side).len()));
+    let (ratings, [users, items]) = (model.catalogue.ratings(), Side::BOTH.map(|side| model.ids(side).len()));
     let (titles, range) = (
         model.catalogue.titles.iter().filter(|title| !title.is_empty()).count(),
         model.objective.scale.range,

@@ -1,8 +1,9 @@
 //! Building [`Ratings`] from a program's own data.
 
 use super::intern::Interner;
-use super::{Ids, Ratings, Texts, Times};
+use super::{Ratings, Times};
 use crate::error::{Error, ErrorKind, Result, bail, grouped, quoted};
+use crate::ids::{Ids, Texts};
 use crate::limits::{MAX_ID, MAX_IDS, check_memory, reserve};
 use crate::sparse::Entries;
 use rayon::prelude::*;

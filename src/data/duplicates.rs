@@ -175,7 +175,7 @@ impl Search<'_> {
                     bail!(
                         Data,
                         "{} have different ratings, and the latest cannot be told: {why}. \
-                         To keep the last in the file instead, leave the time out of --columns",
+                         To keep the last in the file instead, leave the time out of `columns`",
                         pair(row)
                     )
                 }

@@ -3,8 +3,8 @@
 //! A small whole number in its usual spelling is its own code, so most files need no hashing.
 //! Any other id is kept as text, and its code is [`FIRST_TEXT`] plus its order of arrival.
 
-use super::{Ids, Texts};
 use crate::error::{Result, bail, grouped};
+use crate::ids::{Ids, Texts};
 use crate::limits::{MAX_IDS, check_memory};
 use hashbrown::{DefaultHashBuilder, HashTable};
 use rayon::prelude::*;

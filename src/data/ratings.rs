@@ -1,6 +1,6 @@
 //! A table of ratings in memory.
 
-use super::{Ids, Texts};
+use crate::ids::{Ids, Texts};
 use crate::{Error, sparse::Entries};
 
 /// When each rating was made.

@@ -175,7 +175,7 @@ pub fn read_personal(
         let (count, first, second) = (grouped(users.len()), quoted(users.get(0)), quoted(users.get(1)));
         bail!(
             Data,
-            "{name} has ratings by {count} users ({first}, {second}...), not one; keep one's, or take all with --columns ITEM,RATING"
+            "{name} has ratings by {count} users ({first}, {second}...), not one; keep one's, or take all with `columns=ITEM,RATING`"
         );
     }
     if table.values.is_empty() && !implicit {

@@ -17,7 +17,8 @@ pub struct Split {
 }
 
 /// What decides a rating's part.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, clap::ValueEnum)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+#[cfg_attr(feature = "cli", derive(clap::ValueEnum))]
 #[non_exhaustive]
 pub enum SplitBy {
     /// Chance, over all ratings.
@@ -40,14 +41,14 @@ impl FromStr for Split {
             _ if text == "none" => return Ok(Self::NONE),
             Some(&[train, test]) => [train, 0.0, test],
             Some(&[train, validation, test]) => [train, validation, test],
-            _ => bail!(Settings, "--split is {}; write it as 90/10, 80/10/10 or none", quoted(text)),
+            _ => bail!(Settings, "`split` is {}; write it as 90/10, 80/10/10 or none", quoted(text)),
         };
         let total: f64 = shares.iter().sum();
         let whole = [1.0, 100.0].iter().any(|whole| (total - whole).abs() < 1e-9);
         if !(whole && shares[0] > 0.0 && shares.iter().all(|&share| share >= 0.0)) {
             bail!(
                 Settings,
-                "--split is {}; its parts must add up to 100, and the first be above 0",
+                "`split` is {}; its parts must add up to 100, and the first be above 0",
                 quoted(text)
             );
         }
@@ -123,7 +124,7 @@ impl Ratings {
             Times::Unreadable(error) => Err(error.clone()),
             Times::Absent => bail!(
                 Data,
-                "{} has no times to split by; name their column with --columns, or use --split-by random",
+                "{} has no times to split by; name their column with `columns`, or use `split_by=random`",
                 self.source
             ),
         }
@@ -143,7 +144,7 @@ impl Ratings {
             }
             SplitBy::TimestampDigit => {
                 if split.shares.iter().any(|share| (share * 10.0 - (share * 10.0).round()).abs() > 1e-9) {
-                    bail!(Settings, "--split-by timestamp-digit needs a --split in tens, such as 60/20/20");
+                    bail!(Settings, "`split_by=timestamp-digit` needs a `split` in tens, such as 60/20/20");
                 }
                 let firsts = split.cuts(10).map(|digit| Some(digit as i64));
                 self.times()?
@@ -163,7 +164,7 @@ impl Ratings {
         if !parts.contains(&0) {
             bail!(
                 Data,
-                "the split leaves none of {} for training; use another --split or --split-by",
+                "the split leaves none of {} for training; use another `split` or `split_by`",
                 self.source
             );
         }

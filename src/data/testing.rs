@@ -3,8 +3,9 @@
 use super::read::{read_bytes, read_table};
 use super::source::Source;
 use super::table::{Kind, Request, Role};
-use super::{Duplicates, Ids, Ratings, ReadOptions, Texts, Times};
+use super::{Duplicates, Ratings, ReadOptions, Times};
 use crate::error::Result;
+use crate::ids::{Ids, Texts};
 use crate::monitor::{Event, Monitor};
 use crate::sparse::Entries;
 

@@ -2,6 +2,7 @@
 
 use super::Pairs;
 use crate::Model;
+use crate::Side;
 use rayon::prelude::*;
 use serde::Serialize;
 
@@ -52,7 +53,8 @@ impl Pairs {
             let mut sums = Sums::default();
             for (row, &user) in (chunk * CHUNK..).zip(users) {
                 for (item, value) in self.rows.entries(row) {
-                    let (item, target) = (self.known[1][item as usize], model.objective.target(value));
+                    let (item, target) =
+                        (self.known[Side::Items][item as usize], model.objective.target(value));
                     let error = model.predict_at(user, item) - target;
                     if user.is_some() && item.is_some() {
                         sums.scored += 1;
@@ -66,7 +68,7 @@ impl Pairs {
             }
             sums
         };
-        let parts: Vec<Sums> = self.known[0].par_chunks(CHUNK).enumerate().map(sum_chunk).collect();
+        let parts: Vec<Sums> = self.known[Side::Users].par_chunks(CHUNK).enumerate().map(sum_chunk).collect();
         let total = |field: fn(&Sums) -> f64| parts.iter().map(field).sum::<f64>();
         let (all, scored) = (self.rows.values().len(), parts.iter().map(|sums| sums.scored).sum());
         let mean = |field| (scored > 0).then(|| total(field) / scored as f64);

@@ -100,13 +100,13 @@ impl Pairs {
             let seen = model.catalogue.history.row(user? as usize).0;
             let relevant = self.rows.entries(row).filter(|entry| is_relevant(entry.1));
             let mut targets: Vec<u32> =
-                relevant.filter_map(|entry| self.known[1][entry.0 as usize]).collect();
+                relevant.filter_map(|entry| self.known[Side::Items][entry.0 as usize]).collect();
             targets.dedup();
             let relevant = targets.len();
             targets.retain(|item| seen.binary_search(item).is_err());
             (relevant > 0).then_some(Judged { user: user?, relevant, targets })
         };
-        self.known[0].iter().enumerate().filter_map(judge).collect()
+        self.known[Side::Users].iter().enumerate().filter_map(judge).collect()
     }
 }
 
@@ -117,7 +117,7 @@ fn measure(
     k: usize,
     engine: &mut Engine<'_>,
 ) -> Result<ListMetrics> {
-    let items = model.factors[1].len();
+    let items = model.factors[Side::Items].len();
     engine.set_candidates(vectors.candidates(model, Side::Items, 0..items as u32))?;
     let (mut sums, mut listed) = ([0.0; 5], vec![false; items]);
     for batch in judged.chunks(batch_size(k.min(items))) {
@@ -126,8 +126,8 @@ fn measure(
             skip.push(model.catalogue.history.entries(judged.user as usize));
             targets.push(judged.targets.iter().map(|&item| (item, 1.0)));
         }
-        let queries =
-            vectors.queries(model, batch.iter().map(|judged| model.factors[0].row(judged.user as usize)));
+        let queries = vectors
+            .queries(model, batch.iter().map(|judged| model.factors[Side::Users].row(judged.user as usize)));
         let mut ranked = engine.rank(Queries {
             vectors: &queries,
             skip: &skip,

@@ -6,9 +6,10 @@ mod lists;
 pub use accuracy::Accuracy;
 pub use lists::{ListMetrics, RankingMetrics};
 
+use crate::Side;
 use crate::backend::Engine;
-use crate::data::Ids;
 use crate::error::{Result, bail, grouped};
+use crate::ids::Ids;
 use crate::model::Catalogue;
 use crate::sparse::{Entries, Rows};
 use crate::{Compute, Model, Monitor, Ratings};
@@ -35,10 +36,10 @@ impl Default for RankingOptions {
 impl RankingOptions {
     pub(crate) fn check(&self) -> Result<()> {
         if self.k == 0 {
-            bail!(Settings, "-k is 0; it must be at least 1");
+            bail!(Settings, "`k` is 0; it must be at least 1");
         }
         if self.threshold.is_some_and(|threshold| !threshold.is_finite()) {
-            bail!(Settings, "--threshold must be a finite number");
+            bail!(Settings, "`threshold` must be a finite number");
         }
         Ok(())
     }
@@ -67,8 +68,16 @@ pub(crate) struct Pairs {
 impl Pairs {
     /// `entries`, which index `ids`, for models of `catalogue`.
     pub fn new(ids: [&Ids; 2], entries: &Entries, catalogue: &Catalogue) -> Self {
-        let rows = Rows::group((ids[0].len(), ids[1].len()), &entries.users, &entries.items, &entries.values);
-        Self { rows: Arc::new(rows), known: [0, 1].map(|side| ids[side].indices_in(&catalogue.ids[side])) }
+        let rows = Rows::group(
+            (ids[Side::Users].len(), ids[Side::Items].len()),
+            &entries.users,
+            &entries.items,
+            &entries.values,
+        );
+        Self {
+            rows: Arc::new(rows),
+            known: Side::BOTH.map(|side| ids[side].indices_in(&catalogue.ids[side])),
+        }
     }
 
     /// The ratings that models of `catalogue` were trained on.
@@ -81,10 +90,11 @@ impl Pairs {
     pub fn seen(&self, catalogue: &Catalogue) -> usize {
         let count = |(row, user): (usize, &Option<u32>)| {
             let history = user.map_or(&[][..], |user| catalogue.history.row(user as usize).0);
-            let items = self.rows.row(row).0.iter().filter_map(|&item| self.known[1][item as usize]);
+            let items =
+                self.rows.row(row).0.iter().filter_map(|&item| self.known[Side::Items][item as usize]);
             items.filter(|item| history.binary_search(item).is_ok()).count()
         };
-        self.known[0].iter().enumerate().map(count).sum()
+        self.known[Side::Users].iter().enumerate().map(count).sum()
     }
 
     /// Accuracy, and with `rank` the quality of the lists too.

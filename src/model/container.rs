@@ -123,10 +123,7 @@ impl<'p, R: Read + Seek> Reader<'p, R> {
     pub fn open(mut input: R, path: &'p Path, accept: impl FnOnce(&str) -> Result<()>) -> Result<Self> {
         let failed = |cause: io::Error| Error::io("read", path, &cause);
         let foreign = || {
-            let message = format!(
-                "{} is not an als-gpu model; make one with `als-gpu train DATA -o MODEL`",
-                path.display()
-            );
+            let message = format!("{} is not an als-gpu model; `train()` makes one", path.display());
             Error::new(ErrorKind::Model, message)
         };
         let mut head = Vec::new();

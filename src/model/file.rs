@@ -5,8 +5,8 @@
 
 use super::container::{self, Reader, Tensor};
 use super::{Catalogue, Model};
-use crate::data::{Ids, Texts, id_order};
 use crate::error::{Error, Result, bail};
+use crate::ids::{Ids, Texts, id_order};
 use crate::objective::Objective;
 use crate::{atomic, factors::Factors, limits, sparse::Rows};
 use serde::{Deserialize, Serialize};
@@ -87,11 +87,12 @@ impl Model {
     fn write(&self, out: &mut dyn Write) -> io::Result<()> {
         let Catalogue { ids, titles, history, item_counts } = &*self.catalogue;
         let wide = |offsets: &[usize]| -> Vec<u64> { offsets.iter().map(|&offset| offset as u64).collect() };
-        let texts = [("user_ids", &**ids[0]), ("item_ids", &**ids[1]), ("titles", titles)];
+        let texts =
+            [("user_ids", &**ids[Side::Users]), ("item_ids", &**ids[Side::Items]), ("titles", titles)];
         let (ends, offsets) = (texts.map(|(_, texts)| wide(texts.parts().1)), wide(history.offsets()));
         let mut tensors = vec![
-            Tensor::matrix("user_factors", self.factors[0].values(), self.objective.width()),
-            Tensor::matrix("item_factors", self.factors[1].values(), self.objective.width()),
+            Tensor::matrix("user_factors", self.factors[Side::Users].values(), self.objective.width()),
+            Tensor::matrix("item_factors", self.factors[Side::Items].values(), self.objective.width()),
             Tensor::vector("history_offsets", &offsets),
             Tensor::vector("history_items", history.indices()),
             Tensor::vector("history_values", history.values()),
@@ -112,11 +113,7 @@ impl Model {
 
 fn open(path: &Path) -> Result<File> {
     if path.is_dir() {
-        bail!(
-            Model,
-            "{} is a folder, not a model file; `als-gpu import` reads exported folders",
-            path.display()
-        );
+        bail!(Model, "{} is a folder, not a model file; `import()` reads exported folders", path.display());
     }
     File::open(path).map_err(|cause| Error::io("read", path, &cause))
 }

@@ -9,8 +9,8 @@ pub use exchange::ExportFormat;
 #[cfg(feature = "internals")]
 pub use file::fuzz_model;
 
-use crate::data::{Ids, Texts};
 use crate::error::{Error, ErrorKind, Result, quoted};
+use crate::ids::{Ids, Texts};
 use crate::{Settings, Side, factors::Factors, objective::Objective, sparse::Rows};
 use std::{collections::BTreeMap, sync::Arc};
 
@@ -75,7 +75,7 @@ impl Model {
 
     /// A side's ids, in the order of [`factors`](Self::factors) and [`biases`](Self::biases).
     pub fn ids(&self, side: Side) -> impl ExactSizeIterator<Item = &str> {
-        self.catalogue.ids[side as usize].iter()
+        self.catalogue.ids[side].iter()
     }
 
     /// An item's title, if it has one.
@@ -114,8 +114,8 @@ impl Model {
 
     pub(crate) fn predict_at(&self, user: Option<u32>, item: Option<u32>) -> f64 {
         let (rank, scale) = (self.settings().rank, &self.objective.scale);
-        let user = user.map(|user| self.factors[0].row(user as usize));
-        let item = item.map(|item| self.factors[1].row(item as usize));
+        let user = user.map(|user| self.factors[Side::Users].row(user as usize));
+        let item = item.map(|item| self.factors[Side::Items].row(item as usize));
         let biases = user.map_or(0.0, |x| self.bias_of(x)) + item.map_or(0.0, |y| self.bias_of(y));
         self.objective.clip(match (user, item) {
             (Some(x), Some(y)) => self.objective.score(dot(&x[..rank], &y[..rank]) + biases),
@@ -135,28 +135,31 @@ impl Model {
     /// Each vector's bias and factors in rating units.
     fn in_rating_units(&self, side: Side) -> impl Iterator<Item = (f64, impl Iterator<Item = f64>)> {
         let (rank, unit) = (self.settings().rank, self.objective.scale.unit);
-        let rows = self.factors[side as usize].rows();
+        let rows = self.factors[side].rows();
         rows.map(move |x| {
             (self.bias_of(x) * unit, x[..rank].iter().map(move |&v| f64::from(v) * unit.sqrt()))
         })
     }
 
     pub(crate) fn id(&self, side: Side, index: u32) -> &str {
-        self.catalogue.ids[side as usize].get(index as usize)
+        self.catalogue.ids[side].get(index as usize)
     }
 
     pub(crate) fn find(&self, side: Side, id: &str) -> Option<u32> {
-        self.catalogue.ids[side as usize].find(id)
+        self.catalogue.ids[side].find(id)
     }
 
     /// The index of an id that must be known.
     pub(crate) fn index(&self, side: Side, id: &str) -> Result<u32> {
         self.find(side, id).ok_or_else(|| {
             let remedy = match side {
-                Side::Users => "for a new person, use `recommend --ratings FILE` with their ratings, or --fallback-popular",
+                Side::Users => "for a new person, give their ratings with `ratings`, or use `popular()`",
                 Side::Items => "only items with a training rating are known",
             };
-            Error::new(ErrorKind::UnknownId, format!("the model has no {} {}; {remedy}", side.noun(), quoted(id)))
+            Error::new(
+                ErrorKind::UnknownId,
+                format!("the model has no {} {}; {remedy}", side.noun(), quoted(id)),
+            )
         })
     }
 

@@ -27,7 +27,7 @@ impl Person {
 }
 
 fn undetermined() -> Error {
-    let message = "these ratings do not determine a finite vector; give more or smaller ones, or train with --lambda above 0";
+    let message = "these ratings do not determine a finite vector; give more or smaller ones, or train with `lambda` above 0";
     Error::new(ErrorKind::Numerical, message)
 }
 
@@ -62,7 +62,7 @@ impl Model {
         });
         let ratings = self.row_of(entries);
         let (row, equation) = self.system_of(&ratings);
-        let vector = reference::solve_exactly(&[0], &row, &equation, &self.factors[1]).remove(0);
+        let vector = reference::solve_exactly(&[0], &row, &equation, &self.factors[Side::Items]).remove(0);
         Ok(Person { ratings, vector: vector.ok_or_else(undetermined)? })
     }
 
@@ -93,13 +93,13 @@ impl Model {
 
     /// A trained user.
     pub(super) fn person(&self, user: u32) -> Result<Person> {
-        self.require_history("--explain")?;
+        self.require_history("`explain`")?;
         let ratings = self.row_of(self.catalogue.history.entries(user as usize));
-        Ok(Person { ratings, vector: self.factors[0].row(user as usize).to_vec() })
+        Ok(Person { ratings, vector: self.factors[Side::Users].row(user as usize).to_vec() })
     }
 
     fn row_of(&self, entries: impl IntoIterator<Item = (u32, f32)>) -> Rows {
-        let mut row = Rows::new(self.factors[1].len());
+        let mut row = Rows::new(self.factors[Side::Items].len());
         row.push(entries);
         row
     }
@@ -125,26 +125,26 @@ impl<'m> Explainer<'m> {
     /// Gives at most `most` reasons for a score.
     pub fn new(model: &'m Model, most: usize) -> Self {
         let (_, equation) = model.system_of(&model.row_of([]));
-        Self { model, most, shared: reference::shared_term(&equation, &model.factors[1]) }
+        Self { model, most, shared: reference::shared_term(&equation, &model.factors[Side::Items]) }
     }
 
     /// For each of `items`, the person's ratings in order of what they add to its score.
     pub fn reasons(&self, person: &Person, items: &[u32]) -> Result<Vec<Vec<Reason<'m>>>> {
         let (model, rank) = (self.model, self.model.settings().rank);
         let (row, equation) = model.system_of(&person.ratings);
-        let system = System::with_shared(&self.shared, &row, 0, &equation, &model.factors[1]);
+        let system = System::with_shared(&self.shared, &row, 0, &equation, &model.factors[Side::Items]);
         // A factor held at zero by its bound takes no part in any score.
         let is_free =
             |(column, &value): (usize, &f32)| !model.settings().nonnegative || column >= rank || value > 0.0;
         let free: Vec<bool> = person.vector.iter().enumerate().map(is_free).collect();
         let y = |item: u32| -> Array1<f64> {
-            let vector = model.factors[1].row(item as usize).iter().enumerate();
+            let vector = model.factors[Side::Items].row(item as usize).iter().enumerate();
             vector.map(|(column, &value)| if column < rank { value.into() } else { 1.0 }).collect()
         };
         let term = |(item, value): (u32, f32)| {
             y(item)
                 * (f64::from(equation.weights.of(value).1)
-                    - model.bias_of(model.factors[1].row(item as usize)))
+                    - model.bias_of(model.factors[Side::Items].row(item as usize)))
         };
         let terms: Vec<Array1<f64>> = row.entries(0).map(term).collect();
         let explain = |&item: &u32| {

@@ -44,7 +44,7 @@ fn filtered(model: &Model, side: Side, query: &Query) -> Result<Vec<u32>> {
         ids.iter().filter_map(|id| model.find(side, id)).for_each(|index| allowed[index as usize] = allow);
     }
     if query.min_ratings > 0 {
-        model.require_history("--min-ratings")?;
+        model.require_history("`min_ratings`")?;
     }
     let count = |index: usize| match side {
         Side::Users => model.catalogue.history.row(index).0.len(),
@@ -165,7 +165,7 @@ impl<'m, 'e> Lister<'m, 'e> {
 impl Asker {
     fn vector<'a>(&'a self, model: &'a Model, side: Side) -> &'a [f32] {
         match self {
-            Self::Known(index) => model.factors[side as usize].row(*index as usize),
+            Self::Known(index) => model.factors[side].row(*index as usize),
             Self::New(person) => &person.vector,
             Self::Stranger => &[],
         }

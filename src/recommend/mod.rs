@@ -185,7 +185,7 @@ impl Model {
         if !self.has_history() {
             bail!(
                 Model,
-                "{purpose} needs the training ratings, which this imported model lacks; `train --init` with them adds them"
+                "{purpose} needs the training ratings, which this imported model lacks; training on them with `init` adds them"
             );
         }
         Ok(())

@@ -27,7 +27,7 @@ impl Vectors {
     pub fn candidates(self, model: &Model, side: Side, indices: impl Iterator<Item = u32>) -> Factors {
         let mut values = Vec::new();
         for index in indices {
-            let vector = model.factors[side as usize].row(index as usize);
+            let vector = model.factors[side].row(index as usize);
             match self {
                 Self::Scores => values.extend_from_slice(vector),
                 Self::Directions => values.extend(direction(model, vector)),

@@ -48,14 +48,14 @@ impl Checkpoint {
             else {
                 bail!(
                     Model,
-                    "{} is not a checkpoint of this data and these settings; delete it, or give --checkpoint another path",
+                    "{} is not a checkpoint of this data and these settings; delete it, or give `checkpoint` another path",
                     path.display()
                 );
             };
             if done > total {
                 bail!(
                     Settings,
-                    "{} is already at iteration {done}; raise --iters, or delete it",
+                    "{} is already at iteration {done}; raise `iters`, or delete it",
                     path.display()
                 );
             }

@@ -2,7 +2,7 @@
 
 use super::Parts;
 use crate::backend::Engine;
-use crate::data::{Ids, Texts};
+use crate::ids::{Ids, Texts};
 use crate::model::Catalogue;
 use crate::objective::{Objective, Scale};
 use crate::sparse::{Entries, Rows};
@@ -46,25 +46,29 @@ impl<'m> Fitter<'m> {
         settings: &Settings,
     ) -> Result<Self> {
         let kept: [_; 2] = rayon::join(
-            || compact(&mut entries.users, parts.ids[0].len()),
-            || compact(&mut entries.items, parts.ids[1].len()),
+            || compact(&mut entries.users, parts.ids[Side::Users].len()),
+            || compact(&mut entries.items, parts.ids[Side::Items].len()),
         )
         .into();
         let pick =
             |texts: &Texts, kept: &[usize]| -> Texts { kept.iter().map(|&at| texts.get(at)).collect() };
-        let ids = [0, 1].map(|side| match &kept[side] {
+        let ids = Side::BOTH.map(|side| match &kept[side] {
             Some(kept) => {
                 Arc::new(Ids::from_sorted(pick(&parts.ids[side], kept)).expect("a subset keeps its order"))
             }
             None => parts.ids[side].clone(),
         });
-        let titles = match &kept[1] {
+        let titles = match &kept[Side::Items] {
             Some(kept) if !parts.titles.is_empty() => pick(&parts.titles, kept),
             _ => parts.titles.clone(),
         };
 
-        let mut by_item =
-            Rows::group((ids[1].len(), ids[0].len()), &entries.items, &entries.users, &entries.values);
+        let mut by_item = Rows::group(
+            (ids[Side::Items].len(), ids[Side::Users].len()),
+            &entries.items,
+            &entries.users,
+            &entries.values,
+        );
         drop(entries);
         let history = Arc::new(by_item.transposed());
         let item_counts = by_item
@@ -80,8 +84,8 @@ impl<'m> Fitter<'m> {
             objective.compress(by_item.values_mut());
         }
         let rows = [by_user, Arc::new(by_item)];
-        for side in [Side::Users, Side::Items] {
-            engine.set_rows(side, rows[side as usize].clone(), ids[side as usize].clone())?;
+        for side in Side::BOTH {
+            engine.set_rows(side, rows[side].clone(), ids[side].clone())?;
         }
         let catalogue = Arc::new(Catalogue { ids, titles, history, item_counts });
         Ok(Self { engine, catalogue, rows, objective, inherited: 0, done: 0 })
@@ -97,8 +101,8 @@ impl<'m> Fitter<'m> {
     pub fn begin(&mut self, settings: &Settings, init: Option<&Model>) -> Result<()> {
         self.objective = Objective::new(settings, self.objective.scale.clone())?;
         (self.inherited, self.done) = (init.map_or(0, |init| init.settings().iters), 0);
-        for side in [Side::Users, Side::Items] {
-            let (rows, ids) = (&self.rows[side as usize], &self.catalogue.ids[side as usize]);
+        for side in Side::BOTH {
+            let (rows, ids) = (&self.rows[side], &self.catalogue.ids[side]);
             self.engine.set_equation(side, self.objective.equation(rows, rows.columns()))?;
             // Items are solved first, so only conjugate gradients see their start.
             let mut factors = match side {
@@ -117,9 +121,9 @@ impl<'m> Fitter<'m> {
     fn inherit(&self, factors: &mut Factors, side: Side, init: &Model) {
         let (rank, ratio) =
             (self.objective.settings.rank, init.objective.scale.unit / self.objective.scale.unit);
-        let known = self.catalogue.ids[side as usize].indices_in(&init.catalogue.ids[side as usize]);
+        let known = self.catalogue.ids[side].indices_in(&init.catalogue.ids[side]);
         for (row, old) in known.into_iter().enumerate().filter_map(|(row, old)| Some((row, old?))) {
-            let columns = factors.row_mut(row).iter_mut().zip(init.factors[side as usize].row(old as usize));
+            let columns = factors.row_mut(row).iter_mut().zip(init.factors[side].row(old as usize));
             for (column, (new, &old)) in columns.enumerate() {
                 let value = f64::from(old) * if column < rank { ratio.sqrt() } else { ratio };
                 *new = (value as f32).clamp(f32::MIN, f32::MAX);
@@ -130,7 +134,7 @@ impl<'m> Fitter<'m> {
     /// Jumps to the state that this same fit had after `done` iterations.
     pub fn restore(&mut self, factors: [Factors; 2], done: usize) -> Result<()> {
         self.done = done;
-        [Side::Users, Side::Items]
+        Side::BOTH
             .into_iter()
             .zip(factors)
             .try_for_each(|(side, factors)| self.engine.set_factors(side, factors))

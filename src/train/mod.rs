@@ -84,7 +84,7 @@ pub fn train(ratings: Ratings, options: &TrainOptions, monitor: &dyn Monitor) ->
     options.check()?;
     let split = match (options.split, &options.test) {
         (Some(split), Some(_)) if split != Split::NONE => {
-            bail!(Settings, "with --test, all of DATA is for training; leave out --split or --test")
+            bail!(Settings, "with `test`, all of the data is for training; leave out `split` or `test`")
         }
         (_, Some(_)) => Split::NONE,
         (split, None) => split.unwrap_or(Split::TRAIN_TEST),

@@ -60,7 +60,7 @@ impl TrainOptions {
         self.compute.check()?;
         self.ranking.check()?;
         if self.checkpoint_every == 0 {
-            bail!(Settings, "--checkpoint-every is 0; it must be at least 1");
+            bail!(Settings, "`checkpoint_every` is 0; it must be at least 1");
         }
         self.checkpoint.as_deref().map_or(Ok(()), atomic::check_writable)
     }
@@ -70,7 +70,7 @@ impl TrainOptions {
         let rank = settings.resolved()?.rank;
         match self.init.as_ref().map(|init| init.settings().rank) {
             Some(found) if found != rank => {
-                bail!(Settings, "--rank is {rank}, but the --init model has rank {found}; they must agree")
+                bail!(Settings, "`rank` is {rank}, but the `init` model has rank {found}; they must agree")
             }
             _ => Ok(()),
         }

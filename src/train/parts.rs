@@ -1,8 +1,9 @@
 //! The data around a fit: every id and title, and the ratings that are held out.
 
 use super::TrainOptions;
-use crate::data::{Ids, Texts};
+use crate::Side;
 use crate::error::{Result, bail, grouped};
+use crate::ids::{Ids, Texts};
 use crate::metrics::Pairs;
 use crate::model::Catalogue;
 use crate::objective::{Objective, Scale};
@@ -96,7 +97,8 @@ impl Parts {
     /// The validation and test pairs, if any, for models of `catalogue`.
     fn held_out(&self, catalogue: &Catalogue) -> [Option<Pairs>; 2] {
         let pairs = |part: &Entries| {
-            (!part.is_empty()).then(|| Pairs::new([&self.ids[0], &self.ids[1]], part, catalogue))
+            (!part.is_empty())
+                .then(|| Pairs::new([&self.ids[Side::Users], &self.ids[Side::Items]], part, catalogue))
         };
         let separate = self
             .separate
@@ -107,7 +109,7 @@ impl Parts {
 
     /// Gives up the held-out entries, joined with those that `trained` was trained on.
     pub fn rejoin(&mut self, trained: &Catalogue) -> Entries {
-        let [users, items] = [0, 1].map(|side| trained.ids[side].indices_in(&self.ids[side]));
+        let [users, items] = Side::BOTH.map(|side| trained.ids[side].indices_in(&self.ids[side]));
         let known = |index: Option<u32>| index.expect("trained ids are among all ids");
         let mut entries = Entries::default();
         for column in [&mut entries.users, &mut entries.items] {
@@ -144,12 +146,12 @@ impl Parts {
 
     /// Tells the user how the data differs from that of the model that training continues from.
     pub fn compare_with(&self, init: &Model, monitor: &dyn Monitor) {
-        let shared =
-            [0, 1].map(|side| self.ids[side].indices_in(&init.catalogue.ids[side]).iter().flatten().count());
-        let new = [0, 1].map(|side| grouped(self.ids[side].len() - shared[side]));
-        let gone = [0, 1].map(|side| grouped(init.catalogue.ids[side].len() - shared[side]));
+        let shared = Side::BOTH
+            .map(|side| self.ids[side].indices_in(&init.catalogue.ids[side]).iter().flatten().count());
+        let new = Side::BOTH.map(|side| grouped(self.ids[side].len() - shared[side]));
+        let gone = Side::BOTH.map(|side| grouped(init.catalogue.ids[side].len() - shared[side]));
         monitor.note(&format!(
-            "continuing with {} new user(s) and {} new item(s); {} user(s) and {} item(s) of the --init model are not \
+            "continuing with {} new user(s) and {} new item(s); {} user(s) and {} item(s) of the `init` model are not \
              in the data and are left out",
             new[0], new[1], gone[0], gone[1]
         ));
@@ -158,7 +160,7 @@ impl Parts {
         if leaked > 0 {
             let leaked = grouped(leaked);
             monitor.note(&format!(
-                "the --init model was trained on {leaked} of the held-out ratings, so the scores flatter it"
+                "the `init` model was trained on {leaked} of the held-out ratings, so the scores flatter it"
             ));
         }
     }
@@ -167,7 +169,7 @@ impl Parts {
 impl Ratings {
     /// Gives items that have no title the one that they have in `model`.
     fn inherit_titles(&mut self, model: &Model) {
-        let old = model.catalogue.ids[1].iter().zip(model.catalogue.titles.iter());
+        let old = model.catalogue.ids[Side::Items].iter().zip(model.catalogue.titles.iter());
         let both = old.chain(self.items.iter().zip(self.titles.iter()));
         self.set_titles(both.map(|(item, title)| (item.into(), title.into())).collect::<Vec<_>>());
     }
@@ -177,7 +179,7 @@ impl Ratings {
         if !self.has_values && !objective.settings.implicit {
             bail!(
                 Data,
-                "{} has users and items but no ratings; train with --implicit, or name the ratings' column with --columns",
+                "{} has users and items but no ratings; train with `implicit=true`, or name the ratings' column with `columns`",
                 self.source
             );
         }

@@ -150,9 +150,9 @@ impl<'a> Search<'a> {
         let default = if options.test.is_some() { Split::TRAIN_TEST } else { Split::TRAIN_VALIDATION_TEST };
         let split = options.split.unwrap_or(default).validating();
         match split.holds_out() {
-            (false, _) => bail!(Settings, "tuning needs ratings to validate on; use --split 80/10/10"),
+            (false, _) => bail!(Settings, "tuning needs ratings to validate on; use `split=80/10/10`"),
             (_, true) if options.test.is_some() => {
-                bail!(Settings, "with --test, DATA needs no test part; use --split 90/10")
+                bail!(Settings, "with `test`, the data needs no test part; use `split=90/10`")
             }
             _ => Ok(Self { options, split, runs, counts, learning_curve: grid.learning_curve }),
         }
@@ -171,7 +171,7 @@ impl<'a> Search<'a> {
         let [Some(validation), test] = parts.to_measure(fitter.catalogue(), monitor) else {
             bail!(
                 Data,
-                "{} rating(s) are too few to validate on; hold out more with --split",
+                "{} rating(s) are too few to validate on; hold out more with `split`",
                 parts.report.ratings
             );
         };
@@ -257,7 +257,7 @@ impl<'a> Search<'a> {
         if figure(&metrics).is_none() {
             bail!(
                 Data,
-                "no validation rating is relevant and of a trained user and item; change --split, --split-by or --threshold"
+                "no validation rating is relevant and of a trained user and item; change `split`, `split_by` or `threshold`"
             );
         }
         Ok((model, metrics))

@@ -69,6 +69,7 @@ impl Problem {
         let equations = rows.each_ref().map(|rows| Equation {
             w: if kind == Kind::Implicit { 0.75 } else { 0.0 },
             gram: None,
+            prior: None,
             weights: match kind {
                 Kind::Implicit => Weights { a: [-0.125, 0.5], b: [0.625, 0.5], positive_only: true },
                 _ => Weights { a: [1.0, 0.0], b: [-0.5, 0.75], positive_only: false },
@@ -82,9 +83,9 @@ impl Problem {
 
     pub fn load(&self, backend: &mut dyn Backend) {
         for side in [Side::Users, Side::Items] {
-            backend.set_factors(side, self.factors[side as usize].clone()).unwrap();
-            backend.set_rows(side, self.rows[side as usize].clone()).unwrap();
-            backend.set_equation(side, Arc::new(self.equations[side as usize].clone())).unwrap();
+            backend.set_factors(side, self.factors[side].clone()).unwrap();
+            backend.set_rows(side, self.rows[side].clone()).unwrap();
+            backend.set_equation(side, Arc::new(self.equations[side].clone())).unwrap();
         }
     }
 

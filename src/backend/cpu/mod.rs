@@ -58,7 +58,7 @@ impl Cpu {
 }
 
 fn set<T>(pair: &[Option<T>; 2], side: Side) -> &T {
-    pair[side as usize].as_ref().expect("set before use")
+    pair[side].as_ref().expect("set before use")
 }
 
 impl Backend for Cpu {
@@ -72,22 +72,22 @@ impl Backend for Cpu {
     }
 
     fn set_rows(&mut self, side: Side, rows: Arc<Rows>) -> Result<()> {
-        self.rows[side as usize] = Some(Sorted::new(rows));
+        self.rows[side] = Some(Sorted::new(rows));
         Ok(())
     }
 
     fn set_equation(&mut self, side: Side, equation: Arc<Equation>) -> Result<()> {
-        self.equations[side as usize] = Some(equation);
+        self.equations[side] = Some(equation);
         Ok(())
     }
 
     fn set_factors(&mut self, side: Side, factors: Factors) -> Result<()> {
-        self.factors[side as usize] = Some(factors);
+        self.factors[side] = Some(factors);
         Ok(())
     }
 
     fn patch_factors(&mut self, side: Side, rows: &[u32], vectors: &Factors) -> Result<()> {
-        let factors = self.factors[side as usize].as_mut().expect("set before use");
+        let factors = self.factors[side].as_mut().expect("set before use");
         for (&row, vector) in rows.iter().zip(vectors.rows()) {
             factors.row_mut(row as usize).copy_from_slice(vector);
         }
@@ -115,8 +115,7 @@ impl Backend for Cpu {
     }
 
     fn loss(&mut self) -> Result<f64> {
-        let halves =
-            [Side::Users, Side::Items].map(|side| (set(&self.factors, side), &**set(&self.equations, side)));
+        let halves = Side::BOTH.map(|side| (set(&self.factors, side), &**set(&self.equations, side)));
         Ok(self.kernels.loss(&set(&self.rows, Side::Users).rows, halves))
     }
 

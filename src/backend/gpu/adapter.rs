@@ -45,7 +45,7 @@ pub(super) fn choose(options: &Options) -> Result<Vec<(Adapter, wgpu::Adapter)>>
         bail!(
             Device,
             "no GPU adapter was found; install your GPU's driver, or a software one (on Debian or \
-             Ubuntu, `apt-get install mesa-vulkan-drivers`), or use --backend cpu"
+             Ubuntu, `apt-get install mesa-vulkan-drivers`), or use `backend=cpu`"
         );
     }
     // A software adapter is no stand-in for a GPU that fails to open: the CPU back end is far faster.
@@ -65,7 +65,7 @@ pub(super) fn choose(options: &Options) -> Result<Vec<(Adapter, wgpu::Adapter)>>
         if found.is_empty() {
             bail!(
                 Settings,
-                "--device {} matches no adapter; choose from {}",
+                "`device` {} matches no adapter; choose from {}",
                 quoted(wanted),
                 names.join(", ")
             );

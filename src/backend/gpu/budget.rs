@@ -2,8 +2,8 @@
 //! budget starts boundless and shrinks each time that the device refuses an allocation.
 
 use super::context::Context;
+use crate::error::HumanBytes;
 use crate::{Error, ErrorKind};
-use indicatif::HumanBytes;
 
 pub(super) struct Budget {
     bytes: u64,
@@ -31,13 +31,13 @@ impl Budget {
         let (kind, message) = if binding > most {
             let (binding, most) = (HumanBytes(binding), HumanBytes(most));
             let cause = format!("this rank needs a GPU buffer of {binding}, and the GPU allows {most}");
-            (ErrorKind::Device, format!("{cause}; lower --rank or use --backend cpu"))
+            (ErrorKind::Device, format!("{cause}; lower `rank` or use `backend=cpu`"))
         } else if self.refused {
             let cause = format!("the GPU ({}) is out of memory: this rank needs {least}", context.adapter);
-            (ErrorKind::Device, format!("{cause}; close other programs that use it, or use --backend cpu"))
+            (ErrorKind::Device, format!("{cause}; close other programs that use it, or use `backend=cpu`"))
         } else {
-            let cause = format!("--gpu-memory is {}, and this rank needs {least}", HumanBytes(self.bytes));
-            (ErrorKind::Limit, format!("{cause}; raise it or lower --rank"))
+            let cause = format!("`gpu_memory` is {}, and this rank needs {least}", HumanBytes(self.bytes));
+            (ErrorKind::Limit, format!("{cause}; raise it or lower `rank`"))
         };
         Error::new(kind, message)
     }

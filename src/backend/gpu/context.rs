@@ -101,7 +101,7 @@ impl Context {
     /// Records a failure, and returns the error for the first one.
     pub fn fail(&self, cause: impl std::fmt::Display) -> Error {
         let cause = self.failure.get_or_init(|| one_line(&cause));
-        let remedy = "update its driver, choose another with --device, or use --backend cpu";
+        let remedy = "update its driver, choose another with `device`, or use `backend=cpu`";
         Error::new(ErrorKind::Device, format!("the GPU ({}) failed: {cause}; {remedy}", self.adapter))
     }
 

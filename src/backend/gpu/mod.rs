@@ -83,7 +83,7 @@ impl Gpu {
         }
         bail!(
             Device,
-            "cannot open the GPU {}; update its driver, choose another with --device, or use --backend cpu",
+            "cannot open the GPU {}; update its driver, choose another with `device`, or use `backend=cpu`",
             passed_over.join(", nor ")
         )
     }
@@ -151,7 +151,7 @@ impl Backend for Gpu {
     }
 
     fn set_rows(&mut self, side: Side, rows: Arc<Rows>) -> Result<()> {
-        if !self.training.halves[side as usize].rows.as_ref().is_some_and(|old| Arc::ptr_eq(old, &rows)) {
+        if !self.training.halves[side].rows.as_ref().is_some_and(|old| Arc::ptr_eq(old, &rows)) {
             let half = self.training.change(side);
             half.kept.clear();
             half.rows = Some(rows);
@@ -170,14 +170,14 @@ impl Backend for Gpu {
     }
 
     fn patch_factors(&mut self, side: Side, rows: &[u32], vectors: &Factors) -> Result<()> {
-        let matrix = self.training.halves[side as usize].matrix_mut();
+        let matrix = self.training.halves[side].matrix_mut();
         let mut patches = rows.iter().zip(vectors.rows());
         patches.try_for_each(|(&row, vector)| matrix.patch(&mut self.device, row as usize, vector))
     }
 
     fn factors(&mut self, side: Side) -> Result<Cow<'_, Factors>> {
         self.device.context.check()?;
-        self.training.halves[side as usize].matrix_mut().fetch(&mut self.device).map(Cow::Borrowed)
+        self.training.halves[side].matrix_mut().fetch(&mut self.device).map(Cow::Borrowed)
     }
 
     fn solve(&mut self, side: Side, monitor: &dyn Monitor) -> Result<Vec<u32>> {

@@ -75,7 +75,7 @@ impl Training {
     /// A side, for a change that the plan may depend on.
     pub fn change(&mut self, side: Side) -> &mut Half {
         self.planned = false;
-        &mut self.halves[side as usize]
+        &mut self.halves[side]
     }
 
     /// Frees all device memory.

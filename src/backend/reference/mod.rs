@@ -46,7 +46,7 @@ pub struct Reference {
 }
 
 fn set<T>(pair: &[Option<T>; 2], side: Side) -> &T {
-    pair[side as usize].as_ref().expect("set before use")
+    pair[side].as_ref().expect("set before use")
 }
 
 fn dot(x: &[f32], y: &[f32]) -> f64 {
@@ -63,22 +63,22 @@ impl Backend for Reference {
     }
 
     fn set_rows(&mut self, side: Side, rows: Arc<Rows>) -> Result<()> {
-        self.rows[side as usize] = Some(rows);
+        self.rows[side] = Some(rows);
         Ok(())
     }
 
     fn set_equation(&mut self, side: Side, equation: Arc<Equation>) -> Result<()> {
-        self.equations[side as usize] = Some(equation);
+        self.equations[side] = Some(equation);
         Ok(())
     }
 
     fn set_factors(&mut self, side: Side, factors: Factors) -> Result<()> {
-        self.factors[side as usize] = Some(factors);
+        self.factors[side] = Some(factors);
         Ok(())
     }
 
     fn patch_factors(&mut self, side: Side, rows: &[u32], vectors: &Factors) -> Result<()> {
-        let factors = self.factors[side as usize].as_mut().expect("set before use");
+        let factors = self.factors[side].as_mut().expect("set before use");
         for (&row, vector) in rows.iter().zip(vectors.rows()) {
             factors.row_mut(row as usize).copy_from_slice(vector);
         }
@@ -130,7 +130,7 @@ impl Backend for Reference {
                 loss += a * s * s - 2.0 * b * s + if b == 0.0 { 0.0 } else { b * b / (a + w) };
             }
         }
-        for side in [Side::Users, Side::Items] {
+        for side in Side::BOTH {
             let equation = set(&self.equations, side);
             for (x, &d) in set(&self.factors, side).rows().zip(&equation.ridge) {
                 let (x, bias) = x.split_at(rank);

@@ -1,4 +1,4 @@
-//! One row's system, written out: `(w·YᵀY + Σ a·y yᵀ + diag(d)) x = Σ b·y`.
+//! One row's system, written out: `(w·YᵀY + Σ a·y yᵀ + diag(d)) x = Σ b·y + d∘m`.
 
 use super::solvers;
 use crate::backend::{Equation, Method};
@@ -79,6 +79,9 @@ impl System {
             ridge[rank] = f64::from(d);
         }
         matrix.diag_mut().scaled_add(1.0, &ridge);
+        if let Some(mean) = equation.mean(rows, row, others) {
+            rhs += &(&ridge * &Array1::from(mean).mapv(f64::from));
+        }
         Self { matrix, rhs, ridge, rank }
     }
 

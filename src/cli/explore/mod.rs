@@ -46,7 +46,7 @@ pub fn run(model: &Model, format: Format, console: &Console) -> Outcome {
         .map(|folder| folder.join("explore-history"));
     let _ = history.as_ref().map(|path| editor.load_history(path));
 
-    let [users, items] = [Side::Users, Side::Items].map(|side| grouped(model.ids(side).len()));
+    let [users, items] = Side::BOTH.map(|side| grouped(model.ids(side).len()));
     console.note(&format!("{users} users and {items} items. Type `help` for the commands, `quit` to leave."));
     let mut session = Session { model, format, console, rated: Vec::new() };
     loop {

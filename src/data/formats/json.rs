@@ -161,7 +161,7 @@ fn push(text: &[u8], columns: &HashMap<String, usize>, batch: &mut Batch<'_>) ->
             let what = if str::from_utf8(text).is_ok() {
                 "is not a JSON object"
             } else {
-                "is not UTF-8 (see --encoding)"
+                "is not UTF-8 (see `encoding`)"
             };
             batch.reject(|| format!("it {what}, from character {}", cause.column()));
             return Ok(());
@@ -180,7 +180,7 @@ fn push(text: &[u8], columns: &HashMap<String, usize>, batch: &mut Batch<'_>) ->
             {
                 return Err(Fault::new(
                     batch.line,
-                    format!("{} appears here but not in the first rows; choose with --columns", quoted(&key)),
+                    format!("{} appears here but not in the first rows; choose with `columns`", quoted(&key)),
                 ));
             }
             _ => {}

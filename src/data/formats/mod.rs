@@ -48,7 +48,7 @@ pub(super) fn read(file: Opened<'_>, collector: &mut Collector<'_>) -> Result<()
     if starts_as_model(&file.head) {
         bail!(
             Data,
-            "{name} is a model, not data; give the ratings here, and a model to continue from with --init"
+            "{name} is a model, not data; give the ratings here, and a model to continue from with `init`"
         );
     }
     if matches!(file.head[..], [b'P', b'A', b'R', b'1', ..0x20, ..]) {

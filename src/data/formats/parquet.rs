@@ -1,9 +1,9 @@
 //! Parquet. Only the columns in use are decoded, a few thousand rows at a time.
 
 use super::float_cell;
-use crate::data::Texts;
 use crate::data::table::{Collector, Fault, Origin, Role, Row, SAMPLE_ROWS, SampleRow};
 use crate::error::{Error, ErrorKind, Result, quoted};
+use crate::ids::Texts;
 use crate::limits::check_memory;
 use jiff::Timestamp;
 use parquet::basic::{ConvertedType, LogicalType, TimeUnit};

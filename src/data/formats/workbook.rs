@@ -1,12 +1,12 @@
 //! Excel workbooks (xlsx). One sheet is read: the one asked for, or the only one that fits.
 
 use super::float_cell;
-use crate::data::Texts;
 use crate::data::source::Archive;
 use crate::data::table::{
     Collector, Origin, Request, Role, Row, SAMPLE_ROWS, SampleRow, header_score, role_of,
 };
 use crate::error::{Error, ErrorKind, Result, bail, quoted};
+use crate::ids::Texts;
 use crate::limits::{MAX_COLUMNS, check_memory};
 use calamine::{DataRef, Reader, SheetType, SheetVisible, Xlsx};
 use std::borrow::Cow;
@@ -87,7 +87,7 @@ fn choose(workbook: &mut Workbook, name: &str, request: &Request) -> Result<Opti
         let named = sheets.iter().find(|sheet| sheet.name.to_lowercase() == wanted.to_lowercase());
         let numbered = || sheets.get(wanted.parse::<usize>().ok()?.checked_sub(1)?);
         let Some(sheet) = named.or_else(numbered) else {
-            bail!(Data, "{name} has no sheet {}; give --sheet one of {}", quoted(wanted), listed());
+            bail!(Data, "{name} has no sheet {}; give `sheet` one of {}", quoted(wanted), listed());
         };
         return Ok(Some(sheet.name.clone()));
     }
@@ -105,7 +105,7 @@ fn choose(workbook: &mut Workbook, name: &str, request: &Request) -> Result<Opti
     match (filled.len(), fitting.len()) {
         (0 | 1, _) => Ok(filled.pop()),
         (_, 1) => Ok(fitting.pop()),
-        _ => bail!(Data, "{name} has several sheets that may be meant; give --sheet one of {}", listed()),
+        _ => bail!(Data, "{name} has several sheets that may be meant; give `sheet` one of {}", listed()),
     }
 }
 

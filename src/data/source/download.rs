@@ -5,9 +5,9 @@
 //! processes that fetch at once the second simply finds the first one's.
 
 use super::Archive;
+use crate::error::HumanBytes;
 use crate::error::{Error, ErrorKind, Result, bail};
 use crate::monitor::{Event, Monitor};
-use indicatif::HumanBytes;
 use md5::{Digest, Md5};
 use std::fs::{self, File};
 use std::io::{Read, Write};

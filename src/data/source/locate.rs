@@ -1,8 +1,8 @@
 //! Which files in a folder, on disk or in an archive, hold the ratings and the titles.
 
-use crate::data::id_order;
 use crate::data::table::{Kind, Role, role_of};
 use crate::error::{Result, bail, quoted};
+use crate::ids::id_order;
 use std::path::{Path, PathBuf};
 
 /// Names without their extensions, the surest first.

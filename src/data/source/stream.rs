@@ -1,10 +1,10 @@
 //! An opened file: out of its gzip, with its first bytes to look at.
 
 use super::shown;
+use crate::error::HumanBytes;
 use crate::error::{Error, ErrorKind, Result, bail};
 use crate::limits::{FREE_EXPANSION, MAX_EXPANSION};
 use flate2::read::MultiGzDecoder;
-use indicatif::HumanBytes;
 use std::cell::Cell;
 use std::fs::File;
 use std::io::{self, Cursor, Read, Seek};

@@ -78,7 +78,7 @@ impl Synth {
     }
 
     fn validate(&self) -> Result<()> {
-        for (flag, count) in [("--users", self.users), ("--items", self.items)] {
+        for (flag, count) in [("`users`", self.users), ("`items`", self.items)] {
             if !(1..=MAX_IDS).contains(&count) {
                 bail!(Settings, "{flag} must be from 1 to {}, not {count}", grouped(MAX_IDS));
             }
@@ -86,13 +86,13 @@ impl Synth {
         let most = (self.users as u64 * self.items as u64).min(MAX_RATINGS);
         if !(1..=most).contains(&self.ratings) {
             let (most, asked) = (grouped(most as usize), self.ratings);
-            bail!(Settings, "--ratings must be from 1 to {most} for these users and items, not {asked}");
+            bail!(Settings, "`ratings` must be from 1 to {most} for these users and items, not {asked}");
         }
         if !(1..=MAX_RANK).contains(&self.rank) {
-            bail!(Settings, "--rank must be from 1 to {MAX_RANK}, not {}", self.rank);
+            bail!(Settings, "`rank` must be from 1 to {MAX_RANK}, not {}", self.rank);
         }
         if !(0.0..=1000.0).contains(&self.noise) {
-            bail!(Settings, "--noise must be from 0 to 1000, not {}", self.noise);
+            bail!(Settings, "`noise` must be from 0 to 1000, not {}", self.noise);
         }
         Ok(())
     }

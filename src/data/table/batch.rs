@@ -247,7 +247,7 @@ impl<'a> Batch<'a> {
             });
         } else if origin.decoded && id.contains(char::REPLACEMENT_CHARACTER) {
             self.reject(|| {
-                format!("the {noun} id {} is not valid in this encoding (see --encoding)", quoted(&id))
+                format!("the {noun} id {} is not valid in this encoding (see `encoding`)", quoted(&id))
             });
         } else {
             return Ok(Some(self.known[role as usize].find(&id).map_or(Id::New(id), Id::Code)));

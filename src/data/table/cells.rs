@@ -1,8 +1,8 @@
 //! The columns that rows are converted into, and their growth within the memory that there is.
 
 use super::{Layout, Role};
-use crate::data::Texts;
 use crate::error::{Result, grouped};
+use crate::ids::Texts;
 use crate::limits::{check_memory, reserve};
 
 /// Rows as columns. A column that the table lacks stays empty.

@@ -14,7 +14,7 @@ pub fn columns(kind: Kind, body: &Sample, width: usize) -> Result<Columns, Strin
     let filled = (0..width).rfind(|&column| is_filled(column)).map_or(0, |last| last + 1);
     if width < kind.required().len() {
         return Err(
-            "there is only one column; if a delimiter was missed, give it with --delimiter, or else".into()
+            "there is only one column; if a delimiter was missed, give it with `delimiter`, or else".into()
         );
     }
     let width = filled.max(kind.required().len());

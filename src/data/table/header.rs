@@ -116,7 +116,10 @@ fn numeric_columns(body: &Sample, width: usize) -> Vec<usize> {
 fn by_contrast(row: &SampleRow, body: &Sample, kind: Kind) -> Result<bool, String> {
     let ask = || {
         let text = quoted(&row.cells.join(" "));
-        Err(format!("line {} ({text}) may be a header or data; pass --header or --no-header", row.line))
+        Err(format!(
+            "line {} ({text}) may be a header or data; pass `header=true` or `header=false`",
+            row.line
+        ))
     };
     let width = row.cells.len().min(BREADTH);
     let known = row.cells.iter().take(BREADTH).any(|name| role_of(name).is_some());

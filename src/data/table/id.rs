@@ -1,6 +1,6 @@
 //! What programs do to ids on their way into a file.
 
-use crate::data::Texts;
+use crate::ids::Texts;
 
 /// Whether a cell says that there is no value. Words such as `NA` and `null` could be names,
 /// so they count only `among_numbers`.

@@ -4,9 +4,10 @@ use super::batch::Fault;
 use super::id::{as_whole_numbers, without_zero_fraction};
 use super::sample::is_digits;
 use super::{Collector, Kind, Role};
+use crate::data::Times;
 use crate::data::text::Delimiter;
-use crate::data::{Ids, Texts, Times};
 use crate::error::{Result, bail, grouped, quoted};
+use crate::ids::{Ids, Texts};
 use crate::monitor::Monitor;
 
 /// A table as read. A column that it lacks is empty.
@@ -60,7 +61,7 @@ impl Collector<'_> {
                 let remedy = request.kind.columns_remedy();
                 bail!(Data, "{place}: {cause}; no row is good ({bad}) when read as {how}; {remedy}");
             } else if !request.skip_bad_rows {
-                bail!(Data, "{place}: {cause}; {bad} in all: correct the file, or pass --skip-bad-rows");
+                bail!(Data, "{place}: {cause}; {bad} in all: correct the file, or pass `skip_bad_rows=true`");
             }
             omission = Some(format!("skipped {bad}; the first is {place}: {cause}"));
         }
@@ -72,7 +73,7 @@ impl Collector<'_> {
             Err(Fault { place, cause, .. }) => bail!(
                 Data,
                 "{place}: the mark in {} may be decimal or group thousands; name the decimal mark with \
-                 --decimal . or --decimal ,",
+                 `decimal=.` or `decimal=,`",
                 quoted(&cause)
             ),
         }

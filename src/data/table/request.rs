@@ -102,7 +102,7 @@ impl Request {
         let decimal = match options.decimal {
             None => None,
             Some(mark @ ('.' | ',')) => Some(mark as u8),
-            Some(other) => bail!(Settings, "--decimal must be . or , and not {other:?}"),
+            Some(other) => bail!(Settings, "`decimal` must be . or , and not {other:?}"),
         };
         Ok(Self {
             kind,

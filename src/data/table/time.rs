@@ -55,7 +55,7 @@ impl TimeFormat {
             _ if text.contains('%') => Self::Pattern(text.into()),
             _ => bail!(
                 Settings,
-                "--date-format must be dmy, mdy, s, ms, us, ns or a pattern such as %d.%m.%Y, not {}",
+                "`date_format` must be dmy, mdy, s, ms, us, ns or a pattern such as %d.%m.%Y, not {}",
                 quoted(text)
             ),
         })
@@ -87,7 +87,7 @@ impl Clock {
             let cause = match String::from_utf8_lossy(cell).trim() {
                 "" => "the time is missing".into(),
                 cell => {
-                    format!("{} is not a time in a known form; describe it with --date-format", quoted(cell))
+                    format!("{} is not a time in a known form; describe it with `date_format`", quoted(cell))
                 }
             };
             self.fault = Some(Fault::new(line, cause));
@@ -210,13 +210,13 @@ impl Clock {
         }
         if self.units.count_ones() > 1 {
             let cause =
-                "the times are not all in one unit by their size; name it with --date-format s, ms, us or ns";
+                "the times are not all in one unit by their size; name it with `date_format` s, ms, us or ns";
             return Err(Fault::new(0, cause));
         }
         let Some(example) = self.example else { return Ok(()) };
         if self.day_first == self.month_first {
             let cause = format!(
-                "{} may have the day or the month first; pass --date-format dmy or --date-format mdy",
+                "{} may have the day or the month first; pass `date_format=dmy` or `date_format=mdy`",
                 quoted(&example.cause)
             );
             return Err(Fault { cause, ..example });

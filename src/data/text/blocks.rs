@@ -2,8 +2,8 @@
 
 use super::Dialect;
 use crate::data::table::{Fault, Row};
+use crate::error::HumanBytes;
 use crate::limits::{MAX_LINE, check_memory};
-use indicatif::HumanBytes;
 use std::io::{self, Read};
 use std::sync::{Arc, Mutex};
 

@@ -26,7 +26,7 @@ pub fn decode<'a>(
         bail!(
             Data,
             "{name} is not text, nor any format that is read (gzip, zip, Parquet, xlsx); export it as CSV, \
-             or give --encoding if it is UTF-16"
+             or give `encoding` if it is UTF-16"
         );
     }
     let mut builder = DecodeReaderBytesBuilder::new();

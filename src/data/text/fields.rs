@@ -34,7 +34,7 @@ impl Delimiter {
             "none" => Self::None,
             _ if text.is_empty() || text.len() > 16 || text.contains(['"', '\n', '\r']) => bail!(
                 Settings,
-                "--delimiter cannot be {}; give a few characters, or tab, space or none",
+                "`delimiter` cannot be {}; give a few characters, or tab, space or none",
                 quoted(text)
             ),
             _ => Self::text(text),

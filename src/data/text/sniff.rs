@@ -39,7 +39,7 @@ fn likeliest(head: &[u8], request: &Request) -> Result<Trial, Fault> {
         && let Some(rival) = trials.iter().find(|rival| best.may_have_cut_ids_of(rival))
     {
         let (one, other) = (best.dialect.delimiter.describe(), rival.dialect.delimiter.describe());
-        return Err(Fault::new(0, format!("it may be {one} or {other}; say which with --delimiter")));
+        return Err(Fault::new(0, format!("it may be {one} or {other}; say which with `delimiter`")));
     }
     let spaced = memchr::memchr2(b' ', b'\t', head).map(|_| trial(Delimiter::Blanks)).filter(suits);
     Ok(match (marked, spaced) {

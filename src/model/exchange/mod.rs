@@ -9,8 +9,9 @@ mod spark;
 mod text;
 
 use super::{Catalogue, Model};
-use crate::data::{Ids, Texts, escape_cell};
+use crate::data::escape_cell;
 use crate::error::{Error, Result, bail, quoted};
+use crate::ids::{Ids, Texts};
 use crate::limits::MAX_RANK;
 use crate::objective::{Objective, Scale};
 use crate::sparse::{Entries, Rows};
@@ -19,7 +20,8 @@ use serde::{Deserialize, Serialize};
 use std::{collections::BTreeMap, fs, path::Path, sync::Arc};
 
 /// A folder layout.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(feature = "cli", derive(clap::ValueEnum))]
 #[serde(rename_all = "lowercase")]
 #[non_exhaustive]
 pub enum ExportFormat {
@@ -172,7 +174,7 @@ fn read_manifest(path: &Path) -> Result<Manifest> {
 /// A model with no titles or history yet.
 fn assemble(folder: &Path, manifest: Manifest, tables: [Table; 2]) -> Result<Model> {
     let name = folder.display();
-    let rank = tables[0].factors.len() / tables[0].ids.len().max(1);
+    let rank = tables[Side::Users].factors.len() / tables[Side::Users].ids.len().max(1);
     let well_shaped = |table: &Table| {
         !table.ids.is_empty()
             && table.factors.len() == table.ids.len() * rank
@@ -242,7 +244,7 @@ fn assemble(folder: &Path, manifest: Manifest, tables: [Table; 2]) -> Result<Mod
         }
         Ok((Arc::new(ids), factors))
     };
-    let (users, items) = (side(&tables[0], "user")?, side(&tables[1], "item")?);
+    let (users, items) = (side(&tables[Side::Users], "user")?, side(&tables[Side::Items], "item")?);
     let history = Arc::new(Rows::group((users.0.len(), items.0.len()), &[], &[], &[]));
     let catalogue = Arc::new(Catalogue::new([users.0, items.0], Texts::default(), history));
     Ok(Model { objective, factors: [users.1, items.1], catalogue, labels: manifest.labels })
@@ -253,7 +255,7 @@ fn mean_score(tables: &[Table; 2], rank: usize) -> f64 {
     let mean = |table: &Table, column| {
         table.factors.iter().skip(column).step_by(rank).sum::<f64>() / table.ids.len() as f64
     };
-    (0..rank).map(|column| mean(&tables[0], column) * mean(&tables[1], column)).sum()
+    (0..rank).map(|column| mean(&tables[Side::Users], column) * mean(&tables[Side::Items], column)).sum()
 }
 
 fn read_titles(model: &Model, path: &Path) -> Result<Texts> {
@@ -281,7 +283,7 @@ fn read_history(model: &Model, path: &Path) -> Result<Rows> {
         })?;
     }
     Ok(Rows::group(
-        (model.factors[0].len(), model.factors[1].len()),
+        (model.factors[Side::Users].len(), model.factors[Side::Items].len()),
         &entries.users,
         &entries.items,
         &entries.values,

@@ -13,7 +13,7 @@ pub const FILES: [[&str; 3]; 2] = [
 ];
 
 pub fn write(model: &Model, folder: &Path) -> Result<()> {
-    for (side, names) in [Side::Users, Side::Items].into_iter().zip(FILES) {
+    for (side, names) in Side::BOTH.into_iter().zip(FILES) {
         let [ids_path, factors_path, biases_path] = names.map(|name| folder.join(name));
         cells::write(&ids_path, ["id"], model.ids(side).map(|id| [escape_cell(id)]))?;
         let (factors, biases) = (model.factors(side), model.biases(side));

@@ -32,12 +32,12 @@ fn integer(id: &str) -> Option<i32> {
 }
 
 pub fn check_ids(model: &Model) -> Result<()> {
-    for side in [Side::Users, Side::Items] {
+    for side in Side::BOTH {
         if let Some(id) = model.ids(side).find(|id| integer(id).is_none()) {
             bail!(
                 Model,
-                "Spark's ALSModel takes only 32-bit integer ids with no leading zeros, and {} {} is not one; use --as csv \
-                 or --as npy, or train with als_gpu.spark.ALS, which takes any id",
+                "Spark's ALSModel takes only 32-bit integer ids with no leading zeros, and {} {} is not one; use `format=csv` \
+                 or `format=npy`, or train with als_gpu.spark.ALS, which takes any id",
                 side.noun(),
                 quoted(id)
             );
@@ -136,8 +136,8 @@ pub fn read(folder: &Path, manifest: &mut Manifest) -> Result<[Table; 2]> {
         .as_ref()
         .is_some_and(|own| own.preset == Preset::Default && own.rank.checked_add(2) == Some(width));
     let mut tables = [Table::default(), Table::default()];
-    for (side, name) in [Side::Users, Side::Items].into_iter().zip(names) {
-        let (table, mut id_type) = (&mut tables[side as usize], "int");
+    for (side, name) in Side::BOTH.into_iter().zip(names) {
+        let (table, mut id_type) = (&mut tables[side], "int");
         let mut add = |id: &Field, features: &[f64]| {
             let (factors, extra) = features.split_at(if biased { width - 2 } else { width });
             match id {

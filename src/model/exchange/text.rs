@@ -7,7 +7,7 @@ use std::path::Path;
 pub const FILES: [&str; 2] = ["users.csv", "items.csv"];
 
 pub fn write(model: &Model, folder: &Path) -> Result<()> {
-    for (side, name) in [Side::Users, Side::Items].into_iter().zip(FILES) {
+    for (side, name) in Side::BOTH.into_iter().zip(FILES) {
         let header = ["id".into(), "bias".into()]
             .into_iter()
             .chain((0..model.settings().rank).map(|n| format!("f{n}")));
