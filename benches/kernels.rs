@@ -2,8 +2,9 @@
 
 #![allow(missing_docs)] // `criterion_group!` makes a public function.
 
+use als_gpu::Side;
 use als_gpu::internals::backend::cpu::{Cpu, Level};
-use als_gpu::internals::backend::{Backend, Equation, Method, Queries, Side, Weights};
+use als_gpu::internals::backend::{Backend, Equation, Method, Queries, Weights};
 use als_gpu::internals::{Factors, Rows};
 use criterion::{BenchmarkId, Criterion, Throughput, criterion_group, criterion_main};
 use rand::{RngExt, SeedableRng, rngs::SmallRng};

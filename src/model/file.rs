@@ -8,7 +8,7 @@ use super::{Catalogue, Model};
 use crate::error::{Error, Result, bail};
 use crate::ids::{Ids, Texts, id_order};
 use crate::objective::Objective;
-use crate::{atomic, factors::Factors, limits, sparse::Rows};
+use crate::{Side, atomic, factors::Factors, limits, sparse::Rows};
 use serde::{Deserialize, Serialize};
 use std::io::{self, Cursor, Read, Seek, Write};
 use std::{cmp::Ordering, collections::BTreeMap, fs::File, ops::Range, path::Path, sync::Arc};
@@ -226,7 +226,7 @@ fn find_user(file: &mut Reader<'_, impl Read + Seek>, users: usize, id: &str) ->
 /// Errors are expected; a panic is a bug.
 #[cfg(feature = "internals")]
 pub fn fuzz_model(bytes: &[u8]) {
-    use crate::{Query, Side, Subject};
+    use crate::{Query, Subject};
     let mut bytes = bytes.to_vec();
     container::reseal(&mut bytes);
     let query = Query { explain: 2, ..Query::default() };

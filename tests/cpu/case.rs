@@ -1,7 +1,8 @@
 //! Random half-steps, and their comparison with the reference.
 
+use als_gpu::Side;
 use als_gpu::internals::backend::cpu::{Cpu, Level};
-use als_gpu::internals::backend::{Backend, Equation, Method, Side, Weights, reference::Reference};
+use als_gpu::internals::backend::{Backend, Equation, Method, Weights, reference::Reference};
 use als_gpu::internals::{Factors, Rows};
 use rand::{RngExt, SeedableRng, rngs::SmallRng};
 use rand_distr::StandardNormal;

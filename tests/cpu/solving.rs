@@ -1,8 +1,9 @@
 //! Well-posed rows: every path must solve them itself, and agree with the reference.
 
 use crate::case::{Case, KINDS, Kind, levels};
+use als_gpu::Side;
 use als_gpu::internals::backend::cpu::{Cpu, Level};
-use als_gpu::internals::backend::{Backend, Equation, Method, Side, reference};
+use als_gpu::internals::backend::{Backend, Equation, Method, reference};
 use als_gpu::{ErrorKind, internals::Factors};
 use approx::assert_relative_eq;
 use std::sync::Arc;

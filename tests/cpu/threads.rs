@@ -1,8 +1,9 @@
 //! The thread count changes no bit, and a solve can be cancelled.
 
 use crate::case::{Case, Kind, levels, on_threads};
+use als_gpu::Side;
 use als_gpu::internals::backend::cpu::{Cpu, Level};
-use als_gpu::internals::backend::{Backend, Equation, Method, Side};
+use als_gpu::internals::backend::{Backend, Equation, Method};
 use als_gpu::{ErrorKind, Monitor};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};

@@ -1,8 +1,9 @@
 //! Lost devices, killed work and missing drivers: always an error, never a result or a panic.
 
 use crate::support::*;
+use als_gpu::Side;
 use als_gpu::internals::backend::gpu::{Fault, Gpu, Limits, Options, adapters, shaders::Subgroups};
-use als_gpu::internals::backend::{Backend, Method, Queries, Side, reference::Reference};
+use als_gpu::internals::backend::{Backend, Method, Queries, reference::Reference};
 use als_gpu::{ErrorKind, Monitor, Result};
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 

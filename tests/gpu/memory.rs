@@ -2,9 +2,10 @@
 
 use crate::support::*;
 use als_gpu::ErrorKind;
+use als_gpu::Side;
 use als_gpu::internals::Rows;
 use als_gpu::internals::backend::gpu::{Fault, Limits, Options};
-use als_gpu::internals::backend::{Backend, Method, Queries, Side, reference::Reference};
+use als_gpu::internals::backend::{Backend, Method, Queries, reference::Reference};
 use std::path::Path;
 
 /// MovieLens 100K from `ALS_GPU_DATA_DIR`, or without it a random matrix of about that shape.

@@ -1,9 +1,10 @@
 //! One half-step against the reference, on every path that a row can take.
 
 use crate::support::*;
+use als_gpu::Side;
 use als_gpu::internals::backend::gpu::{Limits, Options};
 use als_gpu::internals::backend::reference::{self, Reference};
-use als_gpu::internals::backend::{Backend, Method, Side};
+use als_gpu::internals::backend::{Backend, Method};
 use als_gpu::internals::{Factors, Rows};
 use std::sync::Arc;
 

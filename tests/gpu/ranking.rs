@@ -1,8 +1,9 @@
 //! Top-K and places against the reference.
 
 use crate::support::*;
+use als_gpu::Side;
 use als_gpu::internals::backend::gpu::Options;
-use als_gpu::internals::backend::{Backend, Method, Queries, Side, reference::Reference};
+use als_gpu::internals::backend::{Backend, Method, Queries, reference::Reference};
 use als_gpu::internals::{Factors, Rows};
 use rand::RngExt;
 

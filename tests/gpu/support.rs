@@ -1,7 +1,8 @@
 //! Random problems, and running them on a back end.
 
+use als_gpu::Side;
 use als_gpu::internals::backend::gpu::{Gpu, Limits, Options};
-use als_gpu::internals::backend::{Backend, Equation, Method, Side, Weights, reference::Reference};
+use als_gpu::internals::backend::{Backend, Equation, Method, Weights, reference::Reference};
 use als_gpu::internals::{Factors, Rows};
 use rand::{RngExt, SeedableRng, rngs::Xoshiro256PlusPlus};
 use std::sync::Arc;

@@ -125,7 +125,7 @@ impl Plain {
         let mut at = start + length;
         match role {
             Some(side @ (Role::User | Role::Item)) if text[start] != b'0' || length == 1 => {
-                self.ids[side] = number
+                self.ids[side as usize] = number
             }
             Some(Role::Value) if text.get(at) == Some(&b'.') => {
                 let (fraction, places) = digits(text, at + 1)?;
