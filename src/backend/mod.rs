@@ -6,6 +6,7 @@ pub mod cpu;
 mod engine;
 mod equation;
 pub mod gpu;
+mod moments;
 mod prior;
 mod ranking;
 pub mod reference;
@@ -14,6 +15,7 @@ pub(crate) use compute::start_global_threads;
 pub use compute::{BackendKind, Compute, Threads};
 pub use engine::Engine;
 pub use equation::{CG_FLOOR, Equation, Method, PIVOT_FLOOR, Weights};
+pub use moments::Moments;
 pub use prior::{Noise, Prior};
 pub use ranking::{Hit, Queries, Ranked};
 
