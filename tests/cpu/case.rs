@@ -2,7 +2,7 @@
 
 use als_gpu::Side;
 use als_gpu::internals::backend::cpu::{Cpu, Level};
-use als_gpu::internals::backend::{Backend, Equation, Method, Weights, reference::Reference};
+use als_gpu::internals::backend::{Backend, Equation, Method, Noise, Prior, Weights, reference::Reference};
 use als_gpu::internals::{Factors, Rows};
 use rand::{RngExt, SeedableRng, rngs::SmallRng};
 use rand_distr::StandardNormal;
@@ -102,6 +102,19 @@ impl Case {
             others: gaussian(rng, columns, width),
             start,
         }
+    }
+
+    /// Adds a prior mean of a few features, and as asked each row's offset and the sampler's noise.
+    pub fn with_prior(mut self, offsets: bool, noise: bool) -> Self {
+        let (rng, len, width) = (&mut rng(7), self.rows.len(), self.others.width());
+        self.equation.prior = Some(Prior {
+            features: Arc::new(gaussian(rng, len, 5)),
+            weights: gaussian(rng, 5, width),
+            offsets: offsets.then(|| Arc::new(gaussian(rng, len, width))),
+            noise: noise.then_some(Noise { key: 11, scale: 0.8 }),
+        });
+        self.label += &format!(", prior, offsets {offsets}, noise {noise}");
+        self
     }
 
     /// Hands the case to a back end.

@@ -3,6 +3,7 @@
 
 mod case;
 mod conditioning;
+mod prior;
 mod ranking;
 mod solving;
 mod sparse;

@@ -8,15 +8,15 @@ use als_gpu::{ErrorKind, internals::Factors};
 use approx::assert_relative_eq;
 use std::sync::Arc;
 
-const METHODS: [Method; 3] = [Method::Cholesky, Method::Nonnegative, Method::ConjugateGradient(3)];
+pub const METHODS: [Method; 3] = [Method::Cholesky, Method::Nonnegative, Method::ConjugateGradient(3)];
 
 /// Lengths on both sides of the width and of a panel's depth, in no order.
-fn mixed_lengths(width: usize) -> Vec<usize> {
+pub fn mixed_lengths(width: usize) -> Vec<usize> {
     (0..53).map(|row| [row % 5, row * width / 53, width + row % 3, 60 + 3 * row][row % 4]).collect()
 }
 
 /// Chance cancellation may cost a row; more would mean that the fallback does the work.
-fn assert_solved(case: &Case, levels: &[Level]) {
+pub fn assert_solved(case: &Case, levels: &[Level]) {
     let failed = case.check(levels);
     assert!(failed <= 1 + case.rows.len() / 100, "{}: {failed} rows handed back", case.label);
 }

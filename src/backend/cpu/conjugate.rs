@@ -4,7 +4,7 @@
 
 use super::dense::Dense;
 use super::isa::{Isa, MAX_ROWS, Mask, add_scaled, dot, flat, flat_mut, room};
-use super::machine::{Problem, TRUSTED_GROWTH};
+use super::problem::{Batch, Problem, TRUSTED_GROWTH};
 use super::product;
 use super::schedule::{NEGLIGIBLE, Slot, flushed};
 use crate::backend::CG_FLOOR;
@@ -63,17 +63,18 @@ impl<S: Isa> Conjugate<S> {
         problem: &Problem<'_, S>,
         shared: Option<&Dense<S>>,
         steps: u32,
-        batch: &mut [Slot<'_>],
+        batch: &Batch<'_, S>,
+        slots: &mut [Slot<'_>],
     ) -> Mask {
         let (isa, stride) = (self.isa, problem.table.stride());
         let count = stride / S::LANES;
         let (directions, sums) =
-            (room(&mut self.directions, batch.len() * count), room(&mut self.sums, 2 * count));
+            (room(&mut self.directions, slots.len() * count), room(&mut self.sums, 2 * count));
         directions.fill(isa.zero());
-        for (direction, slot) in flat_mut(directions).chunks_exact_mut(stride).zip(&*batch) {
+        for (direction, slot) in flat_mut(directions).chunks_exact_mut(stride).zip(&*slots) {
             direction[..slot.x.len()].copy_from_slice(slot.x);
         }
-        let states = &mut [State::Open; MAX_ROWS][..batch.len()];
+        let states = &mut [State::Open; MAX_ROWS][..slots.len()];
         // Step 0 multiplies the starting point, to find its residual.
         for step in 0..=steps {
             let mut products =
@@ -83,12 +84,28 @@ impl<S: Isa> Conjugate<S> {
                 if states[r] != State::Open {
                     continue;
                 }
-                product::apply(isa, problem, batch[r].row, direction, step == 0, sums);
+                product::apply(
+                    isa,
+                    problem,
+                    slots[r].row,
+                    (batch.lanes[r], batch.weights),
+                    direction,
+                    step == 0,
+                    sums,
+                );
                 let ((image, rhs), descent) = (sums.split_at_mut(count), &mut self.descents[r]);
                 states[r] = isa.run(
                     #[inline(always)]
                     || {
                         add_scaled(isa, image, isa.splat(1.0), product);
+                        if step == 0 {
+                            add_scaled(
+                                isa,
+                                rhs,
+                                isa.splat(1.0),
+                                &batch.pulls[r * batch.pull_length..][..batch.pull_length],
+                            );
+                        }
                         match step {
                             0 => descent.begin(isa, direction, image, rhs),
                             _ => descent.advance(isa, direction, image, step == steps),
@@ -101,7 +118,7 @@ impl<S: Isa> Conjugate<S> {
             }
         }
         let mut sound = 0;
-        for (r, (descent, slot)) in self.descents.iter().zip(batch).enumerate() {
+        for (r, (descent, slot)) in self.descents.iter().zip(slots).enumerate() {
             isa.run(
                 #[inline(always)]
                 || {

@@ -3,7 +3,7 @@
 //! With `B = w·YᵀY + diag(d)`, and the row's own vectors as the rows of `Z`:
 //!
 //! ```text
-//! x = B⁻¹·Zᵀ·α    where    (diag(1/a) + Z·B⁻¹·Zᵀ) α = b/a
+//! x = B⁻¹·(Zᵀ·α + d∘m)    where    (diag(1/a) + Z·B⁻¹·Zᵀ) α = b/a − Z·B⁻¹·(d∘m)
 //! ```
 //!
 //! `B` is diagonal for explicit data. Otherwise it is tridiagonal in a [`Basis`], where it is
@@ -11,11 +11,11 @@
 
 use super::basis::Basis;
 use super::cholesky;
+use super::entries::Interleaved;
 use super::gram::DEPTH;
 use super::isa::{Isa, MAX_ROWS, Mask, add_scaled, dot, flat, flat_mut, room};
-use super::machine::{Problem, TRUSTED_GROWTH, write};
+use super::problem::{Batch, Problem, TRUSTED_GROWTH, into_lanes, write};
 use super::schedule::{NEGLIGIBLE, Slot, Sorted, flushed};
-use super::stretch::Stretch;
 use super::table::Table;
 use super::triangle::{Panel, Scales, accumulate, diagonal, start};
 
@@ -39,21 +39,21 @@ pub fn repays_rotation<S: Isa>(sorted: &Sorted, others: usize, width: usize) -> 
 }
 
 /// What the dual systems of one side share.
-pub struct Space<'a, S: Isa> {
+pub struct DualInputs<'a, S: Isa> {
     /// The other side's vectors, rotated if there is a basis.
     pub table: &'a Table<S>,
     pub basis: Option<Basis<S>>,
 }
 
-impl<S: Isa> Space<'_, S> {
+impl<S: Isa> DualInputs<'_, S> {
     /// Whether the dual system is cheaper for this batch, and positive definite for all its rows.
-    pub fn suits(&self, problem: &Problem<'_, S>, batch: &[Slot<'_>]) -> bool {
+    pub fn suits(&self, problem: &Problem<'_, S>, slots: &[Slot<'_>]) -> bool {
         let Problem { rows, equation, .. } = problem;
         let (least, greatest) = self.basis.as_ref().map_or((0.0, 0.0), |basis| basis.spectrum);
         let never_negative = equation.weights.a.iter().all(|&term| term >= 0.0);
-        saving(rows.row(batch[0].row).0.len(), self.table.width(), self.basis.is_some()).is_some()
+        saving(rows.row(slots[0].row).0.len(), self.table.width(), self.basis.is_some()).is_some()
             && equation.bias.is_none_or(|ridge| ridge > 0.0)
-            && batch.iter().all(|slot| {
+            && slots.iter().all(|slot| {
                 let ridge = equation.ridge[slot.row];
                 (least + ridge) * MOST_CONDITION > greatest + ridge
                     && (never_negative
@@ -65,8 +65,8 @@ impl<S: Isa> Space<'_, S> {
 /// Scratch space.
 pub struct Dual<S: Isa> {
     isa: S,
-    stretch: Stretch<S>,
-    /// `Z`, and then `Z·L⁻ᵀ`.
+    entries: Interleaved<S>,
+    /// `Z`, and then `Z·L⁻ᵀ`. With a prior, `d∘m` is one more row of it.
     panel: Vec<S::V>,
     matrix: Vec<S::V>,
     /// The diagonal of `D⁻¹`.
@@ -82,60 +82,107 @@ pub struct Dual<S: Isa> {
 impl<S: Isa> Dual<S> {
     pub fn new(isa: S) -> Self {
         let [panel, matrix, inverses, multipliers, lengths, x] = Default::default();
-        let (stretch, spare) = (Stretch::new(isa), Default::default());
-        Self { isa, stretch, panel, matrix, inverses, multipliers, lengths, x, spare }
+        let (entries, spare) = (Interleaved::new(isa), Default::default());
+        Self { isa, entries, panel, matrix, inverses, multipliers, lengths, x, spare }
     }
 
     /// Solves at most `S::LANES` rows, and returns the lanes whose solutions can be trusted.
-    pub fn solve(&mut self, problem: &Problem<'_, S>, space: &Space<'_, S>, batch: &mut [Slot<'_>]) -> Mask {
-        let (isa, width) = (self.isa, space.table.width());
-        let (entries, ridges) = (problem.rows.row(batch[0].row).0.len(), problem.ridges(batch));
+    pub fn solve(
+        &mut self,
+        problem: &Problem<'_, S>,
+        inputs: &DualInputs<'_, S>,
+        batch: &Batch<'_, S>,
+        slots: &mut [Slot<'_>],
+    ) -> Mask {
+        let (isa, width) = (self.isa, inputs.table.width());
+        let (entries, ridges) = (problem.rows.row(slots[0].row).0.len(), problem.ridges(slots));
         // Rows of the panel that were a power of two apart would share cache sets.
-        let stride = space.table.stride() + 2;
+        let stride = inputs.table.stride() + 2;
+        let pulled = !batch.pulls.is_empty();
         isa.run(
             #[inline(always)]
             || {
-                let (lanes, absent) = (problem.lanes(batch), space.table.len() as u32);
-                self.stretch.read(&lanes, 0..entries, problem.equation.weights, absent);
-                space.table.gather(
-                    self.stretch.indices(),
-                    room(&mut self.panel, entries * stride),
+                self.entries.read(&batch.lanes, 0..entries, batch.weights, inputs.table.len() as u32);
+                inputs.table.gather(
+                    self.entries.indices(),
+                    room(&mut self.panel, (entries + 1) * stride),
                     stride,
                     1,
                 );
-                self.factorise_base(space, ridges, entries, stride);
+                if pulled {
+                    self.append_pulls(inputs, batch, entries * stride);
+                }
+                self.factorise_base(inputs, ridges, entries + usize::from(pulled), stride);
             },
         );
-        self.build(space.table, entries, stride);
+        self.build(inputs.table, entries, stride);
+        let pull_size = if pulled { self.subtract_pulls(width, entries, stride) } else { isa.zero() };
         let pivots = cholesky::solve(isa, &mut self.matrix, entries, &mut self.spare[0]);
         let accurate = isa.run(
             #[inline(always)]
             || {
-                self.expand(space, entries, stride);
-                self.is_accurate(space, ridges, entries)
+                self.expand(inputs, entries, stride, pulled);
+                self.is_accurate(inputs, ridges, entries, pull_size)
             },
         );
         let x = &self.x[..width];
-        let Some(basis) = &space.basis else {
-            return pivots & accurate & write(isa, x, batch.iter_mut().map(|slot| &mut *slot.x));
+        let Some(basis) = &inputs.basis else {
+            return pivots & accurate & write(isa, x, slots.iter_mut().map(|slot| &mut *slot.x));
         };
         let [rotated, products] = &mut self.spare;
         let rotated = flat_mut(room(rotated, width));
         let finite = write(isa, x, rotated.chunks_exact_mut(width));
         for (slot, x) in
-            batch.iter_mut().zip(basis.back.multiply(rotated, width, basis.back.blocks(), products))
+            slots.iter_mut().zip(basis.back.multiply(rotated, width, basis.back.blocks(), products))
         {
             slot.x.iter_mut().zip(flat(x)).for_each(|(target, &value)| *target = flushed(value));
         }
         pivots & accurate & finite
     }
 
+    /// Writes each lane's `d∘m`, in the basis if there is one, to the panel from `at` on.
+    #[inline(always)]
+    fn append_pulls(&mut self, inputs: &DualInputs<'_, S>, batch: &Batch<'_, S>, at: usize) {
+        let (mut pulls, length) = (batch.pulls, batch.pull_length);
+        if let Some(Basis { into, .. }) = &inputs.basis {
+            let _ = into.multiply(flat(pulls), length * S::LANES, into.blocks(), &mut self.spare[0]);
+            pulls = &self.spare[0][..pulls.len()];
+        }
+        into_lanes(self.isa, pulls, length, &mut self.panel[at..][..inputs.table.width()]);
+    }
+
+    /// Takes `Z·B⁻¹·(d∘m)` from the right-hand side, and returns `(d∘m)ᵀ·B⁻¹·(d∘m)`.
+    fn subtract_pulls(&mut self, width: usize, entries: usize, stride: usize) -> S::V {
+        let (isa, scaled) = (self.isa, room(&mut self.x, width));
+        let pulls = &self.panel[entries * stride..][..width];
+        isa.run(
+            #[inline(always)]
+            || {
+                for i in 0..width {
+                    scaled[i] = isa.mul(pulls[i], self.inverses[i]);
+                }
+                for (rhs, z) in
+                    self.matrix[start(entries)..][..entries].iter_mut().zip(self.panel.chunks(stride))
+                {
+                    *rhs = isa.sub(*rhs, dot(isa, scaled, z));
+                }
+                dot(isa, scaled, pulls)
+            },
+        )
+    }
+
     /// Factorises `B`, and applies `L⁻¹` to the panel.
     #[inline(always)]
-    fn factorise_base(&mut self, space: &Space<'_, S>, ridges: [S::V; 2], entries: usize, stride: usize) {
-        let (isa, width, one) = (self.isa, space.table.width(), self.isa.splat(1.0));
+    fn factorise_base(
+        &mut self,
+        inputs: &DualInputs<'_, S>,
+        ridges: [S::V; 2],
+        entries: usize,
+        stride: usize,
+    ) {
+        let (isa, width, one) = (self.isa, inputs.table.width(), self.isa.splat(1.0));
         let inverses = room(&mut self.inverses, width);
-        let Some(basis) = &space.basis else {
+        let Some(basis) = &inputs.basis else {
             inverses.fill(isa.div(one, ridges[0]));
             inverses[width - 1] = isa.div(one, ridges[1]);
             return;
@@ -173,7 +220,7 @@ impl<S: Isa> Dual<S> {
             || {
                 matrix.fill(isa.zero());
                 let depth = width.div_ceil(width.div_ceil(DEPTH));
-                for done in (0..width).step_by(depth) {
+                for done in (0..width).step_by(depth).filter(|_| entries > 0) {
                     let (vectors, weights) = (&self.panel[done..], &self.inverses[done..]);
                     let panel = Panel { vectors, order: entries, depth: depth.min(width - done), stride };
                     accumulate(
@@ -185,7 +232,7 @@ impl<S: Isa> Dual<S> {
                     );
                 }
                 for t in 0..entries {
-                    let (mut b, a) = (self.stretch.b[t], isa.add(self.stretch.a[t], isa.splat(LEAST_WEIGHT)));
+                    let (mut b, a) = (self.entries.b[t], isa.add(self.entries.a[t], isa.splat(LEAST_WEIGHT)));
                     if table.biased() {
                         b = isa.sub(b, self.panel[t * stride + width]);
                     }
@@ -200,17 +247,20 @@ impl<S: Isa> Dual<S> {
 
     /// Turns `α` into `x`, still in the basis.
     #[inline(always)]
-    fn expand(&mut self, space: &Space<'_, S>, entries: usize, stride: usize) {
-        let (isa, width) = (self.isa, space.table.width());
+    fn expand(&mut self, inputs: &DualInputs<'_, S>, entries: usize, stride: usize, pulled: bool) {
+        let (isa, width) = (self.isa, inputs.table.width());
         let x = room(&mut self.x, width);
-        x.fill(isa.zero());
+        match pulled {
+            true => x.copy_from_slice(&self.panel[entries * stride..][..width]),
+            false => x.fill(isa.zero()),
+        }
         for (&alpha, z) in self.matrix[start(entries)..][..entries].iter().zip(self.panel.chunks(stride)) {
             add_scaled(isa, x, alpha, z);
         }
         for (x, &inverse) in x.iter_mut().zip(&self.inverses) {
             *x = isa.mul(*x, inverse);
         }
-        if space.basis.is_some() {
+        if inputs.basis.is_some() {
             for i in (1..width).rev() {
                 x[i - 1] = isa.sub_product(x[i - 1], self.multipliers[i], x[i]);
             }
@@ -218,26 +268,32 @@ impl<S: Isa> Dual<S> {
     }
 
     /// The lanes where rounding leaves `x` accurate. With `K = Z·B⁻¹·Zᵀ`, the terms of `B^½·x` have
-    /// size `√(Σ K[t][t]·α[t]²)`; solving magnifies their errors by at most `√(Σ a[t]·K[t][t])`,
+    /// size `√(Σ K[t][t]·α[t]² + pull_size)`; solving magnifies their errors by at most `√(Σ a[t]·K[t][t])`,
     /// rotating by the root of `B`'s condition number, and `B^-½` by its own norm.
     #[inline(always)]
-    fn is_accurate(&self, space: &Space<'_, S>, ridges: [S::V; 2], entries: usize) -> Mask {
+    fn is_accurate(
+        &self,
+        inputs: &DualInputs<'_, S>,
+        ridges: [S::V; 2],
+        entries: usize,
+        pull_size: S::V,
+    ) -> Mask {
         let isa = self.isa;
-        let (least, greatest) = space.basis.as_ref().map_or((0.0, 0.0), |basis| basis.spectrum);
+        let (least, greatest) = inputs.basis.as_ref().map_or((0.0, 0.0), |basis| basis.spectrum);
         let mut floor = [ridges[0]];
         for (floor, bias) in flat_mut(&mut floor).iter_mut().zip(flat(&ridges[1..])) {
             *floor = floor.min(*bias) + least;
         }
         let mut growth = isa.add(isa.splat(1.0), isa.div(isa.splat(greatest - least), floor[0]));
-        let (mut terms, mut total) = (isa.zero(), isa.zero());
+        let (mut terms, mut total) = (pull_size, isa.zero());
         for t in 0..entries {
             let (length, alpha) = (self.lengths[t], self.matrix[start(entries) + t]);
             terms = isa.add_product(terms, isa.mul(length, alpha), alpha);
-            growth = isa.add_product(growth, self.stretch.a[t], length);
+            growth = isa.add_product(growth, self.entries.a[t], length);
             total = isa.add(total, length);
         }
         let error = isa.mul(isa.div(terms, floor[0]), isa.mul(growth, isa.splat(TRUSTED_GROWTH.powi(-2))));
-        let x = &self.x[..space.table.width()];
+        let x = &self.x[..inputs.table.width()];
         isa.at_least(isa.add(dot(isa, x, x), isa.splat(NEGLIGIBLE * NEGLIGIBLE)), error)
             & isa.at_least(isa.splat(f32::EPSILON / LEAST_WEIGHT), total)
     }

@@ -1,8 +1,8 @@
 //! The sums over a row's entries: `Σ a·y yᵀ`, with `Σ b·y` as one more row of the triangle.
 
+use super::entries::{Interleaved, Lanes};
 use super::isa::{Isa, MAX_ROWS, room};
 use super::schedule::{Pool, tree_sum};
-use super::stretch::{Lanes, Stretch};
 use super::table::Table;
 use super::triangle::{Panel, Scales, accumulate, diagonal, start};
 use crate::backend::Weights;
@@ -23,7 +23,7 @@ pub struct Gram<S: Isa> {
     isa: S,
     /// The triangle that [`add`](Self::add) adds to.
     pub matrix: Vec<S::V>,
-    stretches: [Stretch<S>; 2],
+    interleaved: [Interleaved<S>; 2],
     panel: Vec<S::V>,
     strip: Vec<S::V>,
     ones: Vec<S::V>,
@@ -32,8 +32,8 @@ pub struct Gram<S: Isa> {
 impl<S: Isa> Gram<S> {
     pub fn new(isa: S) -> Self {
         let (strip, ones) = (vec![isa.zero(); MAX_ROWS * DEPTH], vec![isa.splat(1.0); DEPTH]);
-        let stretches = [Stretch::new(isa), Stretch::new(isa)];
-        Self { isa, matrix: Vec::new(), stretches, panel: Vec::new(), strip, ones }
+        let interleaved = [Interleaved::new(isa), Interleaved::new(isa)];
+        Self { isa, matrix: Vec::new(), interleaved, panel: Vec::new(), strip, ones }
     }
 
     /// Adds each lane's sums to `matrix`. The last diagonal entry, which no system uses, gains the
@@ -46,7 +46,7 @@ impl<S: Isa> Gram<S> {
         }
         let depth = longest.div_ceil(longest.div_ceil(DEPTH));
         let panel = room(&mut self.panel, table.stride().max(width + 1) * STRIDE);
-        let [now, next] = &mut self.stretches;
+        let [now, next] = &mut self.interleaved;
         let tiles = (start(width) / (S::ROWS * S::COLUMNS)).max(1);
         let mut terms = self.matrix[diagonal(width)];
         next.read(lanes, 0..depth, weights, absent);

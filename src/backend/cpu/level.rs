@@ -1,7 +1,7 @@
 //! Which instruction set the kernels run on.
 
 use super::isa::Portable;
-use super::machine::{Kernels, Machine};
+use super::kernels::{Kernels, KernelsFor};
 use crate::error::{Result, bail, quoted};
 
 /// The environment variable that forces a level.
@@ -20,7 +20,7 @@ impl Level {
         let mut levels = Vec::new();
         macro_rules! detect {
             ($name:literal, $token:ty) => {
-                let kernels = || Machine::boxed(<$token>::try_new().expect("detected before"));
+                let kernels = || KernelsFor::boxed(<$token>::try_new().expect("detected before"));
                 levels.extend(<$token>::is_available().then_some(Self { name: $name, kernels }));
             };
         }
@@ -30,7 +30,7 @@ impl Level {
         detect!("avx2", pulp::x86::V3);
         #[cfg(target_arch = "aarch64")]
         detect!("neon", pulp::aarch64::Neon);
-        levels.push(Self { name: "portable", kernels: || Machine::boxed(Portable::<4, 16>) });
+        levels.push(Self { name: "portable", kernels: || KernelsFor::boxed(Portable::<4, 16>) });
         levels
     }
 
@@ -40,8 +40,8 @@ impl Level {
     #[inline] // So that only the tests that call it pay to compile it.
     pub fn emulated() -> [Self; 2] {
         [
-            Self { name: "avx512-shaped", kernels: || Machine::boxed(Portable::<16, 32>) },
-            Self { name: "neon-shaped", kernels: || Machine::boxed(Portable::<4, 32>) },
+            Self { name: "avx512-shaped", kernels: || KernelsFor::boxed(Portable::<16, 32>) },
+            Self { name: "neon-shaped", kernels: || KernelsFor::boxed(Portable::<4, 32>) },
         ]
     }
 

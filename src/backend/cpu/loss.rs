@@ -1,7 +1,8 @@
 //! The loss, with dot products in f32 and every sum of them in f64.
 
 use super::gram::Sums;
-use super::isa::{Isa, dot, flat_mut};
+use super::isa::{Isa, MAX_ROWS, dot, flat_mut};
+use super::prior::{MeanBuffers, Means};
 use super::schedule::tree_sum;
 use super::table::Table;
 use crate::{backend::Equation, factors::Factors, sparse::Rows};
@@ -18,7 +19,7 @@ pub fn loss<S: Isa>(
     halves: [(&Factors, &Equation); 2],
 ) -> f64 {
     let [(users, equation), (items, _)] = halves;
-    let mut loss: f64 = halves.into_iter().map(penalty).sum();
+    let mut loss: f64 = halves.into_iter().map(|half| penalty(isa, half)).sum();
     if equation.w != 0.0 {
         let [of_users, of_items] = [users, items].map(|factors| {
             table.fill(factors, false);
@@ -55,13 +56,34 @@ pub fn loss<S: Isa>(
     loss + errors[0]
 }
 
-/// `Σ xᵀ·diag(d)·x` over one side.
-fn penalty((factors, equation): (&Factors, &Equation)) -> f64 {
+/// `Σ (x − m)ᵀ·diag(d)·(x − m)` over one side.
+fn penalty<S: Isa>(isa: S, (factors, equation): (&Factors, &Equation)) -> f64 {
     let rank = factors.width() - usize::from(equation.bias.is_some());
     let squared = |x: &[f32]| x.iter().map(|&x| f64::from(x) * f64::from(x)).sum::<f64>();
-    let of_row = |row: usize| {
-        let (x, bias) = factors.row(row).split_at(rank);
-        f64::from(equation.ridge[row]) * squared(x) + f64::from(equation.bias.unwrap_or(0.0)) * squared(bias)
+    let weighted = |row: usize, x: f64, bias: &[f32]| {
+        f64::from(equation.ridge[row]) * x + f64::from(equation.bias.unwrap_or(0.0)) * squared(bias)
     };
-    tree_sum(0..factors.len(), PIECE, &|span| vec![span.map(of_row).sum()])[0]
+    let Some(means) = equation.prior.as_ref().map(|prior| Means::new(isa, prior)) else {
+        let of_row =
+            |row: usize| weighted(row, squared(&factors.row(row)[..rank]), &factors.row(row)[rank..]);
+        return tree_sum(0..factors.len(), PIECE, &|span| vec![span.map(of_row).sum()])[0];
+    };
+    tree_sum(0..factors.len(), PIECE / 8, &|span| {
+        let (mut buffers, mut sum) = (MeanBuffers::default(), 0.0);
+        isa.run(
+            #[inline(always)]
+            || {
+                for first in span.clone().step_by(4 * MAX_ROWS) {
+                    let rows = first..span.end.min(first + 4 * MAX_ROWS);
+                    let gaps = means.of(rows.clone(), &mut buffers).chunks_exact_mut(means.length());
+                    for (gap, row) in gaps.zip(rows) {
+                        flat_mut(gap).iter_mut().zip(factors.row(row)).for_each(|(gap, x)| *gap -= x);
+                        let bias = flat_mut(gap).get_mut(rank).map_or(0.0, std::mem::take);
+                        sum += weighted(row, isa.sum(dot(isa, gap, gap)).into(), &[bias]);
+                    }
+                }
+            },
+        );
+        vec![sum]
+    })[0]
 }

@@ -13,17 +13,19 @@ mod cholesky;
 mod conjugate;
 mod dense;
 mod dual;
+mod entries;
 mod gram;
 mod isa;
+mod kernels;
 mod level;
 mod loss;
-mod machine;
 mod nonnegative;
 mod primal;
+mod prior;
+mod problem;
 mod product;
 mod rank;
 mod schedule;
-mod stretch;
 mod table;
 mod triangle;
 
@@ -31,7 +33,7 @@ pub use level::Level;
 
 use super::{Backend, BackendKind, Equation, Queries, Ranked, Side};
 use crate::{Monitor, Result, factors::Factors, sparse::Rows};
-use machine::Kernels;
+use kernels::Kernels;
 use schedule::Sorted;
 use std::{borrow::Cow, sync::Arc};
 

@@ -2,11 +2,10 @@
 
 use super::cholesky;
 use super::gram::{Gram, Sums};
-use super::isa::{Isa, MAX_LANES, Mask, dot, flat_mut, room};
-use super::machine::{Problem, TRUSTED_GROWTH, write};
+use super::isa::{Isa, MAX_LANES, Mask, add_scaled, dot, flat_mut, room};
 use super::nonnegative::ActiveSet;
+use super::problem::{Batch, Problem, TRUSTED_GROWTH, into_lanes, write};
 use super::schedule::{NEGLIGIBLE, Slot};
-use super::stretch::Lanes;
 use super::triangle::{diagonal, start};
 use crate::backend::Method;
 use rayon::prelude::*;
@@ -15,7 +14,8 @@ use rayon::prelude::*;
 const LONG_ROW: usize = 2048;
 /// Where the ridge is this share of every diagonal entry, the system is well conditioned.
 const SAFE_RIDGE: f32 = 4e-3;
-/// A right-hand side that is this share of its terms, or less, is mostly their rounding errors.
+/// If a right-hand side is no more than this share of its terms, they have cancelled and left
+/// mostly rounding error.
 const CANCELLED: f32 = 2e-3;
 
 /// Scratch space.
@@ -34,14 +34,27 @@ impl<S: Isa> Primal<S> {
     }
 
     /// Solves at most `S::LANES` rows, and returns the lanes whose solutions can be trusted.
-    pub fn solve(&mut self, problem: &Problem<'_, S>, sums: &Sums<S>, batch: &mut [Slot<'_>]) -> Mask {
+    pub fn solve(
+        &mut self,
+        problem: &Problem<'_, S>,
+        sums: &Sums<S>,
+        batch: &Batch<'_, S>,
+        slots: &mut [Slot<'_>],
+    ) -> Mask {
         let (isa, width) = (self.isa, problem.table.width());
-        self.sum_entries(problem, sums, &problem.lanes(batch));
-        let ridges = problem.ridges(batch);
+        self.sum_entries(problem, sums, batch);
+        let ridges = problem.ridges(slots);
         let matrix = &mut self.gram.matrix[..start(width + 1)];
         let (zero, whole, safe) = isa.run(
             #[inline(always)]
             || {
+                if !batch.pulls.is_empty() {
+                    let pulls = room(&mut self.probe, width);
+                    into_lanes(isa, batch.pulls, batch.pull_length, pulls);
+                    add_scaled(isa, &mut matrix[start(width)..], isa.splat(1.0), pulls);
+                    let last = pulls[width - 1];
+                    matrix[diagonal(width)] = isa.add_product(matrix[diagonal(width)], last, last);
+                }
                 let (mut size, mut safe) = (isa.zero(), Mask::MAX);
                 for i in 0..width {
                     let ridge = ridges[usize::from(i + 1 == width)];
@@ -53,10 +66,10 @@ impl<S: Isa> Primal<S> {
                 (isa.at_least(isa.zero(), size), isa.at_least(size, noise), safe)
             },
         );
-        let wanted = !zero & ((1 << batch.len()) - 1);
+        let wanted = !zero & ((1 << slots.len()) - 1);
         let mut sound = if problem.equation.method == Method::Nonnegative {
             let bounded = width - usize::from(problem.table.biased());
-            self.active_set.solve(matrix, batch, bounded, wanted, &mut self.diagonals)
+            self.active_set.solve(matrix, slots, bounded, wanted, &mut self.diagonals)
         } else {
             cholesky::solve(isa, matrix, width, &mut self.diagonals)
         };
@@ -68,8 +81,8 @@ impl<S: Isa> Primal<S> {
             let sensitivity = cholesky::sensitivity(isa, factor, diagonals, &mut self.probe);
             sound &= safe | is_accurate(isa, x, diagonals, sensitivity);
         }
-        let finite = write(isa, x, batch.iter_mut().map(|slot| &mut *slot.x));
-        for (lane, slot) in batch.iter_mut().enumerate() {
+        let finite = write(isa, x, slots.iter_mut().map(|slot| &mut *slot.x));
+        for (lane, slot) in slots.iter_mut().enumerate() {
             if zero >> lane & 1 == 1 {
                 slot.x.fill(0.0);
             }
@@ -77,9 +90,9 @@ impl<S: Isa> Primal<S> {
         whole & (zero | (sound & finite))
     }
 
-    /// Leaves each lane's system, less its ridge, in `gram.matrix`.
-    fn sum_entries(&mut self, problem: &Problem<'_, S>, sums: &Sums<S>, lanes: &Lanes<'_>) {
-        let (isa, table, weights) = (self.isa, problem.table, problem.equation.weights);
+    /// Leaves each lane's system, without its ridge and its prior, in `gram.matrix`.
+    fn sum_entries(&mut self, problem: &Problem<'_, S>, sums: &Sums<S>, batch: &Batch<'_, S>) {
+        let (isa, table, lanes, weights) = (self.isa, problem.table, &batch.lanes, batch.weights);
         let matrix = room(&mut self.gram.matrix, start(table.width() + 1));
         isa.run(
             #[inline(always)]

@@ -3,7 +3,7 @@
 //! Here the lanes hold consecutive numbers of one vector, and not one number of several rows.
 
 use super::isa::{Isa, add_scaled, flat, flat_mut};
-use super::machine::Problem;
+use super::problem::Problem;
 use super::schedule::tree_sum;
 use super::table::Table;
 use crate::backend::Weights;
@@ -19,23 +19,19 @@ pub fn apply<S: Isa>(
     isa: S,
     problem: &Problem<'_, S>,
     row: usize,
+    ((indices, values), weights): ((&[u32], &[f32]), Weights),
     direction: &[S::V],
     with_rhs: bool,
     sums: &mut [S::V],
 ) {
     let Problem { table, equation, .. } = problem;
-    let (indices, values) = problem.rows.row(row);
     let sum = |indices: &[u32], values: &[f32], sums: &mut [S::V]| {
         sums.fill(isa.zero());
         isa.run(
             #[inline(always)]
             || match with_rhs {
-                true => {
-                    add_entries::<S, true>(isa, table, (indices, values), equation.weights, direction, sums)
-                }
-                false => {
-                    add_entries::<S, false>(isa, table, (indices, values), equation.weights, direction, sums)
-                }
+                true => add_entries::<S, true>(isa, table, (indices, values), weights, direction, sums),
+                false => add_entries::<S, false>(isa, table, (indices, values), weights, direction, sums),
             },
         );
     };

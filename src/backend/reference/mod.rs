@@ -110,10 +110,10 @@ impl Backend for Reference {
     /// With `s` a pair's dot product plus both biases:
     ///
     /// ```text
-    /// w·Σ_all pairs s²  +  Σ_entries (a·s² − 2·b·s + b²/(a + w))  +  Σ_both sides xᵀ·diag(d)·x
+    /// w·Σ_all pairs s²  +  Σ_entries (a·s² − 2·b·s + b²/(a + w))  +  Σ_both sides (x − m)ᵀ·diag(d)·(x − m)
     /// ```
     ///
-    /// The term `b²/(a + w)`, zero when `b` is, completes each square.
+    /// The term `b²/(a + w)`, zero when `b` is, completes each square. `m` is without its noise.
     fn loss(&mut self) -> Result<f64> {
         let (users, items) = (set(&self.factors, Side::Users), set(&self.factors, Side::Items));
         let (rows, equation) = (set(&self.rows, Side::Users), set(&self.equations, Side::Users));
@@ -132,7 +132,12 @@ impl Backend for Reference {
         }
         for side in Side::BOTH {
             let equation = set(&self.equations, side);
-            for (x, &d) in set(&self.factors, side).rows().zip(&equation.ridge) {
+            let mut gaps = set(&self.factors, side).view().to_owned();
+            if let Some(prior) = &equation.prior {
+                gaps -= &prior.features.times(&prior.weights).view();
+                prior.offsets.iter().for_each(|offsets| gaps -= &offsets.view());
+            }
+            for (x, &d) in gaps.as_slice().expect("row-major").chunks(users.width()).zip(&equation.ridge) {
                 let (x, bias) = x.split_at(rank);
                 loss += f64::from(d) * dot(x, x) + f64::from(equation.bias.unwrap_or(0.0)) * dot(bias, bias);
             }

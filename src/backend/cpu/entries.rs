@@ -1,4 +1,4 @@
-//! A stretch of several rows' entries, interleaved so that each step along them is one vector.
+//! The entries of several rows, interleaved: step `t` holds entry `t` of each row, one to a lane.
 
 use super::isa::{Isa, LINE, MAX_LANES, flat, flat_mut, room};
 use crate::backend::Weights;
@@ -8,7 +8,7 @@ use std::ops::Range;
 pub type Lanes<'a> = [(&'a [u32], &'a [f32]); MAX_LANES];
 
 /// Each step's columns and weights.
-pub struct Stretch<S: Isa> {
+pub struct Interleaved<S: Isa> {
     isa: S,
     len: usize,
     /// The bits of the columns, which are only moved and never computed with.
@@ -17,7 +17,7 @@ pub struct Stretch<S: Isa> {
     pub b: Vec<S::V>,
 }
 
-impl<S: Isa> Stretch<S> {
+impl<S: Isa> Interleaved<S> {
     pub fn new(isa: S) -> Self {
         Self { isa, len: 0, indices: Vec::new(), a: Vec::new(), b: Vec::new() }
     }
