@@ -2,7 +2,7 @@
 
 use crate::error::{Error, Result, bail};
 use std::fs::{self, File};
-use std::io::{self, BufWriter, Write};
+use std::io::{self, BufWriter, Read, Write};
 use std::path::{Path, PathBuf};
 use tempfile::NamedTempFile;
 
@@ -47,6 +47,21 @@ fn stage(path: &Path) -> Result<Staging> {
 /// Fails now if [`write`] could not begin, and changes nothing.
 pub fn check_writable(path: &Path) -> Result<()> {
     stage(path).map(drop)
+}
+
+/// Fails if writing a `kind` of file to `path` would destroy a file of another kind. One is of this
+/// kind if it has one of `extensions`, or if `is_kind` says so of its first bytes.
+pub fn check_replaceable(path: &Path, kind: &str, extensions: &[&str], is_kind: fn(&[u8]) -> bool) -> Result<()> {
+    let named = path.extension().is_some_and(|found| extensions.iter().any(|own| found.eq_ignore_ascii_case(own)));
+    if named || !path.is_file() {
+        return Ok(());
+    }
+    let mut head = Vec::new();
+    let read = File::open(path).and_then(|file| file.take(512).read_to_end(&mut head));
+    if read.map_err(|cause| Error::io("read", path, &cause))? > 0 && !is_kind(&head) {
+        bail!(Settings, "{} is no {kind}, and writing would replace it; choose another path", path.display());
+    }
+    Ok(())
 }
 
 /// Replaces `path` with what `fill` writes. On any failure the old file stays as it was.

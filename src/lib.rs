@@ -21,6 +21,7 @@
 
 mod atomic;
 mod backend;
+mod choices;
 #[cfg(feature = "cli")]
 mod cli;
 mod data;
@@ -44,12 +45,13 @@ mod train;
 mod tune;
 
 pub use backend::{BackendKind, Compute};
+pub use choices::Choices;
 #[cfg(feature = "cli")]
 pub use cli::run_command;
 pub use data::{Ratings, RatingsBuilder, ReadOptions, Split, SplitBy, Summary};
 pub use error::{Error, ErrorKind, Result};
 pub use metrics::{Accuracy, ListMetrics, Metrics, RankingMetrics, RankingOptions};
-pub use model::{ExportFormat, Model};
+pub use model::{Dropped, ExportFormat, Model};
 pub use monitor::{Event, Monitor};
 pub use recommend::{Query, Reason, Scored, Subject};
 pub use settings::{Preset, Settings, Solver};
@@ -78,7 +80,7 @@ pub mod internals {
     pub use crate::objective::{Objective, Scale};
     pub use crate::sparse::{Entries, Rows};
 
-    use crate::{Model, Preset, Settings, Side};
+    use crate::{Model, Side};
     use std::collections::BTreeMap;
 
     pub fn labels(model: &Model) -> &BTreeMap<String, String> {
@@ -95,9 +97,5 @@ pub mod internals {
 
     pub fn doubts_about(model: &Model, ratings: &[(String, f32)]) -> Vec<String> {
         model.doubts_about(ratings)
-    }
-
-    pub fn continued(init: &Model, preset: Option<Preset>, implicit: bool) -> Settings {
-        init.settings().continued(preset, implicit)
     }
 }

@@ -22,6 +22,13 @@ pub enum Preset {
     Ials,
 }
 
+impl Preset {
+    /// Whether it is for implicit data alone.
+    pub(crate) fn is_implicit(self) -> bool {
+        matches!(self, Self::Implicit | Self::Ials)
+    }
+}
+
 /// How each row's system is solved.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[cfg_attr(feature = "cli", derive(clap::ValueEnum))]
@@ -89,7 +96,7 @@ const MAX_CG_STEPS: u32 = 64;
 impl Settings {
     /// Checks every setting and fills in the preset's values.
     pub(crate) fn resolved(&self) -> Result<Self> {
-        let implicit = self.implicit || matches!(self.preset, Preset::Implicit | Preset::Ials);
+        let implicit = self.implicit || self.preset.is_implicit();
         if !(1..=MAX_RANK).contains(&self.rank) {
             bail!(Settings, "`rank` is {}; it must be from 1 to {MAX_RANK}", self.rank);
         }
@@ -110,7 +117,7 @@ impl Settings {
             bail!(Settings, "`cg_steps` is {}; it must be from 1 to {MAX_CG_STEPS}", self.cg_steps);
         }
         if self.nonnegative && self.solver == Solver::Cg {
-            bail!(Settings, "`solver=cg` cannot keep factors non-negative; leave out it or `nonnegative`");
+            bail!(Settings, "`solver=cg` cannot keep factors non-negative; leave it out, or give `nonnegative=false`");
         }
         let (lambda, lambda_base, alpha) = match (self.preset, implicit) {
             (Preset::Default, false) => (0.05, 5.0, 0.0),
@@ -126,16 +133,6 @@ impl Settings {
             alpha: self.alpha.or(implicit.then_some(alpha)),
             ..self.clone()
         })
-    }
-
-    /// The defaults for continuing from a model with these settings. Weights mean something else
-    /// under another objective, so they carry over only if `preset` and `implicit` keep this one.
-    pub(crate) fn continued(&self, preset: Option<Preset>, implicit: bool) -> Self {
-        let fresh = Self::default();
-        match preset.is_none_or(|preset| preset == self.preset) && (self.implicit || !implicit) {
-            true => Self { iters: fresh.iters, ..self.clone() },
-            false => Self { rank: self.rank, preset: self.preset, ..fresh },
-        }
     }
 
     pub(crate) fn method(&self) -> Method {

@@ -44,7 +44,7 @@ class Model:
         return Model(_native.Model.load(path))
 
     def save(self, path: Path) -> None:
-        """Writes the file that the command line reads. On failure an old one stays whole."""
+        """Writes the file that the command line reads. It replaces only a model, and that whole or not at all."""
         self._native.save(path)
 
     def export(self, folder: Path, form: Literal["csv", "npy", "spark"] = "csv") -> None:

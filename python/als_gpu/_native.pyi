@@ -11,6 +11,7 @@ __all__ = [
     "BlockSolver",
     "Model",
     "Ratings",
+    "check_report",
     "check_settings",
     "column_role",
     "group",
@@ -88,6 +89,7 @@ class BlockSolver:
 
 def run_command(args: list[str]) -> int: ...
 def column_role(name: str) -> tuple[str, int] | None: ...
+def check_report(path: _Path) -> None: ...
 def check_settings(options: str, init: Model | None) -> None: ...
 def train(
     ratings: Ratings,
@@ -100,11 +102,11 @@ def train(
 def tune(
     ratings: Ratings,
     options: str,
-    search: tuple[str, str],
+    search: tuple[str, str, _Path | None],
     test: Ratings | None,
     init: Model | None,
     labels: dict[str, str],
     callback: _Callback,
-) -> tuple[Model, str, str]: ...
+) -> tuple[Model, str]: ...
 def group(shape: tuple[int, int], rows: _Indices, columns: _Indices, values: _Floats) -> _Compressed: ...
 def start_factors(ids: list[str], settings: str) -> _Floats: ...

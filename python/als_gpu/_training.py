@@ -51,6 +51,8 @@ class ALS:
     threshold: float | None = None
     init: Model | Path | None = None
     """A model to continue from, whose settings are then the defaults."""
+    allow_drop: bool = False
+    """Whether the new model may be saved over ``init`` even though the data lacks most of its ratings."""
     checkpoint: Path | None = None
     checkpoint_every: int = 1
     track_loss: bool = False
@@ -92,16 +94,13 @@ class ALS:
         )
         name = pathlib.Path(data).name if isinstance(data, str | os.PathLike) else "your ratings"
         options, init = self._prepare(self.split)
-        if report is not None and not os.access(pathlib.Path(report).parent, os.W_OK):
-            raise OSError(f"cannot write {report}; choose a folder that exists and is writable")
+        if report is not None:
+            _native.check_report(report)
         with Progress(self.quiet) as progress:
             ratings, labels = load(data, reading, progress)
             held_out = None if test is None else load(test, reading, progress)[0]
-            model, summary, page = _native.tune(
-                ratings, options, (grid, name), held_out, init, labels, progress
-            )
-        if report is not None:
-            pathlib.Path(report).write_text(page, encoding="utf-8")
+            search = (grid, name, report)
+            model, summary = _native.tune(ratings, options, search, held_out, init, labels, progress)
         return Model(model, json.loads(summary))
 
     def _prepare(self, split: str | None) -> tuple[str, _native.Model | None]:

@@ -24,6 +24,6 @@ mod _native {
         model::Model,
         ratings::{Ratings, column_role},
         run_command,
-        training::{check_settings, train, tune},
+        training::{check_report, check_settings, train, tune},
     };
 }

@@ -1,7 +1,7 @@
 //! The library's options, from the JSON that the Python package makes of its arguments.
 
 use crate::runtime::exception;
-use als_gpu::{Compute, Grid, Query, RankingOptions, ReadOptions, Settings, Side, TrainOptions};
+use als_gpu::{Choices, Compute, Grid, Query, RankingOptions, ReadOptions, Settings, Side, TrainOptions};
 use clap::ValueEnum;
 use pyo3::{exceptions::PyValueError, prelude::*};
 use serde::{Deserialize, de::DeserializeOwned};
@@ -62,25 +62,10 @@ impl Keywords {
     }
 
     pub fn settings(&self, init: Option<&als_gpu::Model>) -> PyResult<Settings> {
-        let (preset, implicit) = (self.get("preset")?, self.get("implicit")?.unwrap_or(false));
-        let mut settings =
-            init.map_or_else(Settings::default, |init| als_gpu::internals::continued(init, preset, implicit));
-        fill!(
-            self,
-            settings,
-            rank,
-            iters,
-            lambda,
-            lambda_base,
-            implicit,
-            alpha,
-            nonnegative,
-            preset,
-            solver,
-            cg_steps,
-            seed
-        );
-        Ok(settings)
+        let mut choices = Choices::default();
+        fill!(self, choices, rank, iters, lambda, lambda_base, alpha);
+        fill!(self, choices, implicit, nonnegative, preset, solver, cg_steps, seed);
+        choices.settings(init).map_err(exception)
     }
 
     pub fn compute(&self) -> PyResult<Compute> {
@@ -103,7 +88,7 @@ impl Keywords {
 
     pub fn training(&self, init: Option<&als_gpu::Model>) -> PyResult<TrainOptions> {
         let mut options = TrainOptions::default();
-        fill!(self, options, refit, checkpoint, checkpoint_every, track_loss);
+        fill!(self, options, refit, allow_drop, checkpoint, checkpoint_every, track_loss);
         (options.settings, options.compute, options.ranking) =
             (self.settings(init)?, self.compute()?, self.ranking()?);
         options.split =

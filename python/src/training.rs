@@ -3,10 +3,10 @@
 use crate::options::{Keywords, to_json};
 use crate::runtime::{exception, monitored};
 use crate::{model::Model, ratings::Ratings};
-use als_gpu::TrainOptions;
-use als_gpu::internals::{Objective, Scale, labels_mut};
+use als_gpu::internals::labels_mut;
+use als_gpu::{TrainOptions, TuneReport};
 use pyo3::prelude::*;
-use std::collections::BTreeMap;
+use std::{collections::BTreeMap, path::PathBuf};
 
 fn training(
     options: &str,
@@ -26,7 +26,13 @@ fn labelled(mut model: als_gpu::Model, labels: BTreeMap<String, String>) -> Mode
 /// Raises if training with these options could not start.
 #[pyfunction]
 pub fn check_settings(options: &str, init: Option<PyRef<'_, Model>>) -> PyResult<()> {
-    Objective::new(&training(options, None, init)?.settings, Scale::default()).map(drop).map_err(exception)
+    training(options, None, init).map(drop)
+}
+
+/// Raises if a tuning report could not be written to `path`.
+#[pyfunction]
+pub fn check_report(path: PathBuf) -> PyResult<()> {
+    TuneReport::check_html_path(path).map_err(exception)
 }
 
 /// The model, and the report as JSON.
@@ -44,20 +50,21 @@ pub fn train(
     Ok((labelled(trained.model, labels), to_json(&trained.report)?))
 }
 
-/// The best model, the report as JSON, and the report as HTML. `search` is the grid, and a name
-/// for the data.
+/// The best model, and the report as JSON. `search` is the grid, a name for the data, and where to
+/// write the report as HTML.
 #[pyfunction]
 pub fn tune(
     ratings: &mut Ratings,
     options: &str,
-    search: (String, String),
+    search: (String, String, Option<PathBuf>),
     test: Option<PyRefMut<'_, Ratings>>,
     init: Option<PyRef<'_, Model>>,
     labels: BTreeMap<String, String>,
     callback: &Bound<'_, PyAny>,
-) -> PyResult<(Model, String, String)> {
+) -> PyResult<(Model, String)> {
     let (ratings, options, grid) =
         (ratings.take()?, training(options, test, init)?, Keywords::parse(&search.0)?.grid()?);
     let tuned = monitored(callback, |monitor| als_gpu::tune(ratings, &options, &grid, monitor))?;
-    Ok((labelled(tuned.model, labels), to_json(&tuned.report)?, tuned.report.to_html(&search.1)))
+    search.2.map(|path| tuned.report.save_html(path, &search.1)).transpose().map_err(exception)?;
+    Ok((labelled(tuned.model, labels), to_json(&tuned.report)?))
 }

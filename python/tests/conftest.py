@@ -22,11 +22,11 @@ def frame(sample):
 
 @pytest.fixture(scope="session")
 def command():
-    """Runs the installed command, and gives its JSON."""
+    """Runs the package's command, and gives its JSON."""
 
     def run(*arguments):
-        binary = Path(sys.executable).with_name("als-gpu")
-        done = subprocess.run([binary, *map(str, arguments), "--json"], capture_output=True, text=True)
+        words = [sys.executable, "-m", "als_gpu", *map(str, arguments), "--json"]
+        done = subprocess.run(words, capture_output=True, text=True)
         assert done.returncode == 0, done.stderr
         return json.loads(done.stdout)
 

@@ -1,9 +1,14 @@
 //! Groups of flags that several commands share, and the options that they resolve to.
 
-use crate::{BackendKind, Compute, Model, Preset, RankingOptions, ReadOptions, Result, Settings};
+use crate::{BackendKind, Choices, Compute, Model, Preset, RankingOptions, ReadOptions, Result};
 use crate::{Solver, Split, SplitBy, TrainOptions};
 use clap::Args;
 use std::path::PathBuf;
+
+/// A pair of flags such as `--header` and `--no-header`.
+fn switch(on: bool, off: bool) -> Option<bool> {
+    (on || off).then_some(on)
+}
 
 #[derive(Args)]
 #[command(next_help_heading = "Where to run")]
@@ -77,7 +82,7 @@ impl ReadFlags {
             columns: self.columns.clone(),
             delimiter: self.delimiter.clone(),
             encoding: self.encoding.clone(),
-            header: (self.header || self.no_header).then_some(self.header),
+            header: switch(self.header, self.no_header),
             decimal: self.decimal,
             date_format: self.date_format.clone(),
             sheet: self.sheet.clone(),
@@ -140,12 +145,18 @@ pub struct FitFlags {
     /// The values are counts or strengths of interest; negative ones are dislikes
     #[arg(long)]
     implicit: bool,
+    /// The values are ratings, whatever the --init model's were
+    #[arg(long, conflicts_with = "implicit")]
+    no_implicit: bool,
     /// Another library's objective and defaults
     #[arg(long)]
     preset: Option<Preset>,
     /// Keep factors at or above zero
     #[arg(long)]
     nonnegative: bool,
+    /// Let factors be negative, whatever the --init model's are
+    #[arg(long, conflicts_with = "nonnegative")]
+    no_nonnegative: bool,
     /// How each row is solved [default: cholesky]
     #[arg(long)]
     solver: Option<Solver>,
@@ -158,6 +169,9 @@ pub struct FitFlags {
     /// Continue from this model, with its settings as the defaults
     #[arg(long, value_name = "MODEL")]
     init: Option<PathBuf>,
+    /// Let -o replace the --init model even if DATA lacks most of its ratings
+    #[arg(long, requires = "init")]
+    allow_drop: bool,
     /// Shares for training, validation and test, or "none" [default: 90/10; for tune, 80/10/10]
     #[arg(long, value_name = "SHARES")]
     split: Option<String>,
@@ -177,28 +191,27 @@ pub struct FitFlags {
 
 impl FitFlags {
     /// Everything but the test ratings, which are read once all else is known to be in order.
-    pub fn options(&self) -> Result<TrainOptions> {
+    /// `numbers` has the choices that `train` takes one of, and `tune` a list of.
+    pub fn options(&self, numbers: Choices) -> Result<TrainOptions> {
         let init = self.init.as_ref().map(Model::load).transpose()?;
-        let base = init
-            .as_ref()
-            .map_or_else(Settings::default, |init| init.settings().continued(self.preset, self.implicit));
-        let settings = Settings {
-            implicit: self.implicit || base.implicit,
-            nonnegative: self.nonnegative || base.nonnegative,
-            preset: self.preset.unwrap_or(base.preset),
-            solver: self.solver.unwrap_or(base.solver),
-            cg_steps: self.cg_steps.unwrap_or(base.cg_steps),
-            seed: self.seed.unwrap_or(base.seed),
-            ..base
+        let choices = Choices {
+            implicit: switch(self.implicit, self.no_implicit),
+            nonnegative: switch(self.nonnegative, self.no_nonnegative),
+            preset: self.preset,
+            solver: self.solver,
+            cg_steps: self.cg_steps,
+            seed: self.seed,
+            ..numbers
         };
         Ok(TrainOptions {
-            settings,
+            settings: choices.settings(init.as_ref())?,
             compute: self.compute.compute(),
             split: self.split.as_deref().map(str::parse::<Split>).transpose()?,
             split_by: self.split_by,
             ranking: self.ranking.options(),
             refit: self.output.is_some() && !self.no_refit,
             init,
+            allow_drop: self.allow_drop,
             ..TrainOptions::default()
         })
     }

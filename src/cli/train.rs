@@ -8,7 +8,7 @@ use crate::error::{Result, bail};
 use crate::train::timed;
 use crate::tune::Search;
 use crate::{
-    Error, ErrorKind, Grid, Model, Ratings, Seconds, Settings, TrainOptions, Trial, TuneReport, atomic,
+    Choices, Dropped, Error, ErrorKind, Grid, Model, Ratings, Seconds, TrainOptions, Trial, TuneReport, atomic,
 };
 use serde_json::{Value, json};
 use std::path::{Path, PathBuf};
@@ -54,7 +54,14 @@ impl<'a> Job<'a> {
             read(&self.flags.data)
         });
         console.catch_interrupts();
-        ratings
+        let ratings = ratings?;
+        // Saving would find this too, but only after the fit.
+        if let Some(path) = self.flags.output.as_ref().filter(|path| path.exists())
+            && let Some(spared) = options.spared(options.init.as_ref().map(|init| Dropped::count(init, &ratings)))
+        {
+            spared.check(path)?;
+        }
+        Ok(ratings)
     }
 
     /// Saves the model, and gives the report as JSON and the closing lines for people.
@@ -91,17 +98,9 @@ impl<'a> Job<'a> {
 }
 
 pub fn train(args: TrainArgs, format: Format, console: &Console) -> Outcome {
-    let base = args.fit.options()?;
-    let settings = Settings {
-        rank: args.rank.unwrap_or(base.settings.rank),
-        iters: args.iters.unwrap_or(base.settings.iters),
-        lambda: args.lambda.or(base.settings.lambda),
-        lambda_base: args.lambda_base.or(base.settings.lambda_base),
-        alpha: args.alpha.or(base.settings.alpha),
-        ..base.settings
-    };
-    let TrainArgs { checkpoint, checkpoint_every, track_loss, .. } = args;
-    let mut options = TrainOptions { settings, checkpoint, checkpoint_every, track_loss, ..base };
+    let TrainArgs { rank, iters, lambda, lambda_base, alpha, checkpoint, checkpoint_every, track_loss, .. } = args;
+    let base = args.fit.options(Choices { rank, iters, lambda, lambda_base, alpha, ..Choices::default() })?;
+    let mut options = TrainOptions { checkpoint, checkpoint_every, track_loss, ..base };
     options.check()?;
     let mut job = Job::new(&args.fit, &options.checkpoint)?;
     let ratings = job.read(&mut options, console)?;
@@ -113,10 +112,6 @@ pub fn train(args: TrainArgs, format: Format, console: &Console) -> Outcome {
         _ => error,
     })?;
     let report = &trained.report;
-    let gain = report.test.as_ref().and_then(|test| test.accuracy.gain);
-    if !report.settings.implicit && gain.is_some_and(|gain| gain < 0.0) {
-        console.note("the model predicts worse than the mean; if the values are counts, such as plays or clicks, use --implicit");
-    }
     let (json, closing) = job.finish(&trained.model, json!(report), report.seconds, report.refitted)?;
     output::record(format, &json, || {
         let mut lines = Lines::default();
@@ -145,17 +140,18 @@ pub fn train(args: TrainArgs, format: Format, console: &Console) -> Outcome {
 pub fn tune(args: TuneArgs, format: Format, console: &Console) -> Outcome {
     let TuneArgs { rank, iters, lambda, lambda_base, alpha, report: page, fit } = args;
     let (mut options, grid) =
-        (fit.options()?, Grid { rank, iters, lambda, lambda_base, alpha, learning_curve: page.is_some() });
+        (fit.options(Choices::default())?, Grid { rank, iters, lambda, lambda_base, alpha, learning_curve: page.is_some() });
     options.check()?;
     Search::runs(&options, &grid)?;
     let mut job = Job::new(&fit, &page)?;
+    page.as_ref().map(TuneReport::check_html_path).transpose()?;
     let ratings = job.read(&mut options, console)?;
     let tuned = crate::tune(ratings, &options, &grid, console)?;
     let report = &tuned.report;
     let (json, closing) = job.finish(&tuned.model, json!(report), report.seconds, report.refitted)?;
     if let Some(path) = &page {
         let name = fit.data.file_name().unwrap_or(fit.data.as_os_str()).to_string_lossy();
-        atomic::write(path, |out| out.write_all(report.to_html(&name).as_bytes()))?;
+        report.save_html(path, &name)?;
         console.note(&format!("wrote {}", path.display()));
     }
     match format {

@@ -99,6 +99,11 @@ fn header(description: &str, tensors: &[Tensor<'_>], blocks: usize) -> io::Resul
     Ok([&(json.len() as u64).to_le_bytes(), &json[..]].concat())
 }
 
+/// Whether a file that starts with `head` was written here, whatever became of the rest.
+pub fn is_ours(head: &[u8]) -> bool {
+    head.get(8..).is_some_and(|json| json.starts_with(format!(r#"{{"__metadata__":{{"{KEY}""#).as_bytes()))
+}
+
 /// The error for a file that was a model once.
 pub fn damaged(path: &Path, cause: &str) -> Error {
     let message = format!("{} is damaged: {cause}; restore it from a copy, or train again", path.display());
@@ -133,9 +138,7 @@ impl<'p, R: Read + Seek> Reader<'p, R> {
         let whole = head.len() as u64 - 8 == size;
         let metadata: Metadata = match serde_json::from_slice(&head[8..]) {
             Ok(metadata) if whole => metadata,
-            _ if !head[8..].starts_with(format!(r#"{{"__metadata__":{{"{KEY}""#).as_bytes()) => {
-                return Err(foreign());
-            }
+            _ if !is_ours(&head) => return Err(foreign()),
             _ => {
                 return Err(damaged(path, if whole { "its header is malformed" } else { "it is truncated" }));
             }

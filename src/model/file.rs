@@ -35,7 +35,12 @@ enum Users<'a> {
 
 impl Model {
     /// Writes the model as one file. If that fails, a file already at `path` stays as it was.
+    ///
+    /// It refuses to replace a file that is no model, or the model that this one was continued from
+    /// if most of its ratings would be lost (see [`allow_drop`](crate::TrainOptions::allow_drop)).
     pub fn save(&self, path: impl AsRef<Path>) -> Result<()> {
+        Self::check_replaceable(path.as_ref())?;
+        self.spared.as_ref().map_or(Ok(()), |spared| spared.check(path.as_ref()))?;
         atomic::write(path.as_ref(), |out| self.write(out))
     }
 
@@ -70,18 +75,6 @@ impl Model {
         let named =
             path.extension().is_some_and(|extension| extension == "als" || extension == "safetensors");
         named || (read && crate::data::starts_as_model(&head))
-    }
-
-    /// Fails if saving to `path` would destroy a file that is no model, such as an input.
-    pub(crate) fn check_replaceable(path: &Path) -> Result<()> {
-        if path.metadata().is_ok_and(|file| file.is_file() && file.len() > 0) && !Self::is_meant(path) {
-            bail!(
-                Settings,
-                "{} is no model, and writing would replace it; choose another path",
-                path.display()
-            );
-        }
-        Ok(())
     }
 
     fn write(&self, out: &mut dyn Write) -> io::Result<()> {
@@ -175,7 +168,7 @@ fn read(input: impl Read + Seek, path: &Path, wanted: Users<'_>) -> Result<Model
         history: Arc::new(history),
         item_counts: file.all("item_counts")?,
     };
-    Ok(Model { objective, factors, catalogue: Arc::new(catalogue), labels })
+    Ok(Model { objective, factors, catalogue: Arc::new(catalogue), labels, spared: None })
 }
 
 /// The span that `offsets` covers, and the offsets from its start. Disorder is left for the

@@ -4,10 +4,13 @@ mod container;
 mod exchange;
 mod file;
 mod names;
+mod replace;
 
 pub use exchange::ExportFormat;
 #[cfg(feature = "internals")]
 pub use file::fuzz_model;
+pub use replace::Dropped;
+pub(crate) use replace::Spared;
 
 use crate::error::{Error, ErrorKind, Result, quoted};
 use crate::ids::{Ids, Texts};
@@ -52,6 +55,8 @@ pub struct Model {
     pub(crate) catalogue: Arc<Catalogue>,
     /// Small facts that are saved with the model: a checkpoint's fingerprint, Python's id types.
     pub(crate) labels: BTreeMap<String, String>,
+    /// The model that saving this one must not replace. It is not stored.
+    pub(crate) spared: Option<Spared>,
 }
 
 /// A dot product in f64, in independent sums that the compiler can vectorise.

@@ -2,10 +2,12 @@
 
 mod checkpoint;
 mod fitter;
+mod notes;
 mod options;
 mod parts;
 
 pub(crate) use fitter::Fitter;
+pub(crate) use notes::note_faults;
 pub use options::TrainOptions;
 pub(crate) use parts::Parts;
 pub use parts::{DataReport, SplitSizes};
@@ -116,13 +118,15 @@ fn train_on(engine: Engine<'_>, ratings: Ratings, split: Split, options: &TrainO
         let [validation, test] = parts.to_measure(&model.catalogue, monitor);
         Ok((Pairs::training(&model.catalogue).rmse(&model), [measure(validation)?, measure(test)?]))
     })?;
+    note_faults(&model, test.as_ref().or(validation.as_ref()), monitor);
     let (data, settings) =
         (parts.report.clone(), Settings { iters: options.settings.iters, ..model.settings().clone() });
     let refitted = options.refit && parts.holds_back();
-    let (mut fitter, model) = match refitted {
+    let (mut fitter, mut model) = match refitted {
         true => timed(&mut seconds.refit, || refit(fitter, model, parts, &settings, options))?,
         false => (fitter, model),
     };
+    model.spared = options.spared(data.dropped);
     let engine = fitter.engine();
     note_rescues(engine);
     let report = TrainReport {

@@ -1,7 +1,8 @@
 //! Everything that a training run can be told.
 
 use crate::error::{Result, bail};
-use crate::{Compute, Model, RankingOptions, Ratings, Settings, Split, SplitBy, atomic};
+use crate::model::Spared;
+use crate::{Compute, Dropped, Model, RankingOptions, Ratings, Settings, Split, SplitBy, atomic};
 use std::path::PathBuf;
 
 /// The options of [`train`](crate::train()) and [`tune`](crate::tune()).
@@ -26,6 +27,8 @@ pub struct TrainOptions {
     pub refit: bool,
     /// A model of the same rank to continue from. The data may have other users and items.
     pub init: Option<Model>,
+    /// Whether the new model may be saved over `init` even though the data lacks most of its ratings.
+    pub allow_drop: bool,
     /// A file that the model is saved to as training goes. If it is there from the same run, cut
     /// short, training resumes from it and gives the same bits as an unbroken run.
     pub checkpoint: Option<PathBuf>,
@@ -46,6 +49,7 @@ impl Default for TrainOptions {
             ranking: RankingOptions::default(),
             refit: true,
             init: None,
+            allow_drop: false,
             checkpoint: None,
             checkpoint_every: 1,
             track_loss: false,
@@ -63,6 +67,11 @@ impl TrainOptions {
             bail!(Settings, "`checkpoint_every` is 0; it must be at least 1");
         }
         self.checkpoint.as_deref().map_or(Ok(()), atomic::check_writable)
+    }
+
+    /// The `init` model, if a model that has `dropped` this much of it must not replace it.
+    pub(crate) fn spared(&self, dropped: Option<Dropped>) -> Option<Spared> {
+        dropped.filter(|_| !self.allow_drop)?.spares(self.init.as_ref()?)
     }
 
     /// Fails unless `settings` could be trained with these options.

@@ -8,7 +8,7 @@ use crate::metrics::Pairs;
 use crate::model::Catalogue;
 use crate::objective::{Objective, Scale};
 use crate::sparse::Entries;
-use crate::{Model, Monitor, Ratings, Split, limits};
+use crate::{Dropped, Model, Monitor, Ratings, Split, limits};
 use serde::Serialize;
 use std::sync::Arc;
 
@@ -26,6 +26,9 @@ pub struct DataReport {
     pub duplicates: usize,
     /// Bad rows left out on request.
     pub skipped: usize,
+    /// What the [`init`](TrainOptions::init) model had and the data lacks.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub dropped: Option<Dropped>,
     /// The ratings in each part.
     pub split: SplitSizes,
 }
@@ -71,7 +74,7 @@ impl Parts {
         if let Some(init) = &options.init {
             ratings.inherit_titles(init);
         }
-        let count = ratings.entries.len();
+        let (count, dropped) = (ratings.entries.len(), options.init.as_ref().map(|init| Dropped::count(init, &ratings)));
         let held = ratings.hold_out(split, options.split_by, options.settings.seed)?;
         let Ratings { users, items, entries, titles, skipped, .. } = ratings;
 
@@ -85,7 +88,7 @@ impl Parts {
         let test = separate.as_ref().map_or(held[1].len(), |test| test.entries.len());
         let split = SplitSizes { train: entries.len(), validation: held[0].len(), test };
         let report =
-            DataReport { ratings: count, users: users.len(), items: items.len(), duplicates, skipped, split };
+            DataReport { ratings: count, users: users.len(), items: items.len(), duplicates, skipped, dropped, split };
         Ok((Self { ids: [Arc::new(users), Arc::new(items)], titles, report, held, separate }, entries))
     }
 
@@ -146,14 +149,14 @@ impl Parts {
 
     /// Tells the user how the data differs from that of the model that training continues from.
     pub fn compare_with(&self, init: &Model, monitor: &dyn Monitor) {
-        let shared = Side::BOTH
-            .map(|side| self.ids[side].indices_in(&init.catalogue.ids[side]).iter().flatten().count());
-        let new = Side::BOTH.map(|side| grouped(self.ids[side].len() - shared[side]));
-        let gone = Side::BOTH.map(|side| grouped(init.catalogue.ids[side].len() - shared[side]));
+        let Some(dropped) = self.report.dropped else { return };
+        let new = [(Side::Users, dropped.users), (Side::Items, dropped.items)]
+            .map(|(side, gone)| grouped(self.ids[side].len() + gone - init.catalogue.ids[side].len()));
+        let [ratings, users, items] = [dropped.ratings, dropped.users, dropped.items].map(grouped);
         monitor.note(&format!(
-            "continuing with {} new user(s) and {} new item(s); {} user(s) and {} item(s) of the `init` model are not \
-             in the data and are left out",
-            new[0], new[1], gone[0], gone[1]
+            "continuing with {} new user(s) and {} new item(s); {ratings} rating(s), {users} user(s) and {items} \
+             item(s) of the `init` model are not in the data and are left out",
+            new[Side::Users], new[Side::Items]
         ));
         let leaked: usize =
             self.held_out(&init.catalogue).iter().flatten().map(|pairs| pairs.seen(&init.catalogue)).sum();

@@ -1,8 +1,9 @@
 //! A search as one self-contained HTML page: no scripts, and nothing fetched.
 
 use super::{Parameter, Trial, TuneReport, figure};
-use crate::error::grouped;
+use crate::{atomic, error::grouped};
 use plotters::prelude::*;
+use std::path::Path;
 
 const STYLE: &str = "body{font:15px/1.5 system-ui,sans-serif;color:#1f2933;max-width:60rem;margin:2rem auto;padding:0 1rem}\
 h1,p{overflow-wrap:anywhere}.plots{display:grid;grid-template-columns:repeat(auto-fill,minmax(20rem,1fr));gap:1rem}\
@@ -73,6 +74,19 @@ fn chart(
 }
 
 impl TuneReport {
+    /// Writes [`to_html`](Self::to_html) as a file, whole or not at all. It refuses to replace a
+    /// file that is no web page.
+    pub fn save_html(&self, path: impl AsRef<Path>, name: &str) -> crate::Result<()> {
+        Self::check_html_path(&path)?;
+        atomic::write(path.as_ref(), |out| out.write_all(self.to_html(name).as_bytes()))
+    }
+
+    /// Fails now, before a long search, if [`save_html`](Self::save_html) would refuse `path`.
+    pub fn check_html_path(path: impl AsRef<Path>) -> crate::Result<()> {
+        atomic::check_writable(path.as_ref())?;
+        atomic::check_replaceable(path.as_ref(), "report", &["html", "htm"], |head| head.starts_with(b"<!doctype html>"))
+    }
+
     /// The search as a self-contained HTML page, with `name` standing for the data.
     pub fn to_html(&self, name: &str) -> String {
         let (name, metric, split) = (escaped(name), self.metric_name(), self.data.split);

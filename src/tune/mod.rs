@@ -8,7 +8,7 @@ pub use grid::Grid;
 use crate::backend::Engine;
 use crate::error::{Result, bail};
 use crate::metrics::Pairs;
-use crate::train::{Fitter, Parts, note_rescues, refit, timed};
+use crate::train::{Fitter, Parts, note_faults, note_rescues, refit, timed};
 use crate::{
     BackendKind, DataReport, Event, Metrics, Model, Monitor, Ratings, Seconds, Settings, Split, TrainOptions,
 };
@@ -190,11 +190,13 @@ impl<'a> Search<'a> {
                 },
             ))
         })?;
+        note_faults(&model, test.as_ref().or(Some(&best.validation)), monitor);
         let data = parts.report.clone();
-        let (mut fitter, model) = match options.refit {
+        let (mut fitter, mut model) = match options.refit {
             true => timed(&mut seconds.refit, || refit(fitter, model, parts, &best.settings, options))?,
             false => (fitter, model),
         };
+        model.spared = options.spared(data.dropped);
         let engine = fitter.engine();
         note_rescues(engine);
         let (backend, device, metric) =

@@ -1,5 +1,6 @@
 //! The real binary, run in scratch folders.
 
+mod continuing;
 mod docs;
 mod evaluation;
 mod exchange;

@@ -1,0 +1,37 @@
+"""Rules of the library that Python must not get around."""
+
+import pytest
+
+from als_gpu import ALS, Model
+
+
+def test_the_ratings_file_is_not_overwritten(sample, tmp_path):
+    path, text = tmp_path / "r.csv", (sample / "ratings.csv").read_text()
+    path.write_text(text)
+    als = ALS(rank=2, iters=1, quiet=True)
+    with pytest.raises(ValueError, match="is no report"):
+        als.tune(path, report=path)
+    model = als.fit(path)
+    with pytest.raises(ValueError, match="is no model"):
+        model.save(path)
+    assert path.read_text() == text
+    (tmp_path / "m").touch()
+    model.save(tmp_path / "m")
+    model.save(tmp_path / "m")
+
+
+def test_a_batch_does_not_replace_its_init_model(frame, tmp_path):
+    path = tmp_path / "m"
+    ALS(rank=2, iters=1).fit(frame).save(path)
+    model = ALS(init=path).fit(frame[:5])
+    assert model.report["dropped"]["ratings"] == len(frame) - 5
+    with pytest.raises(ValueError, match=r"update\(\).*allow_drop=True"):
+        model.save(path)
+    ALS(init=path, allow_drop=True).fit(frame[:5]).save(path)
+    assert len(Model.load(path).item_ids) <= 5
+
+
+def test_an_implicit_model_continues_as_an_explicit_one(frame):
+    implicit = ALS(rank=2, iters=1, implicit=True, seed=7).fit(frame)
+    settings = ALS(init=implicit, implicit=False, iters=1).fit(frame).settings
+    assert (settings["implicit"], settings["alpha"], settings["seed"]) == (False, None, 7)

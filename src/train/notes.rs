@@ -1,0 +1,21 @@
+//! What a user should know of a model that trained without an error, yet is of little use.
+
+use crate::{Metrics, Model, Monitor};
+
+/// Tells the user what is wrong with `model`, which scored `metrics` on held-out ratings.
+pub(crate) fn note_faults(model: &Model, metrics: Option<&Metrics>, monitor: &dyn Monitor) {
+    if model.settings().implicit {
+        return;
+    }
+    match model.objective.scale.range {
+        Some([min, max]) if min == max => monitor.note(&format!(
+            "every rating is {min}, so there is nothing to predict; if the rows are clicks, plays or purchases, \
+             use `implicit=true`"
+        )),
+        _ if metrics.and_then(|metrics| metrics.accuracy.gain).is_some_and(|gain| gain < 0.0) => monitor.note(
+            "the model predicts worse than the mean; if the values are counts, such as plays or clicks, \
+             use `implicit=true`",
+        ),
+        _ => {}
+    }
+}
