@@ -51,8 +51,14 @@ pub fn check_writable(path: &Path) -> Result<()> {
 
 /// Fails if writing a `kind` of file to `path` would destroy a file of another kind. One is of this
 /// kind if it has one of `extensions`, or if `is_kind` says so of its first bytes.
-pub fn check_replaceable(path: &Path, kind: &str, extensions: &[&str], is_kind: fn(&[u8]) -> bool) -> Result<()> {
-    let named = path.extension().is_some_and(|found| extensions.iter().any(|own| found.eq_ignore_ascii_case(own)));
+pub fn check_replaceable(
+    path: &Path,
+    kind: &str,
+    extensions: &[&str],
+    is_kind: fn(&[u8]) -> bool,
+) -> Result<()> {
+    let named =
+        path.extension().is_some_and(|found| extensions.iter().any(|own| found.eq_ignore_ascii_case(own)));
     if named || !path.is_file() {
         return Ok(());
     }

@@ -62,7 +62,11 @@ impl Choices {
             alpha: self.alpha.or(same_objective.alpha),
             nonnegative: self.nonnegative.unwrap_or(old.nonnegative),
             preset,
-            solver: self.solver.unwrap_or(if self.nonnegative == Some(true) { fresh.solver } else { old.solver }),
+            solver: self.solver.unwrap_or(if self.nonnegative == Some(true) {
+                fresh.solver
+            } else {
+                old.solver
+            }),
             cg_steps: self.cg_steps.unwrap_or(old.cg_steps),
             seed: self.seed.unwrap_or(old.seed),
         };

@@ -29,6 +29,7 @@ mod error;
 mod factors;
 mod ids;
 mod limits;
+mod memo;
 mod metrics;
 mod model;
 mod monitor;
@@ -53,7 +54,7 @@ pub use error::{Error, ErrorKind, Result};
 pub use metrics::{Accuracy, ListMetrics, Metrics, RankingMetrics, RankingOptions};
 pub use model::{Dropped, ExportFormat, Model};
 pub use monitor::{Event, Monitor};
-pub use recommend::{Query, Reason, Scored, Subject};
+pub use recommend::{Query, Reason, Recommender, Scored, Subject};
 pub use settings::{Preset, Settings, Solver};
 pub use side::Side;
 pub use spelling::Spelling;
@@ -80,7 +81,7 @@ pub mod internals {
     pub use crate::objective::{Objective, Scale};
     pub use crate::sparse::{Entries, Rows};
 
-    use crate::{Model, Side};
+    use crate::Model;
     use std::collections::BTreeMap;
 
     pub fn labels(model: &Model) -> &BTreeMap<String, String> {
@@ -89,13 +90,5 @@ pub mod internals {
 
     pub fn labels_mut(model: &mut Model) -> &mut BTreeMap<String, String> {
         &mut model.labels
-    }
-
-    pub fn resolve<'m>(model: &'m Model, side: Side, names: &[String]) -> Vec<Vec<&'m str>> {
-        model.resolve(side, names)
-    }
-
-    pub fn doubts_about(model: &Model, ratings: &[(String, f32)]) -> Vec<String> {
-        model.doubts_about(ratings)
     }
 }

@@ -117,7 +117,10 @@ impl Settings {
             bail!(Settings, "`cg_steps` is {}; it must be from 1 to {MAX_CG_STEPS}", self.cg_steps);
         }
         if self.nonnegative && self.solver == Solver::Cg {
-            bail!(Settings, "`solver=cg` cannot keep factors non-negative; leave it out, or give `nonnegative=false`");
+            bail!(
+                Settings,
+                "`solver=cg` cannot keep factors non-negative; leave it out, or give `nonnegative=false`"
+            );
         }
         let (lambda, lambda_base, alpha) = match (self.preset, implicit) {
             (Preset::Default, false) => (0.05, 5.0, 0.0),

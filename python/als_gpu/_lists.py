@@ -49,6 +49,8 @@ class Filters(Where, total=False):
 
 def query(k: int, filters: Filters, resolve: Callable[[list[str]], list[str]]) -> str:
     """A list's options as the extension module takes them. ``resolve`` turns names into ids."""
+    if not filters and type(k) is int:
+        return f'{{"k": {k}}}'
     check_names(filters, Filters)
     only, exclude, explain = filters.get("only"), filters.get("exclude"), filters.get("explain", 0)
     return keywords(

@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 import warnings
 from collections.abc import Iterable, Mapping
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any, Literal, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,6 +22,16 @@ if TYPE_CHECKING:
 
 class _Evaluation(Where, Reading, total=False):
     pass
+
+
+_Found = TypeVar("_Found")
+
+
+def _warned(found: _Found, notes: list[str], stacklevel: int) -> _Found:
+    """Gives ``found``, after a warning for each of the library's notes about it."""
+    for note in notes:
+        warnings.warn(note, stacklevel=stacklevel)
+    return found
 
 
 class Model:
@@ -116,6 +126,7 @@ class Model:
         )
         if not any(single) and len(users) != len(items):
             raise ValueError(f"there are {len(users)} users but {len(items)} items")
+        items = [self._native.find_item(items[0])] if single[1] and not cold else self._native.find_items(items)
         users, items = users * (len(items) if single[0] else 1), items * (len(users) if single[1] else 1)
         scores = self._native.predict(users, items, cold)
         return float(scores[0]) if all(single) else scores
@@ -129,7 +140,10 @@ class Model:
         ratings: Mapping[Id, float] | None = None,
         **filters: Unpack[Filters],
     ) -> list[Scored]:
-        """The best items for a ``user`` or a new person's ``ratings``, or users for an ``item``."""
+        """The best items for a ``user`` or a new person's ``ratings``, or users for an ``item``.
+
+        ``ratings`` names items by id or whole title. With a ``user``, they are added to that user's own.
+        """
         items = item is None
         return self._list(self._ask(False, user, item, ratings, self._query(k, filters, items)), items)
 
@@ -192,13 +206,7 @@ class Model:
         """The options of a list of ``items``, or else of users."""
 
         def resolve(names: list[str]) -> list[str]:
-            found = self._native.resolve(items, names)
-            if unknown := [name for name, ids in zip(names, found, strict=True) if not ids]:
-                warnings.warn(
-                    f"the filter has {len(unknown)} name(s) that are not known, such as {unknown[0]!r}",
-                    stacklevel=5,
-                )
-            return [known for ids in found for known in ids]
+            return _warned(*self._native.find_all(items, names), stacklevel=6)
 
         return query(k, filters, resolve)
 
@@ -208,35 +216,26 @@ class Model:
         return self._native.list_for(
             similar,
             None if user is None else as_text(user),
-            None if item is None else self._native.find_item(as_text(item)),
+            None if item is None else as_text(item),
             None if ratings is None else self._known(ratings),
             options,
         )
 
     def _known(self, ratings: Mapping[Id, float]) -> list[tuple[str, float]]:
-        """A new person's ratings by item id. Those that name no one item are left out, with a warning."""
+        """A new person's ratings by item id."""
         # A pandas Series will do, and a DataFrame will not.
         if not hasattr(ratings, "items") or hasattr(ratings, "columns"):
             raise TypeError(
                 f"ratings must map items to values, as a dict does, not be a {type(ratings).__name__}"
             )
-        known, causes = [], []
-        for name, value in ratings.items():
-            try:
-                known.append((self._native.find_item(as_text(name)), float(value)))
-            except KeyError as cause:
-                causes.append(cause)
-        if causes and not known:
-            raise causes[0]
-        if causes:
-            warnings.warn(f"left out {len(causes)} rating(s): {causes[0].args[0]}", stacklevel=4)
-        for doubt in self._native.doubts_about(known):
-            warnings.warn(doubt, stacklevel=4)
-        return known
+        named = [(as_text(name), float(value)) for name, value in ratings.items()]
+        return _warned(*self._native.find_ratings(named), stacklevel=5)
 
     def _list(self, lines: list[_native._Line], items: bool) -> list[Scored]:
         listed, rated = self._parsers[items], self._parsers[True]
         return [
             Scored(listed(name), title, score, tuple(Reason(rated(why[0]), *why[1:]) for why in because))
+            if because
+            else Scored(listed(name), title, score)
             for name, title, score, because in lines
         ]

@@ -3,13 +3,47 @@
 use crate::options::{Keywords, choice, side, to_json};
 use crate::ratings::Ratings;
 use crate::runtime::{detached, exception, monitored};
-use als_gpu::{Scored, Subject};
+use als_gpu::{Event, Monitor, Scored, Spelling, Subject};
 use numpy::{IntoPyArray, PyArray1};
 use pyo3::{exceptions::PyValueError, prelude::*};
+use std::sync::{Mutex, OnceLock, PoisonError};
 use std::{collections::BTreeMap, path::PathBuf};
 
 /// An id, a title, a score, and each reason's item, title, rating and contribution.
 type Line = (String, Option<String>, f64, Vec<(String, Option<String>, f32, f64)>);
+
+/// One person's ratings.
+type Rated = Vec<(String, f32)>;
+
+/// Keeps a short call's notes, for Python to warn with.
+#[derive(Default)]
+struct Notes(Mutex<Vec<String>>);
+
+impl Monitor for Notes {
+    fn event(&self, event: Event<'_>) {
+        if let Event::Note(text) = event {
+            self.0.lock().unwrap_or_else(PoisonError::into_inner).push(Spelling::Python.apply(text));
+        }
+    }
+}
+
+impl Notes {
+    fn into_texts(self) -> Vec<String> {
+        self.0.into_inner().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+/// Runs one question on this thread, since handing it to a pool would take longer than answering it.
+/// What little it runs in parallel uses rayon's global pool, which only the first process to ask may
+/// do: a child of `fork` inherits that pool without its threads.
+fn answered<T: Send>(py: Python<'_>, question: impl FnOnce() -> als_gpu::Result<T> + Send) -> PyResult<T> {
+    static FIRST: OnceLock<u32> = OnceLock::new();
+    let process = std::process::id();
+    match *FIRST.get_or_init(|| process) == process {
+        true => py.detach(question).map_err(exception),
+        false => detached(py, question),
+    }
+}
 
 fn lines(list: Vec<Scored<'_>>) -> Vec<Line> {
     let line = |line: Scored<'_>| {
@@ -77,13 +111,18 @@ impl Model {
         self.0.find_item(name).map_err(exception)
     }
 
-    /// The ids that each name stands for: its own, or those with that whole title.
-    fn resolve(&self, items: bool, names: Vec<String>) -> Vec<Vec<&str>> {
-        als_gpu::internals::resolve(&self.0, side(items), &names)
+    fn find_items(&self, names: Vec<String>) -> PyResult<Vec<String>> {
+        self.0.find_items(&names).map_err(exception)
     }
 
-    fn doubts_about(&self, ratings: Vec<(String, f32)>) -> Vec<String> {
-        als_gpu::internals::doubts_about(&self.0, &ratings)
+    fn find_all(&self, items: bool, names: Vec<String>) -> (Vec<String>, Vec<String>) {
+        let notes = Notes::default();
+        (self.0.find_all(side(items), &names, &notes), notes.into_texts())
+    }
+
+    fn find_ratings(&self, ratings: Rated) -> PyResult<(Rated, Vec<String>)> {
+        let notes = Notes::default();
+        Ok((self.0.find_ratings(&ratings, &notes).map_err(exception)?, notes.into_texts()))
     }
 
     /// With `cold`, a pair with an unknown id is scored from the mean and is no error.
@@ -107,17 +146,22 @@ impl Model {
         similar: bool,
         user: Option<&str>,
         item: Option<&str>,
-        ratings: Option<Vec<(String, f32)>>,
+        ratings: Option<Rated>,
         query: &str,
     ) -> PyResult<Vec<Line>> {
         let subject = match (user, item, &ratings) {
             (Some(user), None, None) => Subject::User(user),
-            (None, Some(item), None) => Subject::Item(item),
+            (None, Some(item), None) => Subject::Item(self.find_item(item)?),
             (None, None, Some(ratings)) => Subject::Ratings(ratings),
-            _ => return Err(PyValueError::new_err("give exactly one of user, item and ratings")),
+            (Some(user), None, Some(ratings)) => Subject::UserWith(user, ratings),
+            _ => {
+                return Err(PyValueError::new_err(
+                    "give exactly one of user, item and ratings, or a user with ratings",
+                ));
+            }
         };
         let query = Keywords::parse(query)?.query()?;
-        detached(py, || {
+        answered(py, || {
             if similar { self.0.similar(subject, &query) } else { self.0.recommend(subject, &query) }
         })
         .map(lines)

@@ -57,7 +57,7 @@ def test_one_many_and_fold_in_agree(model):
     assert model.recommend_many(["3", "4"], explain=True)["3"] == own
     assert model.recommend_many(side="items")["2"] == model.recommend(item="2")
     folded = model.recommend(ratings={line.id: line.score for line in model.history("3", 9999)})
-    with pytest.warns(UserWarning, match="left out 1 rating.*nothing"):
+    with pytest.warns(UserWarning, match="left out 1 item.*nothing"):
         assert model.recommend(ratings={1: 5, "nothing": 1}) == model.recommend(ratings={1: 5})
     assert [line.id for line in folded] == [line.id for line in own]
     assert model.recommend("3", only=np.array([own[1].id, own[4].id]), exclude={own[1].id})[0].id == own[4].id
@@ -66,10 +66,24 @@ def test_one_many_and_fold_in_agree(model):
 def test_filters_take_titles_and_doubts_are_warnings(model):
     first, second = model.recommend("3", 2)
     assert model.recommend("3", exclude=[first.title])[0] == second
-    with pytest.warns(UserWarning, match="1 name.*'nothing'"):
+    with pytest.warns(UserWarning, match="1 item.*nothing"):
         assert model.recommend("3", only=["nothing", second.title.upper()]) == [second]
     with pytest.warns(UserWarning, match="outside the model's scale"):
         model.recommend(ratings={1: 50})
+
+
+def test_a_list_names_an_item_by_id_or_whole_title_only(model):
+    with pytest.warns(UserWarning, match="left out 1 item.*Rusty Harbour"):
+        assert model.recommend(ratings={1: 5, "Rusty Harbour": 1}) == model.recommend(ratings={1: 5})
+    assert model.recommend(ratings={"the\xa0rusty harbour (1988)": 5}) == model.recommend(ratings={3: 5})
+    assert model.predict(1, "Rusty Harbour (1988") == model.predict(1, ["The Rusty Harbour (1988)"])[0]
+    assert model.predict(1, "Rusty Harbour (1988") == model.predict(1, 3)
+
+
+def test_a_user_with_ratings_is_their_history_and_those(model):
+    history = {line.id: line.score for line in model.history("3", 9999)}
+    more = {next(iter(history)): 1, model.recommend("3")[0].id: 2}
+    assert model.recommend("3", ratings=more) == model.recommend(ratings=history | more)
 
 
 def test_tune_reports_every_trial(frame, tmp_path):

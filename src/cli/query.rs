@@ -4,9 +4,9 @@ use super::args::{PredictArgs, QueryCommand, RecommendArgs};
 use super::flags::ListFlags;
 use super::output::{Cell, Format, Sheet};
 use super::{Console, Outcome};
-use crate::data::{read_ids, read_pairs, read_personal};
+use crate::data::{read_ids, read_pairs};
 use crate::error::{Result, grouped, quoted};
-use crate::{Model, Query, Scored, Side, Subject};
+use crate::{Event, Model, Monitor, Query, Scored, Side, Subject};
 use std::path::Path;
 
 /// Reasons per recommendation under `--explain`.
@@ -20,7 +20,13 @@ pub fn run(command: &QueryCommand, format: Format, console: &Console) -> Outcome
         QueryCommand::Recommend(args) if args.user.is_none() && args.ratings.is_none() => {
             Model::load(&args.model)
         }
-        QueryCommand::Recommend(args) => Model::load_for(&args.model, args.user.as_deref()),
+        QueryCommand::Recommend(args) => {
+            Model::load_for(&args.model, args.user.as_deref()).and_then(|model| {
+                // Counting dislikes takes everyone's ratings.
+                let falls_back = args.fallback_popular && model.ids(Side::Users).len() == 0;
+                if falls_back && model.may_have_dislikes() { Model::load(&args.model) } else { Ok(model) }
+            })
+        }
         QueryCommand::Similar(args) if args.user.is_some() => Model::load(&args.model),
         QueryCommand::Similar(args) => Model::load_for(&args.model, None),
         QueryCommand::History(args) => Model::load_for(&args.model, Some(&args.user)),
@@ -34,6 +40,17 @@ pub struct Answerer<'a> {
     pub console: &'a Console,
     /// Ratings that stand in for the `--ratings` file.
     pub rated: Option<&'a [(String, f32)]>,
+}
+
+/// Prints notes with the name of the file that they are about.
+struct AboutFile<'a>(&'a Path, &'a Console);
+
+impl Monitor for AboutFile<'_> {
+    fn event(&self, event: Event<'_>) {
+        if let Event::Note(text) = event {
+            self.1.note(&format!("{}: {text}", self.0.display()));
+        }
+    }
 }
 
 /// Which columns a list has.
@@ -83,7 +100,7 @@ impl<'a> Answerer<'a> {
         };
         let (users, names): (Vec<String>, Vec<String>) =
             read_pairs(path, &args.read.options(), self.console)?.into_iter().unzip();
-        let items = self.items_named(self.model.resolve(Side::Items, &names), names)?;
+        let items = self.model.find_items(&names)?;
         let (mut sheet, mut unknown) = (Sheet::new(self.format, &["user", "item", "score", "cold"])?, 0);
         for (user, item) in users.iter().zip(&items) {
             let (score, cold) = self.model.predict_or_mean(user, item);
@@ -127,9 +144,13 @@ impl<'a> Answerer<'a> {
             let item = self.item(item)?;
             self.print_one(listed, Some(item), model.recommend(Subject::Item(item), &query)?, explain)
         } else if let Some(path) = &args.ratings {
-            let ratings =
-                self.rated.map_or_else(|| self.personal(path, &args.list), |rated| Ok(rated.to_vec()))?;
-            model.doubts_about(&ratings).iter().for_each(|doubt| self.console.note(doubt));
+            let ratings = match self.rated {
+                Some(rated) => model.find_ratings(rated, self.console)?,
+                None => {
+                    let ratings = model.read_ratings(path, &args.list.read.options(), self.console)?;
+                    model.find_ratings(&ratings, &AboutFile(path, self.console))?
+                }
+            };
             self.print_one(listed, None, model.recommend(Subject::Ratings(&ratings), &query)?, explain)
         } else {
             self.print(
@@ -154,7 +175,7 @@ impl<'a> Answerer<'a> {
             if names.is_empty() {
                 self.console.note(&format!("{} names no {}", path.display(), listed.noun()));
             }
-            Ok(self.resolve(path, listed, &names).into_iter().flatten().map(String::from).collect())
+            Ok(self.model.find_all(listed, &names, &AboutFile(path, self.console)))
         };
         Ok(Query {
             k: flags.k,
@@ -164,50 +185,6 @@ impl<'a> Answerer<'a> {
             compute: flags.compute.compute(),
             ..Query::default()
         })
-    }
-
-    /// The ids that each name in a file stands for. A note counts the names that stand for none.
-    fn resolve(&self, path: &Path, side: Side, names: &[String]) -> Vec<Vec<&'a str>> {
-        let found = self.model.resolve(side, names);
-        let mut unknown = names.iter().zip(&found).filter(|(_, ids)| ids.is_empty());
-        if let Some((first, _)) = unknown.next() {
-            let (path, count, noun) = (path.display(), grouped(1 + unknown.count()), side.noun());
-            let titled = side == Side::Items && !self.model.catalogue.titles.is_empty();
-            let hint = if titled { "; a file names an item by its id or its whole title" } else { "" };
-            self.console.note(&format!(
-                "{path}: left out {count} {noun}(s) that the model does not know, such as {}{hint}",
-                quoted(first)
-            ));
-        }
-        found
-    }
-
-    /// A new person's ratings, with items as ids.
-    fn personal(&self, path: &Path, flags: &ListFlags) -> Result<Vec<(String, f32)>> {
-        let (names, values): (Vec<String>, Vec<f32>) =
-            read_personal(path, self.model.settings().implicit, &flags.read.options(), self.console)?
-                .into_iter()
-                .unzip();
-        // Zero means "not seen", unless it is a rating on the model's own scale.
-        let on_scale = self.model.objective.scale.range.is_some_and(|[min, max]| (min..=max).contains(&0.0));
-        let (names, values): (Vec<String>, Vec<f32>) =
-            names.into_iter().zip(values).filter(|(_, value)| on_scale || *value != 0.0).unzip();
-        Ok(self
-            .items_named(self.resolve(path, Side::Items, &names), names)?
-            .into_iter()
-            .zip(values)
-            .collect())
-    }
-
-    /// Each name's one id among those `found`, or the name itself if it has none. A title that
-    /// several items share is an error that lists them.
-    fn items_named(&self, found: Vec<Vec<&str>>, names: Vec<String>) -> Result<Vec<String>> {
-        let item = |(ids, name): (Vec<&str>, String)| match ids[..] {
-            [] => Ok(name),
-            [id] => Ok(id.into()),
-            _ => self.model.find_item(&name).map(String::from),
-        };
-        found.into_iter().zip(names).map(item).collect()
     }
 
     fn print_one(

@@ -8,7 +8,8 @@ use crate::error::{Result, bail};
 use crate::train::timed;
 use crate::tune::Search;
 use crate::{
-    Choices, Dropped, Error, ErrorKind, Grid, Model, Ratings, Seconds, TrainOptions, Trial, TuneReport, atomic,
+    Choices, Dropped, Error, ErrorKind, Grid, Model, Ratings, Seconds, TrainOptions, Trial, TuneReport,
+    atomic,
 };
 use serde_json::{Value, json};
 use std::path::{Path, PathBuf};
@@ -57,7 +58,8 @@ impl<'a> Job<'a> {
         let ratings = ratings?;
         // Saving would find this too, but only after the fit.
         if let Some(path) = self.flags.output.as_ref().filter(|path| path.exists())
-            && let Some(spared) = options.spared(options.init.as_ref().map(|init| Dropped::count(init, &ratings)))
+            && let Some(spared) =
+                options.spared(options.init.as_ref().map(|init| Dropped::count(init, &ratings)))
         {
             spared.check(path)?;
         }
@@ -98,7 +100,9 @@ impl<'a> Job<'a> {
 }
 
 pub fn train(args: TrainArgs, format: Format, console: &Console) -> Outcome {
-    let TrainArgs { rank, iters, lambda, lambda_base, alpha, checkpoint, checkpoint_every, track_loss, .. } = args;
+    let TrainArgs {
+        rank, iters, lambda, lambda_base, alpha, checkpoint, checkpoint_every, track_loss, ..
+    } = args;
     let base = args.fit.options(Choices { rank, iters, lambda, lambda_base, alpha, ..Choices::default() })?;
     let mut options = TrainOptions { checkpoint, checkpoint_every, track_loss, ..base };
     options.check()?;
@@ -139,8 +143,10 @@ pub fn train(args: TrainArgs, format: Format, console: &Console) -> Outcome {
 
 pub fn tune(args: TuneArgs, format: Format, console: &Console) -> Outcome {
     let TuneArgs { rank, iters, lambda, lambda_base, alpha, report: page, fit } = args;
-    let (mut options, grid) =
-        (fit.options(Choices::default())?, Grid { rank, iters, lambda, lambda_base, alpha, learning_curve: page.is_some() });
+    let (mut options, grid) = (
+        fit.options(Choices::default())?,
+        Grid { rank, iters, lambda, lambda_base, alpha, learning_curve: page.is_some() },
+    );
     options.check()?;
     Search::runs(&options, &grid)?;
     let mut job = Job::new(&fit, &page)?;

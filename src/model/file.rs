@@ -168,7 +168,7 @@ fn read(input: impl Read + Seek, path: &Path, wanted: Users<'_>) -> Result<Model
         history: Arc::new(history),
         item_counts: file.all("item_counts")?,
     };
-    Ok(Model { objective, factors, catalogue: Arc::new(catalogue), labels, spared: None })
+    Ok(Model { labels, ..Model::new(objective, factors, Arc::new(catalogue)) })
 }
 
 /// The span that `offsets` covers, and the offsets from its start. Disorder is left for the

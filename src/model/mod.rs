@@ -5,12 +5,14 @@ mod exchange;
 mod file;
 mod names;
 mod replace;
+mod titles;
 
 pub use exchange::ExportFormat;
 #[cfg(feature = "internals")]
 pub use file::fuzz_model;
 pub use replace::Dropped;
 pub(crate) use replace::Spared;
+pub(crate) use titles::Titles;
 
 use crate::error::{Error, ErrorKind, Result, quoted};
 use crate::ids::{Ids, Texts};
@@ -57,6 +59,8 @@ pub struct Model {
     pub(crate) labels: BTreeMap<String, String>,
     /// The model that saving this one must not replace. It is not stored.
     pub(crate) spared: Option<Spared>,
+    /// Made from the fields above on first use, so those must not change once it has been asked.
+    pub(crate) tables: crate::recommend::Tables,
 }
 
 /// A dot product in f64, in independent sums that the compiler can vectorise.
@@ -73,6 +77,11 @@ pub(crate) fn dot(x: &[f32], y: &[f32]) -> f64 {
 }
 
 impl Model {
+    pub(crate) fn new(objective: Objective, factors: [Factors; 2], catalogue: Arc<Catalogue>) -> Self {
+        let (labels, spared, tables) = Default::default();
+        Self { objective, factors, catalogue, labels, spared, tables }
+    }
+
     /// The settings that it was trained with, none left open.
     pub fn settings(&self) -> &Settings {
         &self.objective.settings

@@ -1,29 +1,31 @@
-//! Finding an item by its id or its title.
+//! The one rule by which every front end names an item.
+//!
+//! A name that stands alone, as one that a person has just typed, may be an id, a title or a part
+//! of one. A name in a list, where nobody sees what it was taken for, is an id or a whole title.
 
 use super::Model;
-use crate::error::{Result, bail, quoted};
-use crate::{Side, error::grouped};
-use std::{cell::LazyCell, cmp::Reverse, collections::HashMap};
+use super::titles::{Match, folded};
+use crate::data::Duplicates;
+use crate::error::{Error, ErrorKind, Result, bail, grouped, quoted};
+use crate::{Monitor, Side};
+use std::collections::HashSet;
 
 /// The most candidates that an error lists.
 const LISTED: usize = 20;
 
-fn words(text: &str) -> impl Iterator<Item = &str> {
-    text.split(|c: char| !c.is_alphanumeric()).filter(|word| !word.is_empty())
-}
-
 fn is_digits(text: &str) -> bool {
-    text.bytes().all(|byte| byte.is_ascii_digit())
+    folded(text).bytes().all(|byte| byte.is_ascii_digit())
 }
 
 impl Model {
     /// The id of the item that `name` stands for: an id, else a whole title, else a part of one,
-    /// else a title's words in any order ("the matrix" finds "Matrix, The"). Case is ignored.
+    /// else a title's words in any order ("the matrix" finds "Matrix, The"). Case, spacing and
+    /// typography are ignored.
     ///
     /// A name of digits alone is only ever an id, so that an unknown id never turns into a film
     /// of that year. If several titles match, the error lists them.
     pub fn find_item(&self, name: &str) -> Result<&str> {
-        if let Some(item) = self.find(Side::Items, name) {
+        if let Some(item) = self.find_id(Side::Items, name) {
             return Ok(self.id(Side::Items, item));
         }
         match *self.titled(name) {
@@ -41,70 +43,156 @@ impl Model {
                 quoted(name)
             ),
             [item] => Ok(self.id(Side::Items, item)),
-            ref items => {
-                let line = |&item: &u32| {
-                    format!(
-                        "\n  {}  {}",
-                        quoted(self.id(Side::Items, item)),
-                        quoted(self.title_at(item).unwrap_or_default())
-                    )
-                };
-                let mut lines: String = items.iter().take(LISTED).map(line).collect();
-                if items.len() > LISTED {
-                    lines += &format!("\n  and {} more", grouped(items.len() - LISTED));
-                }
-                bail!(
-                    UnknownId,
-                    "{} matches {} titles; give an id or more of the title:{lines}",
-                    quoted(name),
-                    grouped(items.len())
-                )
-            }
+            ref items => Err(self.ambiguous(name, items)),
         }
     }
 
-    /// The ids that each of a list of names stands for: its own, or those with that whole title.
-    pub(crate) fn resolve(&self, side: Side, names: &[String]) -> Vec<Vec<&str>> {
-        let by_title = LazyCell::new(|| {
-            let mut by_title: HashMap<String, Vec<&str>> = HashMap::new();
-            for (item, title) in self.ids(Side::Items).zip(self.catalogue.titles.iter()) {
-                by_title.entry(title.to_lowercase()).or_default().push(item);
-            }
-            by_title
-        });
-        let ids = |name: &String| match (self.find(side, name), side) {
-            (Some(index), _) => vec![self.id(side, index)],
-            (None, Side::Items) if !is_digits(name) => {
-                by_title.get(&name.to_lowercase()).cloned().unwrap_or_default()
-            }
-            _ => Vec::new(),
+    /// The id of each of a list of items, which are named by id or by whole title. A name that
+    /// stands for no item stays as it is. A title that several share is an error that lists them.
+    pub fn find_items(&self, names: &[String]) -> Result<Vec<String>> {
+        let id = |name: &String| {
+            Ok(self.listed_item(name)?.map_or(name.as_str(), |item| self.id(Side::Items, item)).into())
         };
-        names.iter().map(ids).collect()
+        names.iter().map(id).collect()
+    }
+
+    /// All ids that a list stands for, as [`Query::only`](crate::Query::only) and `exclude` take
+    /// them. Items are named by id or by whole title. A note counts the names that are unknown.
+    pub fn find_all(&self, side: Side, names: &[String], monitor: &dyn Monitor) -> Vec<String> {
+        let (mut ids, mut unknown) = (Vec::new(), Vec::new());
+        for name in names {
+            let found = self.listed(side, name);
+            unknown.extend(found.is_empty().then_some(name));
+            ids.extend(found.into_iter().map(|index| self.id(side, index).to_owned()));
+        }
+        self.note_unknown(side, &unknown, monitor);
+        ids
+    }
+
+    /// A person's `(item, value)` ratings as [`Subject::Ratings`](crate::Subject::Ratings) takes
+    /// them. Items are named by id or by whole title. Notes count the ratings that are unknown,
+    /// repeated or off the model's scale.
+    pub fn find_ratings(
+        &self,
+        ratings: &[(String, f32)],
+        monitor: &dyn Monitor,
+    ) -> Result<Vec<(String, f32)>> {
+        let (mut found, mut unknown) = (Vec::new(), Vec::new());
+        for (name, value) in ratings {
+            match self.listed_item(name)? {
+                Some(item) => found.push((self.id(Side::Items, item).to_owned(), *value)),
+                None => unknown.push((name, *value)),
+            }
+        }
+        self.note_unknown(Side::Items, &unknown.iter().map(|rating| rating.0).collect::<Vec<_>>(), monitor);
+        self.note_off_scale_and_repeats(&found, monitor);
+        // They stay, so that a list for which nothing else is left can say why.
+        found.extend(unknown.into_iter().map(|(name, value)| (name.clone(), value)));
+        Ok(found)
+    }
+
+    /// One person's ratings from a file, in which a 0 means "not seen" unless it is on the model's scale.
+    #[cfg(feature = "cli")]
+    pub(crate) fn read_ratings(
+        &self,
+        path: &std::path::Path,
+        options: &crate::ReadOptions,
+        monitor: &dyn Monitor,
+    ) -> Result<Vec<(String, f32)>> {
+        let mut ratings = crate::data::read_personal(path, self.settings().implicit, options, monitor)?;
+        let zero_counts = self.objective.scale.range.is_some_and(|[min, max]| (min..=max).contains(&0.0));
+        ratings.retain(|(_, value)| zero_counts || *value != 0.0);
+        Ok(ratings)
+    }
+
+    fn note_unknown(&self, side: Side, unknown: &[&String], monitor: &dyn Monitor) {
+        let Some(first) = unknown.first() else { return };
+        let titled = side == Side::Items && !self.catalogue.titles.is_empty();
+        let hint = if titled { "; a list names an item by its id or its whole title" } else { "" };
+        let (count, noun, first) = (grouped(unknown.len()), side.noun(), quoted(first));
+        monitor
+            .note(&format!("left out {count} {noun}(s) that the model does not know, such as {first}{hint}"));
+    }
+
+    fn note_off_scale_and_repeats(&self, ratings: &[(String, f32)], monitor: &dyn Monitor) {
+        if let Some([min, max]) = self.objective.scale.range.filter(|_| !self.settings().implicit) {
+            let mut outside = ratings.iter().filter(|(_, value)| !(min..=max).contains(value));
+            if let Some((item, value)) = outside.next() {
+                monitor.note(&format!(
+                    "{} rating(s), such as {value} for item {}, are outside the model's scale of {min} to {max}, and may distort the list",
+                    1 + outside.count(),
+                    quoted(item)
+                ));
+            }
+        }
+        let items: HashSet<&String> = ratings.iter().map(|(item, _)| item).collect();
+        if let repeats @ 1.. = ratings.len() - items.len() {
+            let rule = match self.objective.duplicates() {
+                Duplicates::Latest => "the last counts",
+                Duplicates::Sum => "they are summed",
+                _ => "all count",
+            };
+            monitor.note(&format!("{repeats} rating(s) repeat an item; {rule}"));
+        }
+    }
+
+    /// The index of an id, with or without space around it.
+    fn find_id(&self, side: Side, name: &str) -> Option<u32> {
+        self.find(side, name).or_else(|| self.find(side, name.trim()))
+    }
+
+    /// What a name in a list stands for: the id that it is, or the items with that whole title.
+    fn listed(&self, side: Side, name: &str) -> Vec<u32> {
+        match self.find_id(side, name) {
+            Some(index) => vec![index],
+            None if side == Side::Users || is_digits(name) => Vec::new(),
+            None => self.spelled_as(name, self.tables.titles.whole(self, name).to_vec()),
+        }
+    }
+
+    fn listed_item(&self, name: &str) -> Result<Option<u32>> {
+        match *self.listed(Side::Items, name) {
+            [] => Ok(None),
+            [item] => Ok(Some(item)),
+            ref items => Err(self.ambiguous(name, items)),
+        }
     }
 
     /// The items whose titles match `name` most closely, the most rated first.
     pub(crate) fn titled(&self, name: &str) -> Vec<u32> {
+        let found = if is_digits(name) { Vec::new() } else { self.tables.titles.matching(self, name) };
+        let closest = found.first().map(|found| found.0);
+        let items = found.iter().take_while(|found| Some(found.0) == closest).map(|found| found.1).collect();
+        if closest == Some(Match::Whole) { self.spelled_as(name, items) } else { items }
+    }
+
+    /// Of `items`, whose titles all match `name` whole, those that differ from it in case alone, if any do.
+    fn spelled_as(&self, name: &str, mut items: Vec<u32>) -> Vec<u32> {
         let name = name.trim().to_lowercase();
-        if is_digits(&name) {
-            return Vec::new();
+        let is_spelled_so =
+            |item: &u32| self.title_at(*item).is_some_and(|title| title.to_lowercase() == name);
+        if items.iter().any(is_spelled_so) {
+            items.retain(is_spelled_so);
         }
-        let distance = |title: &str| {
-            let title = title.to_lowercase();
-            let has_words =
-                || words(&name).next().is_some() && words(&name).all(|word| words(&title).any(|w| w == word));
-            match title.contains(&name) {
-                true => Some(u8::from(title != name)),
-                false => has_words().then_some(2),
-            }
-        };
-        let matches: Vec<(u32, u8)> = (0..)
-            .zip(self.catalogue.titles.iter())
-            .filter_map(|(item, title)| Some((item, distance(title)?)))
-            .collect();
-        let closest = matches.iter().map(|&(_, distance)| distance).min();
-        let mut items: Vec<u32> =
-            matches.iter().filter(|found| Some(found.1) == closest).map(|found| found.0).collect();
-        items.sort_by_key(|&item| Reverse(self.catalogue.item_counts[item as usize]));
         items
+    }
+
+    fn ambiguous(&self, name: &str, items: &[u32]) -> Error {
+        let line = |&item: &u32| {
+            format!(
+                "\n  {}  {}",
+                quoted(self.id(Side::Items, item)),
+                quoted(self.title_at(item).unwrap_or_default())
+            )
+        };
+        let mut lines: String = items.iter().take(LISTED).map(line).collect();
+        if items.len() > LISTED {
+            lines += &format!("\n  and {} more", grouped(items.len() - LISTED));
+        }
+        let (name, count) = (quoted(name), grouped(items.len()));
+        Error::new(
+            ErrorKind::UnknownId,
+            format!("{name} matches {count} titles; give an id or more of the title:{lines}"),
+        )
     }
 }

@@ -38,7 +38,8 @@ impl Dropped {
             let Some((user, item)) = pair else { continue };
             let (start, row) = (history.offsets()[user as usize], history.row(user as usize).0);
             // Spark's objective keeps repeated pairs.
-            let repeats = row.partition_point(|&other| other < item)..row.partition_point(|&other| other <= item);
+            let repeats =
+                row.partition_point(|&other| other < item)..row.partition_point(|&other| other <= item);
             kept[start..][repeats].fill(true);
         }
         let [users, items] =

@@ -11,7 +11,6 @@ use crate::data::Duplicates;
 use crate::error::{Error, ErrorKind, Result, bail, quoted};
 use crate::{Model, Side, sparse::Rows};
 use ndarray::{Array1, Array2};
-use std::collections::HashSet;
 
 /// A user's ratings and vector.
 pub(super) struct Person {
@@ -32,23 +31,29 @@ fn undetermined() -> Error {
 }
 
 impl Model {
-    /// Solves for a new person, exactly as training's last step solved for each user.
-    pub(super) fn fold_in(&self, ratings: &[(String, f32)]) -> Result<Person> {
+    /// Solves for a person, exactly as training's last step solved for each user. `ratings` come
+    /// after those of `user`, if the person is one.
+    pub(super) fn fold_in(&self, user: Option<u32>, ratings: &[(String, f32)]) -> Result<Person> {
         let mut entries = Vec::new();
+        if let Some(user) = user {
+            self.require_history("adding to a user's ratings")?;
+            entries.extend(self.catalogue.history.entries(user as usize));
+        }
         for (item, value) in ratings {
             if !value.is_finite() {
                 bail!(Data, "the rating of item {} is {value}; it must be a finite number", quoted(item));
             }
             entries.extend(self.find(Side::Items, item).map(|item| (item, *value)));
         }
-        if ratings.is_empty() {
+        if ratings.is_empty() && user.is_none() {
             bail!(Data, "nothing is rated; rate at least one item");
         }
-        if entries.is_empty() {
+        if entries.is_empty() && user.is_none() {
             bail!(
                 UnknownId,
-                "none of the {} rating(s) is of an item that the model knows; rate at least one",
-                ratings.len()
+                "none of the {} rating(s) is of an item that the model knows ({} is not); rate at least one",
+                ratings.len(),
+                quoted(&ratings[0].0)
             );
         }
         entries.sort_by_key(|entry| entry.0);
@@ -62,33 +67,18 @@ impl Model {
         });
         let ratings = self.row_of(entries);
         let (row, equation) = self.system_of(&ratings);
-        let vector = reference::solve_exactly(&[0], &row, &equation, &self.factors[Side::Items]).remove(0);
+        let system = System::with_shared(self.shared_term(), &row, 0, &equation, &self.factors[Side::Items]);
+        let vector =
+            system.solve(equation.method.exact(), &[]).map(|x| x.iter().map(|&v| v as f32).collect());
+        let vector = vector.filter(|x: &Vec<f32>| x.iter().all(|v| v.is_finite()));
         Ok(Person { ratings, vector: vector.ok_or_else(undetermined)? })
     }
 
-    /// What a new person should be told about their `(item id, value)` ratings.
-    pub(crate) fn doubts_about(&self, ratings: &[(String, f32)]) -> Vec<String> {
-        let mut doubts = Vec::new();
-        if let Some([min, max]) = self.objective.scale.range.filter(|_| !self.settings().implicit) {
-            let mut outside = ratings.iter().filter(|(_, value)| !(min..=max).contains(value));
-            if let Some((item, value)) = outside.next() {
-                doubts.push(format!(
-                    "{} rating(s), such as {value} for item {}, are outside the model's scale of {min} to {max}, and may distort the list",
-                    1 + outside.count(),
-                    quoted(item)
-                ));
-            }
-        }
-        let items: HashSet<&String> = ratings.iter().map(|(item, _)| item).collect();
-        if let repeats @ 1.. = ratings.len() - items.len() {
-            let rule = match self.objective.duplicates() {
-                Duplicates::Latest => "the last counts",
-                Duplicates::Sum => "they are summed",
-                _ => "all count",
-            };
-            doubts.push(format!("{repeats} rating(s) repeat an item; {rule}"));
-        }
-        doubts
+    /// `w·YᵀY`, which all users' systems share.
+    pub(super) fn shared_term(&self) -> &Array2<f64> {
+        self.tables.shared_term.get_or_make(|| {
+            reference::shared_term(&self.system_of(&self.row_of([])).1, &self.factors[Side::Items])
+        })
     }
 
     /// A trained user.
@@ -118,21 +108,20 @@ pub(super) struct Explainer<'m> {
     model: &'m Model,
     most: usize,
     /// `w·YᵀY`, which all users share.
-    shared: Array2<f64>,
+    shared: &'m Array2<f64>,
 }
 
 impl<'m> Explainer<'m> {
     /// Gives at most `most` reasons for a score.
     pub fn new(model: &'m Model, most: usize) -> Self {
-        let (_, equation) = model.system_of(&model.row_of([]));
-        Self { model, most, shared: reference::shared_term(&equation, &model.factors[Side::Items]) }
+        Self { model, most, shared: model.shared_term() }
     }
 
     /// For each of `items`, the person's ratings in order of what they add to its score.
     pub fn reasons(&self, person: &Person, items: &[u32]) -> Result<Vec<Vec<Reason<'m>>>> {
         let (model, rank) = (self.model, self.model.settings().rank);
         let (row, equation) = model.system_of(&person.ratings);
-        let system = System::with_shared(&self.shared, &row, 0, &equation, &model.factors[Side::Items]);
+        let system = System::with_shared(self.shared, &row, 0, &equation, &model.factors[Side::Items]);
         // A factor held at zero by its bound takes no part in any score.
         let is_free =
             |(column, &value): (usize, &f32)| !model.settings().nonnegative || column >= rank || value > 0.0;

@@ -1,12 +1,15 @@
-//! Making lists: filters narrow the candidates once, then a back end ranks them for each asker.
+//! Making lists: a few by searching the model's own vectors, and many on a back end.
 
+use super::filter::Filter;
 use super::fold_in::{Explainer, Person};
-use super::{Query, Scored, Vectors, check_k};
+use super::{Query, Scored, Vectors, check_k, search};
 use crate::backend::{Engine, Hit, Queries};
 use crate::error::{Result, bail};
-use crate::{Compute, Model, Monitor, Side, sparse::Rows};
+use crate::{BackendKind, Model, Monitor, Side, factors::Factors, sparse::Rows};
 use rayon::prelude::*;
-use std::sync::Arc;
+
+/// Up to this many lists take less time than opening a back end and copying the candidates to it.
+const FEW_LISTS: usize = 16;
 
 /// How many lists of length `k` to make at once: enough to fill a GPU, in bounded memory.
 pub(crate) fn batch_size(k: usize) -> usize {
@@ -17,85 +20,92 @@ pub(crate) fn batch_size(k: usize) -> usize {
 pub(super) enum Asker {
     Known(u32),
     New(Person),
+    /// A known user, with more ratings than the model has.
+    Changed(u32, Person),
     /// Someone of whom nothing is known.
     Stranger,
 }
 
 pub(super) struct Lister<'m, 'e> {
     model: &'m Model,
-    engine: Engine<'e>,
     asking: Side,
     listed: Side,
     vectors: Vectors,
     k: usize,
+    filter: Filter<'m>,
+    /// Whether what an asker has rated is left out.
+    skips_seen: bool,
+    explainer: Option<Explainer<'m>>,
+    /// Without one, each list is searched for by itself.
+    batch: Option<Batch<'e>>,
+}
+
+/// A back end that holds a copy of the candidates, and ranks them for many askers at once.
+struct Batch<'e> {
+    engine: Engine<'e>,
     /// The model's index of each candidate.
     candidates: Vec<u32>,
     /// For each of the model's indices, its candidate, if it passes the filters.
     slots: Vec<Option<u32>>,
-    /// What each known asker has seen, if that is to be left out.
-    seen: Option<Arc<Rows>>,
-    explainer: Option<Explainer<'m>>,
 }
 
-/// The indices on `side` that pass all of the query's filters.
-fn filtered(model: &Model, side: Side, query: &Query) -> Result<Vec<u32>> {
-    let mut allowed = vec![query.only.is_none(); model.ids(side).len()];
-    for (ids, allow) in [(query.only.as_deref().unwrap_or_default(), true), (&query.exclude, false)] {
-        ids.iter().filter_map(|id| model.find(side, id)).for_each(|index| allowed[index as usize] = allow);
+impl Batch<'_> {
+    /// Each query's best, by the model's indices.
+    fn rank(&mut self, vectors: &Factors, left_out: &[&[u32]], k: usize) -> Result<Vec<Vec<Hit>>> {
+        if self.candidates.is_empty() {
+            return Ok(vec![Vec::new(); left_out.len()]);
+        }
+        let mut skip = Rows::new(self.candidates.len());
+        for left_out in left_out {
+            skip.push(left_out.iter().filter_map(|&index| Some((self.slots[index as usize]?, 1.0))));
+        }
+        let k = k.min(self.candidates.len());
+        let mut top = self.engine.rank(Queries { vectors, skip: &skip, k, targets: None })?.top;
+        top.iter_mut().flatten().for_each(|hit| hit.index = self.candidates[hit.index as usize]);
+        Ok(top)
     }
-    if query.min_ratings > 0 {
-        model.require_history("`min_ratings`")?;
-    }
-    let count = |index: usize| match side {
-        Side::Users => model.catalogue.history.row(index).0.len(),
-        Side::Items => model.catalogue.item_counts[index] as usize,
-    };
-    Ok((0..allowed.len())
-        .filter(|&index| allowed[index] && count(index) >= query.min_ratings)
-        .map(|index| index as u32)
-        .collect())
 }
 
 impl<'m, 'e> Lister<'m, 'e> {
+    /// Gets ready to make this many `lists`.
     pub fn new(
         model: &'m Model,
         asking: Side,
         listed: Side,
         vectors: Vectors,
         query: &Query,
-        compute: &Compute,
+        lists: usize,
         monitor: &'e dyn Monitor,
     ) -> Result<Self> {
         check_k(query.k)?;
-        let candidates = filtered(model, listed, query)?;
-        let mut slots = vec![None; model.ids(listed).len()];
-        (0..).zip(&candidates).for_each(|(slot, &index)| slots[index as usize] = Some(slot));
-        let mut engine = Engine::open(compute, monitor)?;
-        if !candidates.is_empty() {
-            engine.set_candidates(vectors.candidates(model, listed, candidates.iter().copied()))?;
+        let (filter, compute) = (Filter::new(model, listed, query)?, &query.compute);
+        compute.check()?;
+        let may_use_cpu =
+            matches!(compute.backend, BackendKind::Auto | BackendKind::Cpu) && compute.device.is_none();
+        let mut batch = None;
+        if lists > FEW_LISTS || !may_use_cpu {
+            let (mut engine, candidates) =
+                (Engine::open(compute, monitor)?, filter.passing().collect::<Vec<_>>());
+            engine.announce();
+            let mut slots = vec![None; model.ids(listed).len()];
+            (0..).zip(&candidates).for_each(|(slot, &index)| slots[index as usize] = Some(slot));
+            if !candidates.is_empty() {
+                engine.set_candidates(vectors.candidates(model, listed, candidates.iter().copied()))?;
+            }
+            batch = Some(Batch { engine, candidates, slots });
         }
-        let seen = (vectors == Vectors::Scores && !query.include_seen).then(|| match asking {
-            Side::Users => model.catalogue.history.clone(),
-            Side::Items => Arc::new(engine.threads().install(|| model.catalogue.history.transposed())),
-        });
-        let explainer =
-            (vectors == Vectors::Scores && query.explain > 0).then(|| Explainer::new(model, query.explain));
+        let recommends = asking != listed && vectors != Vectors::Popularity;
         Ok(Self {
             model,
-            engine,
             asking,
             listed,
             vectors,
-            k: query.k.min(candidates.len()),
-            candidates,
-            slots,
-            seen,
-            explainer,
+            k: query.k.min(model.ids(listed).len()),
+            filter,
+            skips_seen: recommends && !query.include_seen,
+            explainer: (recommends && query.explain > 0).then(|| Explainer::new(model, query.explain)),
+            batch,
         })
-    }
-
-    pub fn announce(&self) {
-        self.engine.announce();
     }
 
     pub fn batch_size(&self) -> usize {
@@ -104,32 +114,33 @@ impl<'m, 'e> Lister<'m, 'e> {
 
     /// One list for each asker.
     pub fn lists(&mut self, askers: &[Asker]) -> Result<Vec<Vec<Scored<'m>>>> {
-        if self.candidates.is_empty() {
-            return Ok(vec![Vec::new(); askers.len()]);
-        }
-        let mut skip = Rows::new(self.candidates.len());
-        for asker in askers {
-            skip.push(
-                self.left_out(asker).iter().filter_map(|&index| Some((self.slots[index as usize]?, 1.0))),
-            );
-        }
-        let vectors = self.vectors.queries(self.model, askers.iter().map(|asker| self.vector(asker)));
-        let ranked =
-            self.engine.rank(Queries { vectors: &vectors, skip: &skip, k: self.k, targets: None })?;
-        if ranked.top.iter().flatten().any(|hit| !hit.score.is_finite()) {
+        let Self { model, asking, listed, vectors, k, ref filter, ref explainer, .. } = *self;
+        let threads = self.batch.as_ref().map(|batch| batch.engine.threads()).unwrap_or_default();
+        let seen = self.skips_seen.then(|| threads.install(|| model.history_by(asking)));
+        let left_out: Vec<&[u32]> =
+            askers.iter().map(|asker| asker.left_out(asking == listed, seen)).collect();
+        let queries = vectors.queries(model, askers.iter().map(|asker| asker.vector(model, asking)));
+        let top = match &mut self.batch {
+            Some(batch) => batch.rank(&queries, &left_out, k)?,
+            None => {
+                let search = |(query, left_out)| search::best(model, vectors, query, filter, left_out, k);
+                queries.rows().zip(left_out).map(search).collect()
+            }
+        };
+        if top.iter().flatten().any(|hit| !hit.score.is_finite()) {
             bail!(Numerical, "scores do not fit in 32-bit floats; train on values of a smaller scale");
         }
-        // The back end is not `Sync`, so the threads borrow the other fields one by one.
-        let Self { model, asking, listed, vectors, ref candidates, ref explainer, .. } = *self;
         let present = |(asker, hits): (&Asker, &Vec<Hit>)| {
-            let indices: Vec<u32> = hits.iter().map(|hit| candidates[hit.index as usize]).collect();
+            let indices: Vec<u32> = hits.iter().map(|hit| hit.index).collect();
             let line = |(hit, &index): (&Hit, &u32)| {
                 model.scored(listed, index, vectors.score(model, asker.vector(model, asking), hit.score))
             };
             let mut list: Vec<Scored<'m>> = hits.iter().zip(&indices).map(line).collect();
             if let Some(explainer) = explainer {
                 let reasons = match (asker, asking) {
-                    (Asker::New(person), _) => explainer.reasons(person, &indices)?,
+                    (Asker::New(person) | Asker::Changed(_, person), _) => {
+                        explainer.reasons(person, &indices)?
+                    }
                     (&Asker::Known(user), Side::Users) => {
                         explainer.reasons(&model.person(user)?, &indices)?
                     }
@@ -144,29 +155,29 @@ impl<'m, 'e> Lister<'m, 'e> {
             }
             Ok(list)
         };
-        self.engine.threads().install(|| askers.par_iter().zip(&ranked.top).map(present).collect())
-    }
-
-    fn vector<'a>(&'a self, asker: &'a Asker) -> &'a [f32] {
-        asker.vector(self.model, self.asking)
-    }
-
-    /// The indices that an asker's list may not hold, ascending.
-    fn left_out<'a>(&'a self, asker: &'a Asker) -> &'a [u32] {
-        match (asker, &self.seen) {
-            (Asker::Known(index), _) if self.asking == self.listed => std::slice::from_ref(index),
-            (Asker::Known(index), Some(seen)) => seen.row(*index as usize).0,
-            (Asker::New(person), Some(_)) => person.items(),
-            _ => &[],
+        match self.batch {
+            Some(_) => threads.install(|| askers.par_iter().zip(&top).map(present).collect()),
+            None => askers.iter().zip(&top).map(present).collect(),
         }
     }
 }
 
 impl Asker {
+    /// The indices that the list may not hold, ascending: the asker, on a list of its `own_side`,
+    /// and else what it has rated, if `seen` is given.
+    fn left_out<'a>(&'a self, own_side: bool, seen: Option<&'a Rows>) -> &'a [u32] {
+        match (self, seen) {
+            (Self::Known(index) | Self::Changed(index, _), _) if own_side => std::slice::from_ref(index),
+            (Self::Known(index), Some(seen)) => seen.row(*index as usize).0,
+            (Self::New(person) | Self::Changed(_, person), Some(_)) => person.items(),
+            _ => &[],
+        }
+    }
+
     fn vector<'a>(&'a self, model: &'a Model, side: Side) -> &'a [f32] {
         match self {
             Self::Known(index) => model.factors[side].row(*index as usize),
-            Self::New(person) => &person.vector,
+            Self::New(person) | Self::Changed(_, person) => &person.vector,
             Self::Stranger => &[],
         }
     }

@@ -1,14 +1,21 @@
 //! Questions put to a model: whom to offer what, what is like what, and why.
 
+mod filter;
 mod fold_in;
+mod index;
 mod lister;
+mod nibbles;
+mod recommender;
+mod search;
 mod vectors;
 
 pub(crate) use lister::batch_size;
+pub use recommender::Recommender;
+pub(crate) use recommender::Tables;
 pub(crate) use vectors::Vectors;
 
 use crate::error::{Result, bail};
-use crate::{BackendKind, Compute, Model, Monitor, Side};
+use crate::{Compute, Model, Monitor, Side};
 use lister::{Asker, Lister};
 
 /// Whom or what a list is for.
@@ -21,6 +28,8 @@ pub enum Subject<'a> {
     Item(&'a str),
     /// A new person, by their `(item id, value)` ratings. Unknown items are passed over.
     Ratings(&'a [(String, f32)]),
+    /// A user of the model with further ratings, which count as given after their own.
+    UserWith(&'a str, &'a [(String, f32)]),
 }
 
 /// The length of a list and what may be on it. Filters apply to what is listed (items for a user,
@@ -103,6 +112,7 @@ impl Model {
     }
 
     /// The items with the most training ratings, with those counts: a list for a stranger.
+    /// A rating of zero or less is a dislike, and does not count.
     pub fn popular(&self, query: &Query) -> Result<Vec<Scored<'_>>> {
         self.require_history("finding popular items")?;
         self.list_once(Side::Users, Side::Items, Vectors::Popularity, Asker::Stranger, query)
@@ -122,8 +132,7 @@ impl Model {
             None => (0..self.ids(side).len() as u32).collect(),
         };
         let mut lister =
-            Lister::new(self, side, side.other(), Vectors::Scores, query, &query.compute, monitor)?;
-        lister.announce();
+            Lister::new(self, side, side.other(), Vectors::Scores, query, indices.len(), monitor)?;
         let size = lister.batch_size();
         Ok((0..indices.len()).step_by(size).flat_map(move |start| {
             let batch = &indices[start..indices.len().min(start + size)];
@@ -156,7 +165,11 @@ impl Model {
         Ok(match subject {
             Subject::User(id) => (Side::Users, Asker::Known(self.index(Side::Users, id)?)),
             Subject::Item(id) => (Side::Items, Asker::Known(self.index(Side::Items, id)?)),
-            Subject::Ratings(ratings) => (Side::Users, Asker::New(self.fold_in(ratings)?)),
+            Subject::Ratings(ratings) => (Side::Users, Asker::New(self.fold_in(None, ratings)?)),
+            Subject::UserWith(id, ratings) => {
+                let user = self.index(Side::Users, id)?;
+                (Side::Users, Asker::Changed(user, self.fold_in(Some(user), ratings)?))
+            }
         })
     }
 
@@ -168,12 +181,7 @@ impl Model {
         asker: Asker,
         query: &Query,
     ) -> Result<Vec<Scored<'_>>> {
-        // Opening a GPU takes longer than the CPU takes for one list.
-        let mut compute = query.compute.clone();
-        if compute.backend == BackendKind::Auto && compute.device.is_none() {
-            compute.backend = BackendKind::Cpu;
-        }
-        Ok(Lister::new(self, asking, listed, vectors, query, &compute, &())?.lists(&[asker])?.remove(0))
+        Ok(Lister::new(self, asking, listed, vectors, query, 1, &())?.lists(&[asker])?.remove(0))
     }
 
     fn scored(&self, side: Side, index: u32, score: f64) -> Scored<'_> {
@@ -181,7 +189,7 @@ impl Model {
         Scored { id: self.id(side, index), title, score, because: Vec::new() }
     }
 
-    fn require_history(&self, purpose: &str) -> Result<()> {
+    pub(crate) fn require_history(&self, purpose: &str) -> Result<()> {
         if !self.has_history() {
             bail!(
                 Model,

@@ -10,12 +10,12 @@ pub(crate) enum Vectors {
     Scores,
     /// The cosine: factors scaled to unit length, without biases.
     Directions,
-    /// An item's number of ratings, whoever asks.
+    /// An item's number of ratings, less its dislikes, whoever asks.
     Popularity,
 }
 
 impl Vectors {
-    fn width(self, model: &Model) -> usize {
+    pub(super) fn width(self, model: &Model) -> usize {
         match self {
             Self::Scores => model.objective.width(),
             Self::Directions => model.settings().rank,
@@ -25,16 +25,29 @@ impl Vectors {
 
     /// The vectors to choose among.
     pub fn candidates(self, model: &Model, side: Side, indices: impl Iterator<Item = u32>) -> Factors {
-        let mut values = Vec::new();
-        for index in indices {
-            let vector = model.factors[side].row(index as usize);
-            match self {
-                Self::Scores => values.extend_from_slice(vector),
-                Self::Directions => values.extend(direction(model, vector)),
-                Self::Popularity => values.push(model.catalogue.item_counts[index as usize] as f32),
-            }
-        }
+        let (mut values, mut scratch) =
+            (Vec::with_capacity(indices.size_hint().0 * self.width(model)), Vec::new());
+        indices.for_each(|index| values.extend_from_slice(self.candidate(model, side, index, &mut scratch)));
         Factors::new(self.width(model), values)
+    }
+
+    /// One of them, which is made in `scratch` unless the model holds it.
+    #[inline(always)]
+    pub(super) fn candidate<'a>(
+        self,
+        model: &'a Model,
+        side: Side,
+        index: u32,
+        scratch: &'a mut Vec<f32>,
+    ) -> &'a [f32] {
+        let vector = model.factors[side].row(index as usize);
+        scratch.clear();
+        match self {
+            Self::Scores => return vector,
+            Self::Directions => scratch.extend(direction(model, vector)),
+            Self::Popularity => scratch.push(model.likes()[index as usize] as f32),
+        }
+        scratch
     }
 
     /// The query for each of the model's `vectors`.
@@ -64,6 +77,7 @@ impl Vectors {
 }
 
 /// The factors at unit length. A zero vector stays zero: its cosine with anything is 0.
+#[inline(always)]
 fn direction(model: &Model, vector: &[f32]) -> impl Iterator<Item = f32> {
     let factors = &vector[..model.settings().rank];
     let length = dot(factors, factors).sqrt().max(f64::MIN_POSITIVE);

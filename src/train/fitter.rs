@@ -158,7 +158,7 @@ impl<'m> Fitter<'m> {
         let mut objective = self.objective.clone();
         objective.settings.iters = self.inherited.saturating_add(self.done);
         let factors = [self.engine.factors(Side::Users)?, self.engine.factors(Side::Items)?];
-        Ok(Model { objective, factors, catalogue: self.catalogue.clone(), labels: Default::default(), spared: None })
+        Ok(Model::new(objective, factors, self.catalogue.clone()))
     }
 
     pub fn catalogue(&self) -> &Catalogue {

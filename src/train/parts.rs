@@ -74,7 +74,8 @@ impl Parts {
         if let Some(init) = &options.init {
             ratings.inherit_titles(init);
         }
-        let (count, dropped) = (ratings.entries.len(), options.init.as_ref().map(|init| Dropped::count(init, &ratings)));
+        let (count, dropped) =
+            (ratings.entries.len(), options.init.as_ref().map(|init| Dropped::count(init, &ratings)));
         let held = ratings.hold_out(split, options.split_by, options.settings.seed)?;
         let Ratings { users, items, entries, titles, skipped, .. } = ratings;
 
@@ -87,8 +88,15 @@ impl Parts {
 
         let test = separate.as_ref().map_or(held[1].len(), |test| test.entries.len());
         let split = SplitSizes { train: entries.len(), validation: held[0].len(), test };
-        let report =
-            DataReport { ratings: count, users: users.len(), items: items.len(), duplicates, skipped, dropped, split };
+        let report = DataReport {
+            ratings: count,
+            users: users.len(),
+            items: items.len(),
+            duplicates,
+            skipped,
+            dropped,
+            split,
+        };
         Ok((Self { ids: [Arc::new(users), Arc::new(items)], titles, report, held, separate }, entries))
     }
 

@@ -84,7 +84,9 @@ impl TuneReport {
     /// Fails now, before a long search, if [`save_html`](Self::save_html) would refuse `path`.
     pub fn check_html_path(path: impl AsRef<Path>) -> crate::Result<()> {
         atomic::check_writable(path.as_ref())?;
-        atomic::check_replaceable(path.as_ref(), "report", &["html", "htm"], |head| head.starts_with(b"<!doctype html>"))
+        atomic::check_replaceable(path.as_ref(), "report", &["html", "htm"], |head| {
+            head.starts_with(b"<!doctype html>")
+        })
     }
 
     /// The search as a self-contained HTML page, with `name` standing for the data.

@@ -45,7 +45,11 @@ fn a_window_slides() {
 #[test]
 fn settings_are_inherited_unless_a_choice_rules_them_out() {
     for (first, then, expected) in [
-        ("--implicit --alpha 7", "--preset spark", json!({"implicit": true, "preset": "spark", "alpha": 1.0})),
+        (
+            "--implicit --alpha 7",
+            "--preset spark",
+            json!({"implicit": true, "preset": "spark", "alpha": 1.0}),
+        ),
         ("--implicit --alpha 7", "--implicit", json!({"alpha": 7.0, "rank": 4})),
         ("--implicit --alpha 7", "--no-implicit", json!({"implicit": false, "alpha": null})),
         ("--preset ials", "--no-implicit", json!({"implicit": false, "preset": "default"})),

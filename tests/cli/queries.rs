@@ -152,6 +152,36 @@ fn doubtful_personal_ratings_are_refused_or_noted() {
 }
 
 #[test]
+fn a_title_matches_whatever_its_spaces_quotes_and_unicode_form() {
+    let scratch = Scratch::with_films();
+    scratch.write(
+        "films/movies.csv",
+        "movieId,title\n1,Harbour Lights (1991)\n2,Am\u{e9}lie's Day\n3,B52 Story\n",
+    );
+    scratch.ok("train films --rank 4 --split none -o m");
+    scratch.write("ids.csv", "item,rating\n1,5\n2,2\n");
+    scratch.write(
+        "titles.csv",
+        "title,rating\nHarbour\u{a0}Lights  (1991),5\nAME\u{301}LIE\u{2019}S DAY\u{200b},2\nB52,5\n",
+    );
+    let (list, notes) = scratch.both("recommend m --ratings titles.csv");
+    assert_eq!(list, scratch.ok("recommend m --ratings ids.csv"));
+    assert!(notes.contains("titles.csv: left out 1 item(s)") && notes.contains("B52"), "{notes}");
+    assert_eq!(scratch.ok("similar m --item harbour\u{202f}lights"), scratch.ok("similar m --item 1"));
+}
+
+#[test]
+fn a_dislike_does_not_make_an_item_popular() {
+    let scratch = Scratch::new();
+    scratch.write("r.csv", "user,item,rating\na,bad,-1\nb,bad,-1\nc,bad,-1\na,good,1\nb,good,1\n");
+    for flags in ["", "--implicit"] {
+        scratch.ok(&format!("train r.csv --split none --rank 2 -o m {flags}"));
+        let list = scratch.json("recommend m --user nobody --fallback-popular");
+        assert_eq!((texts(&list, "item"), scores(&list)), (vec!["good", "bad"], vec![2.0, 0.0]));
+    }
+}
+
+#[test]
 fn pairs_may_name_items_by_title() {
     let scratch = Scratch::with_model("");
     scratch.write("pairs.csv", "user,item\n1,2\n1,Harbour Lights II (1994)\n");

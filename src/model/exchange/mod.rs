@@ -247,7 +247,7 @@ fn assemble(folder: &Path, manifest: Manifest, tables: [Table; 2]) -> Result<Mod
     let (users, items) = (side(&tables[Side::Users], "user")?, side(&tables[Side::Items], "item")?);
     let history = Arc::new(Rows::group((users.0.len(), items.0.len()), &[], &[], &[]));
     let catalogue = Arc::new(Catalogue::new([users.0, items.0], Texts::default(), history));
-    Ok(Model { objective, factors: [users.1, items.1], catalogue, labels: manifest.labels, spared: None })
+    Ok(Model { labels: manifest.labels, ..Model::new(objective, [users.1, items.1], catalogue) })
 }
 
 /// The mean dot product over all pairs, which stands in for a training mean that is not known.

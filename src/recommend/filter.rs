@@ -1,0 +1,49 @@
+//! What a query allows on its list.
+
+use super::Query;
+use crate::{Model, Result, Side};
+
+/// A query's filters, in room that grows with their lists and not with the catalogue.
+pub(super) struct Filter<'m> {
+    model: &'m Model,
+    /// The side that is listed.
+    pub side: Side,
+    /// Ascending and distinct, as `exclude` is.
+    only: Option<Vec<u32>>,
+    exclude: Vec<u32>,
+    pub min_ratings: usize,
+}
+
+impl<'m> Filter<'m> {
+    pub fn new(model: &'m Model, side: Side, query: &Query) -> Result<Self> {
+        if query.min_ratings > 0 {
+            model.require_history("`min_ratings`")?;
+        }
+        let indices = |ids: &[String]| {
+            let mut indices: Vec<u32> = ids.iter().filter_map(|id| model.find(side, id)).collect();
+            indices.sort_unstable();
+            indices.dedup();
+            indices
+        };
+        let (only, exclude) = (query.only.as_deref().map(indices), indices(&query.exclude));
+        Ok(Self { model, side, only, exclude, min_ratings: query.min_ratings })
+    }
+
+    /// Whether the query names all that may be listed.
+    pub fn has_only(&self) -> bool {
+        self.only.is_some()
+    }
+
+    /// Whether `index` passes `exclude` and `min_ratings`.
+    #[inline]
+    pub fn allows(&self, index: u32) -> bool {
+        (self.min_ratings == 0 || self.model.ratings_of(self.side, index) >= self.min_ratings)
+            && self.exclude.binary_search(&index).is_err()
+    }
+
+    /// The indices that pass all filters, ascending.
+    pub fn passing(&self) -> impl Iterator<Item = u32> {
+        let all = if self.has_only() { 0 } else { self.model.ids(self.side).len() as u32 };
+        self.only.iter().flatten().copied().chain(0..all).filter(|&index| self.allows(index))
+    }
+}

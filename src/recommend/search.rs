@@ -1,0 +1,197 @@
+//! One exact list. The index, if there is one, only chooses which candidates are scored.
+
+use super::Vectors;
+use super::filter::Filter;
+use crate::{Model, backend::Hit};
+use std::{cmp::Ordering, collections::BinaryHeap};
+
+/// The `k` best candidates for `query`, best first, without `left_out`, which ascends.
+pub(super) fn best(
+    model: &Model,
+    vectors: Vectors,
+    query: &[f32],
+    filter: &Filter<'_>,
+    left_out: &[u32],
+    k: usize,
+) -> Vec<Hit> {
+    let (mut best, mut scratch, arch) = (Best::new(k), Vec::new(), pulp::Arch::new());
+    let fused = !matches!(arch, pulp::Arch::Scalar);
+    let mut consider = |best: &mut Best, index: u32| {
+        if left_out.binary_search(&index).is_err() {
+            let score = arch.dispatch(
+                #[inline(always)]
+                || product(query, vectors.candidate(model, filter.side, index, &mut scratch), fused),
+            );
+            best.offer(Hit { index, score });
+        }
+    };
+    match (!filter.has_only()).then(|| model.search_index(vectors, filter.side)).flatten() {
+        // An ordering may score by anything that is at most the dot product.
+        Some(index) => index.search(query, filter.min_ratings, |index| {
+            if filter.allows(index) {
+                consider(&mut best, index);
+            }
+            best.bar
+        }),
+        None => filter.passing().for_each(|index| consider(&mut best, index)),
+    }
+    best.heap.into_sorted_vec().into_iter().map(|entry| entry.0).collect()
+}
+
+/// A dot product with the very bits that the CPU back end gives it, so that a list is the same
+/// whether it is made alone or in a batch. Adding zero turns -0 into 0, so that the two tie.
+#[inline(always)]
+fn product(query: &[f32], candidate: &[f32], fused: bool) -> f32 {
+    let mut sum = 0.0;
+    for (&q, &y) in query.iter().zip(candidate) {
+        sum = if fused { q.mul_add(y, sum) } else { q * y + sum };
+    }
+    sum + 0.0
+}
+
+/// The best `k` of what is offered, in any order.
+struct Best {
+    k: usize,
+    /// The worst is on top.
+    heap: BinaryHeap<ByPlace>,
+    /// No lower score can enter.
+    bar: f32,
+}
+
+impl Best {
+    fn new(k: usize) -> Self {
+        Self { k, heap: BinaryHeap::with_capacity(k.min(1024)), bar: f32::NEG_INFINITY }
+    }
+
+    #[inline]
+    fn offer(&mut self, hit: Hit) {
+        if hit.score >= self.bar {
+            if self.heap.len() < self.k {
+                self.heap.push(ByPlace(hit));
+            } else if let Some(mut worst) = self.heap.peek_mut().filter(|worst| ByPlace(hit) < **worst) {
+                *worst = ByPlace(hit);
+            }
+            if let Some(worst) = self.heap.peek().filter(|_| self.heap.len() == self.k) {
+                self.bar = worst.0.score;
+            }
+        }
+    }
+}
+
+/// A hit that is less than those listed after it. Its score is never NaN.
+#[derive(PartialEq)]
+struct ByPlace(Hit);
+
+impl Eq for ByPlace {}
+
+impl Ord for ByPlace {
+    fn cmp(&self, other: &Self) -> Ordering {
+        other.0.score.total_cmp(&self.0.score).then(self.0.index.cmp(&other.0.index))
+    }
+}
+
+impl PartialOrd for ByPlace {
+    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
+        Some(self.cmp(other))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use crate::ids::{Ids, Texts};
+    use crate::model::Catalogue;
+    use crate::{BackendKind, Model, Query, Recommender, Side, Subject, factors::Factors, sparse::Rows};
+    use rand::{RngExt, SeedableRng, rngs::Xoshiro256PlusPlus};
+    use std::sync::Arc;
+
+    const SIZES: [usize; 2] = [40, 1500];
+
+    /// A model whose numbers are `draw(a uniform number in ±1, the row, the column)`.
+    fn model(rank: usize, draw: fn(f32, usize, usize) -> f32) -> Model {
+        let mut model = Model::from_bytes(include_bytes!("../../tests/fixtures/v1-explicit.als")).unwrap();
+        let mut rng = Xoshiro256PlusPlus::seed_from_u64(rank as u64);
+        model.objective.settings.rank = rank;
+        model.factors = SIZES.map(|rows| {
+            let number = |at| draw(rng.random_range(-1.0..1.0), at / (rank + 1), at % (rank + 1));
+            Factors::new(rank + 1, (0..rows * (rank + 1)).map(number).collect())
+        });
+        let mut history = Rows::new(SIZES[Side::Items]);
+        for _ in 0..SIZES[Side::Users] {
+            history.push(
+                (0..SIZES[Side::Items] as u32).filter(|_| rng.random_bool(0.1)).map(|item| (item, 3.0)),
+            );
+        }
+        let ids = SIZES
+            .map(|rows| Arc::new(Ids::from_sorted((0..rows).map(|id| id.to_string()).collect()).unwrap()));
+        model.catalogue = Arc::new(Catalogue::new(ids, Texts::default(), Arc::new(history)));
+        model
+    }
+
+    const SHAPES: [fn(f32, usize, usize) -> f32; 7] = [
+        |u, _, _| u,
+        // Lengths of every size; one column that dwarfs the rest; nearly parallel vectors.
+        |u, row, _| u * 0.7f32.powi(row as i32 % 40),
+        |u, _, column| if column == 0 { 300.0 * u } else { u },
+        |u, _, _| 1.0 + 1e-4 * u,
+        // Many ties; zero vectors; products that underflow.
+        |u, _, column| if column < 3 { u.round() } else { 0.0 },
+        |u, row, _| if row % 3 == 0 { 0.0 } else { u },
+        |u, _, _| u * 1e-23,
+    ];
+
+    #[test]
+    fn the_index_gives_the_head_of_the_whole_ranking() {
+        let ids = |step: usize| (0..1500).step_by(step).map(|id| id.to_string()).collect::<Vec<_>>();
+        let filters = [
+            Query::default(),
+            Query { include_seen: true, exclude: ids(2), ..Query::default() },
+            Query { min_ratings: 7, ..Query::default() },
+            Query { only: Some(ids(3)), exclude: ids(5), min_ratings: 2, ..Query::default() },
+        ];
+        for (rank, draw) in [1, 8, 50].into_iter().flat_map(|rank| SHAPES.map(|draw| (rank, draw))) {
+            let recommender = Recommender::new(model(rank, draw));
+            for (id, filter) in
+                ["0", "1", "17"].into_iter().flat_map(|id| filters.iter().map(move |f| (id, f)))
+            {
+                for subject in [Subject::User(id), Subject::Item(id)] {
+                    for ask in [Model::recommend, Model::similar] {
+                        // A clone has no index, and with so large a `k` none could rule anything out.
+                        let plain = Model::clone(&recommender);
+                        let whole = ask(&plain, subject, &Query { k: 9999, ..filter.clone() }).unwrap();
+                        assert!(whole.is_sorted_by(|a, b| a.score >= b.score));
+                        for k in [1, 10, 200] {
+                            let list = ask(&recommender, subject, &Query { k, ..filter.clone() }).unwrap();
+                            assert_eq!(list, whole[..k.min(whole.len())], "{rank} {subject:?} {k}");
+                        }
+                    }
+                }
+            }
+        }
+    }
+
+    #[test]
+    fn a_search_gives_the_back_ends_bits_and_order() {
+        for draw in SHAPES {
+            let recommender = Recommender::new(model(50, draw));
+            let mut query = Query { min_ratings: 3, exclude: vec!["5".into()], ..Query::default() };
+            query.compute.backend = BackendKind::Cpu;
+            for batched in recommender.recommend_many(Side::Users, None, &query, &()).unwrap() {
+                let (user, list) = batched.unwrap();
+                assert_eq!(recommender.recommend(Subject::User(user), &query).unwrap(), list);
+            }
+        }
+    }
+
+    #[test]
+    fn the_second_question_builds_the_index_which_rules_out_most() {
+        let model = model(50, SHAPES[0]);
+        let index = || model.search_index(super::Vectors::Scores, Side::Items);
+        assert!(index().is_none());
+        let (query, mut offered) = (model.factors[Side::Users].row(0), 0);
+        index().unwrap().search(query, 0, |_| {
+            offered += 1;
+            6.0
+        });
+        assert!((32..100).contains(&offered), "{offered}");
+    }
+}
