@@ -19,6 +19,18 @@
 //! Options are structs with public fields: start from `default()` and set what you need. Long
 //! calls take a [`Monitor`] for progress and cancellation; `&()` does neither.
 
+// A build without some features leaves shared helpers unused. The full build is the one that is held to this.
+#![cfg_attr(
+    not(all(
+        feature = "cli",
+        feature = "download",
+        feature = "formats",
+        feature = "gpu",
+        feature = "serve"
+    )),
+    allow(dead_code, unused_imports)
+)]
+
 mod atomic;
 mod backend;
 mod choices;
@@ -49,7 +61,7 @@ pub use backend::{BackendKind, Compute};
 pub use choices::Choices;
 #[cfg(feature = "cli")]
 pub use cli::run_command;
-pub use data::{Ratings, RatingsBuilder, ReadOptions, Split, SplitBy, Summary};
+pub use data::{Layout, Ratings, RatingsBuilder, ReadOptions, Split, SplitBy, Summary};
 pub use error::{Error, ErrorKind, Result};
 pub use metrics::{Accuracy, ListMetrics, Metrics, RankingMetrics, RankingOptions};
 pub use model::{Dropped, ExportFormat, Model};

@@ -8,6 +8,9 @@ use crate::error::{Result, bail};
 pub enum Event<'a> {
     /// One line that the user should see: how a file was read, which device was chosen.
     Note(&'a str),
+    /// A note that the result may not be what the user meant, for a front end that has a louder way to say so.
+    /// The same text has just come as a [`Note`](Self::Note).
+    Warning(&'a str),
     /// Bytes of a data set that have arrived.
     #[non_exhaustive]
     Download {
@@ -44,6 +47,11 @@ impl Monitor for () {}
 impl dyn Monitor + '_ {
     pub(crate) fn note(&self, text: &str) {
         self.event(Event::Note(text));
+    }
+
+    pub(crate) fn warn(&self, text: &str) {
+        self.note(text);
+        self.event(Event::Warning(text));
     }
 
     /// Fails if the caller has asked to stop.

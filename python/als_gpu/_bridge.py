@@ -4,6 +4,7 @@ import json
 import logging
 import os
 import sys
+import warnings
 from collections.abc import Mapping
 from typing import Any
 
@@ -47,6 +48,9 @@ class Progress:
         self._bar: tqdm[Any] | None = None
 
     def __call__(self, kind: str, text: str, done: int, total: int | None) -> None:
+        if kind == "warning":
+            warnings.warn(text, stacklevel=4)
+            return
         if kind == "note":
             _log.info("%s", text)
         if self._quiet:

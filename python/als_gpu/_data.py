@@ -2,14 +2,14 @@
 
 import os
 from collections.abc import Mapping, Sequence
-from typing import Any, TypeAlias, TypedDict
+from typing import Any, Literal, TypeAlias, TypedDict
 
-import pyarrow as pa
+import numpy as np
 
 from . import _native
 from ._bridge import Progress, check_names, keywords
-from ._ids import Id, as_text
-from ._tables import from_table
+from ._ids import LABELS, Id, as_text
+from ._tables import Table, id_type, stream
 
 Path: TypeAlias = str | os.PathLike[str]
 Data: TypeAlias = Any
@@ -17,59 +17,56 @@ Data: TypeAlias = Any
 
 
 class Reading(TypedDict, total=False):
-    """How to read data: the command line's flags. Only the first three apply to data in memory."""
+    """How to read data: the command line's flags. A table in memory has no use for the last five."""
 
     columns: str | Sequence[Any]
-    titles: Path | Mapping[Id, str]
+    layout: Literal["rows", "lists", "wide"]
+    missing: float | str
+    event_weights: str | Mapping[Any, float]
+    date_format: str
     skip_bad_rows: bool
+    titles: Path | Mapping[Id, str]
+    titles_columns: str
+    titles_encoding: str
     delimiter: str
     encoding: str
     header: bool
     decimal: str
-    date_format: str
     sheet: str
-    titles_columns: str
-    titles_encoding: str
 
 
 def load(data: Data, reading: Reading, progress: Progress) -> tuple[_native.Ratings, dict[str, str]]:
     """The ratings, and labels that record the ids' types."""
     check_names(reading, Reading)
-    columns, titles = reading.get("columns"), reading.get("titles")
-    columns = columns.split(",") if isinstance(columns, str) else columns
-    titles_file = titles if isinstance(titles, str | os.PathLike) else None
+    options: dict[str, Any] = dict(reading)
+    titles = options.pop("titles") if hasattr(options.get("titles"), "items") else None
+    if isinstance(weights := options.get("event_weights"), Mapping):
+        options["event_weights"] = ",".join(f"{event}={weight}" for event, weight in weights.items())
+    if options.get("missing") is not None:
+        options["missing"] = str(options["missing"])
     labels: dict[str, str] = {}
     if isinstance(data, str | os.PathLike):
-        options = {**reading, "titles": titles_file, "columns": columns and ",".join(map(str, columns))}
+        if not isinstance(columns := options.get("columns"), str | None):
+            options["columns"] = ",".join("-" if column is None else str(column) for column in columns)
         ratings = _native.Ratings.read(data, keywords(options), progress)
-    elif titles_file is not None:
-        raise TypeError("with data in memory, titles must be a mapping from item ids to titles")
     else:
-        skip = reading.get("skip_bad_rows", False)
-        ratings, labels = from_table(
-            _as_table(data), columns, skip, lambda text: progress("note", text, 0, None)
-        )
-    if titles is not None and not isinstance(titles, str | os.PathLike):
-        ratings.set_titles(
-            [(as_text(item), title) for item, title in titles.items() if isinstance(title, str)]
-        )
+        ratings, labels = _from_table(data, options, progress)
+    if titles is not None:
+        ratings.set_titles([(as_text(item), title) for item, title in titles.items() if isinstance(title, str)])
     return ratings, labels
 
 
-def _as_table(data: Data) -> Any:
-    if hasattr(data, "tocoo"):
-        entries = data.tocoo()
-        return pa.table({"user": entries.row, "item": entries.col, "rating": entries.data})
-    if hasattr(data, "sparkSession"):
-        raise TypeError("for a Spark DataFrame, use als_gpu.spark.ALS")
-    if (
-        type(data).__module__.partition(".")[0] in ("pandas", "polars")
-        and hasattr(data, "to_dict")
-        and hasattr(data, "columns")
-    ):
-        return data
-    if hasattr(data, "__arrow_c_stream__") or isinstance(data, dict):
-        return pa.table(data)
-    raise TypeError(
-        f"expected a path, a pandas, polars or Arrow table or a sparse matrix, not {type(data).__name__}"
-    )
+def _from_table(data: Data, options: dict[str, Any], progress: Progress) -> tuple[_native.Ratings, dict[str, str]]:
+    columns, wide = options.get("columns"), options.get("layout") == "wide"
+    table = Table.of(data, index_first=wide and columns is None)
+    if isinstance(columns, str) and all(name in table.labels for name in columns.split(",")):
+        columns = columns.split(",")
+    if not isinstance(columns, str | None):
+        table, options["columns"] = table.select(columns)
+    arrow = table.to_arrow()
+    ratings = _native.Ratings.from_bytes(stream(arrow), keywords(options), progress)
+    user, item = (arrow.column_names.index(name) if name is not None else 0 for name in ratings.id_columns())
+    types = [id_type(arrow.schema[at].type) for at in (user, item)]
+    if wide:
+        types[1] = "int" if isinstance(table.labels[item], int | np.integer) else "str"
+    return ratings, dict(zip(LABELS, types, strict=True))

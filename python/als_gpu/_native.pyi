@@ -13,7 +13,6 @@ __all__ = [
     "Ratings",
     "check_report",
     "check_settings",
-    "column_role",
     "group",
     "run_command",
     "start_factors",
@@ -25,7 +24,6 @@ _Path: TypeAlias = str | PathLike[str]
 _Callback: TypeAlias = Callable[[str, str, int, int | None], None]
 _Floats: TypeAlias = NDArray[np.float32]
 _Indices: TypeAlias = NDArray[np.uint32]
-_Coded: TypeAlias = tuple[list[str], _Indices]
 _Compressed: TypeAlias = tuple[NDArray[np.uintp], _Indices, _Floats]
 _Line: TypeAlias = tuple[str, str | None, float, list[tuple[str, str | None, float, float]]]
 
@@ -34,9 +32,8 @@ class Ratings:
     @staticmethod
     def read(path: _Path, options: str, callback: _Callback) -> Ratings: ...
     @staticmethod
-    def from_codes(
-        users: _Coded, items: _Coded, values: _Floats | None, millis: NDArray[np.int64] | None
-    ) -> Ratings: ...
+    def from_bytes(bytes: NDArray[np.uint8], options: str, callback: _Callback) -> Ratings: ...
+    def id_columns(self) -> list[str | None]: ...
     def set_titles(self, titles: list[tuple[str, str]]) -> None: ...
 
 @final
@@ -89,7 +86,6 @@ class BlockSolver:
     def top(self, queries: _Floats, candidates: _Floats, k: int) -> tuple[_Indices, _Floats]: ...
 
 def run_command(args: list[str]) -> int: ...
-def column_role(name: str) -> tuple[str, int] | None: ...
 def check_report(path: _Path) -> None: ...
 def check_settings(options: str, init: Model | None) -> None: ...
 def train(

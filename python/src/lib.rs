@@ -22,7 +22,7 @@ mod _native {
     use super::{
         blocks::{BlockSolver, group, start_factors},
         model::Model,
-        ratings::{Ratings, column_role},
+        ratings::Ratings,
         run_command,
         training::{check_report, check_settings, train, tune},
     };

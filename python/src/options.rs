@@ -125,7 +125,8 @@ impl Keywords {
             sheet,
             skip_bad_rows
         );
-        fill!(self, options, titles, titles_columns, titles_encoding);
+        fill!(self, options, titles, titles_columns, titles_encoding, missing, event_weights);
+        options.layout = self.choice("layout")?;
         Ok(options)
     }
 }

@@ -1,8 +1,7 @@
 //! Ratings on their way from Python to a job.
 
 use crate::options::Keywords;
-use crate::runtime::{detached, monitored};
-use als_gpu::internals::data::Times;
+use crate::runtime::monitored;
 use numpy::{Element, PyReadonlyArray1};
 use pyo3::{exceptions::PyValueError, prelude::*};
 use std::path::PathBuf;
@@ -22,9 +21,6 @@ impl Ratings {
     }
 }
 
-/// Distinct ids, and each rating's index into them.
-type Coded<'py> = (Vec<String>, PyReadonlyArray1<'py, u32>);
-
 #[pymethods]
 impl Ratings {
     #[staticmethod]
@@ -34,19 +30,19 @@ impl Ratings {
     }
 
     #[staticmethod]
-    fn from_codes(
-        py: Python<'_>,
-        users: Coded<'_>,
-        items: Coded<'_>,
-        values: Option<PyReadonlyArray1<'_, f32>>,
-        millis: Option<PyReadonlyArray1<'_, i64>>,
+    fn from_bytes(
+        bytes: PyReadonlyArray1<'_, u8>,
+        options: &str,
+        callback: &Bound<'_, PyAny>,
     ) -> PyResult<Self> {
-        let [users, items] = [users, items].map(|(ids, codes)| (ids.into_iter().collect(), copied(&codes)));
-        let (values, times) = (
-            values.as_ref().map(copied),
-            millis.map_or(Times::Absent, |millis| Times::Known(copied(&millis))),
-        );
-        detached(py, || als_gpu::Ratings::from_codes(users, items, values, times)).map(Some).map(Self)
+        let (bytes, options) = (bytes.as_slice()?, Keywords::parse(options)?.reading()?);
+        monitored(callback, |monitor| als_gpu::Ratings::from_bytes(bytes, &options, monitor))
+            .map(Some)
+            .map(Self)
+    }
+
+    fn id_columns(&self) -> [Option<&str>; 2] {
+        self.0.as_ref().map(als_gpu::Ratings::id_columns).unwrap_or_default()
     }
 
     fn set_titles(&mut self, titles: Vec<(String, String)>) {
@@ -54,10 +50,4 @@ impl Ratings {
             ratings.set_titles(titles);
         }
     }
-}
-
-/// What a column of this name usually holds, and how sure that is: the higher, the surer.
-#[pyfunction]
-pub fn column_role(name: &str) -> Option<(&'static str, u8)> {
-    als_gpu::internals::data::column_role(name)
 }

@@ -57,6 +57,7 @@ impl Monitor for Relay<'_> {
     fn event(&self, event: Event<'_>) {
         let message = match event {
             Event::Note(text) => ("note", Spelling::Python.apply(text), 0, None),
+            Event::Warning(text) => ("warning", Spelling::Python.apply(text), 0, None),
             Event::Download { name, done, total, .. } => ("download", name.into(), done, total),
             Event::Fit { done, total, .. } => ("fit", "training".into(), done as u64, Some(total as u64)),
             _ => return,

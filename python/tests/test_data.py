@@ -60,16 +60,16 @@ def test_ids_come_back_as_they_went_in(ids, tmp_path):
 def test_a_bad_row_is_an_error_or_is_skipped_aloud(column, value, capsys):
     table = pd.DataFrame({"user": ["a", "b", "c"], "item": [1, 2, 3], "rating": [1.0, 2.0, 3.0]})
     table.loc[1, column] = value
-    with pytest.raises(ValueError, match=r"1 row.*position 1.*skip_bad_rows"):
+    with pytest.raises(ValueError, match=r"row 2.*1 bad row.*skip_bad_rows=True"):
         SMALL.fit(table)
     assert ALS(backend="cpu").fit(table, skip_bad_rows=True).item_ids == [1, 3]
-    assert "1 row(s)" in capsys.readouterr().err
+    assert "skipped 1 bad row" in capsys.readouterr().err
 
 
 @pytest.mark.parametrize(("kind", "first"), [("float64", 2**53), ("float32", 2**24)])
 def test_float_ids_that_may_have_merged_are_refused(kind, first):
     table = pd.DataFrame({"user": [first, first + 1], "item": [1, 2], "rating": [1, 5]})
-    with pytest.raises(ValueError, match=r"'user'.*lost digits"):
+    with pytest.raises(ValueError, match=r'"user".*lost digits'):
         SMALL.fit(table.astype({"user": kind}))
     assert SMALL.fit(table.assign(user=table.user - 2).astype({"user": kind})).report["users"] == 2
 
@@ -87,3 +87,53 @@ def test_unusual_columns_are_never_guessed():
 def test_the_latest_duplicate_wins(times):
     table = pd.DataFrame({"user": [1, 1], "item": [3, 3], "rating": [5, 1], "timestamp": times})
     assert SMALL.fit(table).history(1)[0].score == 5
+
+
+def test_repeated_entries_of_a_matrix_are_summed(tmp_path):
+    matrix = scipy.sparse.coo_matrix(([2.0, 3.0], ([0, 0], [0, 0])))
+    scipy.sparse.save_npz(tmp_path / "m.npz", matrix)
+    assert SMALL.fit(matrix).history(0)[0].score == SMALL.fit(tmp_path / "m.npz").history(0)[0].score == 5
+    assert matrix.nnz == 2
+
+
+@pytest.mark.parametrize("kind", [scipy.sparse.csr_array, scipy.sparse.csc_matrix, scipy.sparse.coo_array])
+@pytest.mark.parametrize("dtype", [np.float32, np.int8, bool])
+def test_saved_matrices(kind, dtype, tmp_path):
+    matrix = kind(np.array([[0, 0, 0], [5, 0, 1], [0, 0, 2]], dtype))
+    scipy.sparse.save_npz(tmp_path / "m.npz", matrix)
+    saved, held = SMALL.fit(tmp_path / "m.npz"), SMALL.fit(matrix)
+    assert (saved.user_ids, saved.item_ids) == (["1", "2"], ["0", "2"])
+    np.testing.assert_array_equal(saved.user_factors, held.user_factors)
+
+
+@pytest.mark.parametrize("compression", ["uncompressed", "lz4", "zstd"])
+def test_arrow_files(compression, frame, sample, tmp_path):
+    frame.astype({"userId": "category"}).to_feather(tmp_path / "a", compression=compression, chunksize=700)
+    pl.from_pandas(frame).cast({"movieId": pl.String}).write_ipc(tmp_path / "b", compression=compression)
+    for name in "ab":
+        np.testing.assert_array_equal(SMALL.fit(tmp_path / name).user_factors, SMALL.fit(sample).user_factors)
+
+
+def test_grids_and_lists(frame):
+    grid = frame.pivot(index="userId", columns="movieId", values="rating")
+    with pytest.raises(ValueError, match='layout="wide"'):
+        SMALL.fit(grid.reset_index())
+    model, rows = SMALL.fit(grid.fillna(0), layout="wide", missing=0), SMALL.fit(frame)
+    assert (model.user_ids, model.item_ids) == (rows.user_ids, rows.item_ids)
+    np.testing.assert_array_equal(model.user_factors, rows.user_factors)
+    lists = frame.groupby("userId").movieId.agg(list).reset_index()
+    model = ALS(rank=2, implicit=True, quiet=True).fit(lists, layout="lists")
+    assert (model.report["ratings"], model.item_ids) == (len(frame), rows.item_ids)
+
+
+def test_unnamed_columns_that_look_like_a_grid_are_warned_of():
+    with pytest.warns(UserWarning, match='user = "0", item = "1".*grid'):
+        SMALL.fit(pd.DataFrame([[5, 2, 0, 1], [4, 0, 3, 1], [1, 1, 0, 5]]))
+
+
+def test_a_repeated_column_name_is_refused():
+    table = pd.DataFrame([[1, 2, 3, 4]], columns=["user", "item", "rating", "rating"])
+    with pytest.raises(ValueError, match="2 columns called 'rating'"):
+        SMALL.fit(table, columns=["user", "item", "rating"])
+    with pytest.raises(ValueError, match="could both be the rating"):
+        SMALL.fit(table)

@@ -1,7 +1,6 @@
 //! A back end made dependable: chosen by the user's rule, with its hard rows solved again in f64,
 //! and under `auto` replaced by the CPU if its GPU fails.
 
-use super::gpu::{self, Gpu};
 use super::reference::{self, Reference};
 use super::{Backend, BackendKind, Compute, Equation, Queries, Ranked, Side, Threads, cpu::Cpu};
 use crate::error::{ErrorKind, Result, bail, quoted};
@@ -36,20 +35,13 @@ impl<'m> Engine<'m> {
     /// Opens the back end that `compute` asks for.
     pub fn open(compute: &Compute, monitor: &'m dyn Monitor) -> Result<Self> {
         let threads = compute.pool()?;
-        let open_gpu = |hardware_only| {
-            let (device, memory) = (compute.device.clone(), compute.gpu_memory);
-            let gpu = Gpu::open(&gpu::Options { device, memory, hardware_only, ..gpu::Options::default() })?;
-            for failure in gpu.passed_over() {
-                monitor.note(&format!("going on with another GPU: cannot open {failure}"));
-            }
-            Result::<Gpu>::Ok(gpu)
-        };
+        let open_gpu = |hardware_only| open_gpu(compute, hardware_only, monitor);
         let backend: Box<dyn Backend> = match compute.backend {
             BackendKind::Cpu => Box::new(Cpu::new()?),
             BackendKind::Reference => Box::<Reference>::default(),
-            BackendKind::Gpu => Box::new(open_gpu(false)?),
+            BackendKind::Gpu => open_gpu(false)?,
             BackendKind::Auto => match open_gpu(compute.device.is_none()) {
-                Ok(gpu) => Box::new(gpu),
+                Ok(gpu) => gpu,
                 Err(error) if compute.device.is_some() => return Err(error),
                 Err(error) => {
                     if error.kind() != ErrorKind::NotFound {
@@ -261,4 +253,20 @@ impl<'m> Engine<'m> {
         }
         backup.since.into_iter().try_for_each(|side| self.half_step(side).map(drop))
     }
+}
+
+#[cfg(feature = "gpu")]
+fn open_gpu(compute: &Compute, hardware_only: bool, monitor: &dyn Monitor) -> Result<Box<dyn Backend>> {
+    use super::gpu::{Gpu, Options};
+    let (device, memory) = (compute.device.clone(), compute.gpu_memory);
+    let gpu = Gpu::open(&Options { device, memory, hardware_only, ..Options::default() })?;
+    for failure in gpu.passed_over() {
+        monitor.note(&format!("going on with another GPU: cannot open {failure}"));
+    }
+    Ok(Box::new(gpu))
+}
+
+#[cfg(not(feature = "gpu"))]
+fn open_gpu(_: &Compute, _: bool, _: &dyn Monitor) -> Result<Box<dyn Backend>> {
+    bail!(NotFound, "this build lacks the \"gpu\" feature; use `backend=cpu`")
 }

@@ -5,6 +5,7 @@ mod compute;
 pub mod cpu;
 mod engine;
 mod equation;
+#[cfg(feature = "gpu")]
 pub mod gpu;
 mod moments;
 mod prior;

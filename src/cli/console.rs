@@ -78,6 +78,7 @@ impl Monitor for Console {
         match event {
             _ if self.quiet => {}
             Event::Note(text) => self.note(text),
+            Event::Warning(_) => {}
             Event::Download { name, done, total } => {
                 self.progress(&format!("downloading {name}"), "{bytes}/{total_bytes}", done, total)
             }

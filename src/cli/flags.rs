@@ -1,7 +1,7 @@
 //! Groups of flags that several commands share, and the options that they resolve to.
 
 use crate::{BackendKind, Choices, Compute, Model, Preset, RankingOptions, ReadOptions, Result};
-use crate::{Solver, Split, SplitBy, TrainOptions};
+use crate::{Layout, Solver, Split, SplitBy, TrainOptions};
 use clap::Args;
 use std::path::PathBuf;
 
@@ -39,8 +39,17 @@ impl ComputeFlags {
 #[command(next_help_heading = "Reading files (all detected unless given)")]
 pub struct ReadFlags {
     /// The user, item, rating and time columns, by name or by position from 1: userId,movieId,rating or rating=plays
-    #[arg(long, value_name = "LIST")]
+    #[arg(long, value_name = "LIST", allow_hyphen_values = true)]
     columns: Option<String>,
+    /// How rows hold the ratings [default: rows]
+    #[arg(long)]
+    layout: Option<Layout>,
+    /// The value that stands for no rating, such as 0 or 99
+    #[arg(long, value_name = "VALUE", allow_hyphen_values = true)]
+    missing: Option<String>,
+    /// The value of each kind of event in a log, such as view=1,cart=3,buy=5
+    #[arg(long, value_name = "LIST")]
+    event_weights: Option<String>,
     /// What separates cells: a character, "::", "tab" or "space"
     #[arg(long, allow_hyphen_values = true)]
     delimiter: Option<String>,
@@ -80,6 +89,9 @@ impl ReadFlags {
     pub fn options(&self) -> ReadOptions {
         ReadOptions {
             columns: self.columns.clone(),
+            layout: self.layout,
+            missing: self.missing.clone(),
+            event_weights: self.event_weights.clone(),
             delimiter: self.delimiter.clone(),
             encoding: self.encoding.clone(),
             header: switch(self.header, self.no_header),

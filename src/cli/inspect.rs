@@ -36,6 +36,7 @@ pub fn info(path: &Path, read: &ReadFlags, format: Format, console: &Console) ->
                     summary.mean, summary.stdev, summary.min, summary.max
                 ),
             )
+            .add("duplicates", format!("{} rows repeat a user and item", grouped(summary.duplicates)))
             .add("titles", grouped(summary.titles))
             .finish()
     })

@@ -4,9 +4,8 @@ use super::intern::Interner;
 use super::{Ratings, Times};
 use crate::error::{Error, ErrorKind, Result, bail, grouped, quoted};
 use crate::ids::{Ids, Texts};
-use crate::limits::{MAX_ID, MAX_IDS, check_memory, reserve};
+use crate::limits::{MAX_ID, reserve};
 use crate::sparse::Entries;
-use rayon::prelude::*;
 
 const PURPOSE: &str = "holding the ratings";
 
@@ -76,34 +75,6 @@ impl RatingsBuilder {
 }
 
 impl Ratings {
-    /// Ratings from dictionary-coded columns: labels, and one index into them for each rating.
-    /// Labels may be in any order, repeated or unused. Without `values`, every value is 1.
-    #[doc(hidden)]
-    pub fn from_codes(
-        users: (Texts, Vec<u32>),
-        items: (Texts, Vec<u32>),
-        values: Option<Vec<f32>>,
-        times: Times,
-    ) -> Result<Self> {
-        let rows = users.1.len();
-        let timed = if let Times::Known(times) = &times { times.len() } else { rows };
-        let lengths = [("items", items.1.len()), ("values", values.as_ref().map_or(rows, Vec::len))];
-        if let Some((name, length)) = lengths.into_iter().chain([("times", timed)]).find(|c| c.1 != rows) {
-            bail!(Data, "the columns differ in length: {} users, {} {name}", grouped(rows), grouped(length));
-        }
-        let has_values = values.is_some();
-        check_memory(if has_values { 0 } else { 4 * rows as u64 }, PURPOSE)?;
-        let values = values.unwrap_or_else(|| vec![1.0; rows]);
-        if let Some(row) = values.par_iter().position_first(|value| !value.is_finite()) {
-            check_value(values[row], row)?;
-        }
-        let ((user_ids, users), (item_ids, items)) = (index(users, "user")?, index(items, "item")?);
-        Ok(Self {
-            has_values,
-            ..Self::assemble(user_ids, item_ids, Entries { users, items, values }, times)?
-        })
-    }
-
     /// Replaces the titles by these `(item, title)` pairs. Unknown items are passed over, and
     /// the last title of an item wins.
     pub fn set_titles(&mut self, pairs: impl IntoIterator<Item = (String, String)>) {
@@ -122,33 +93,19 @@ impl Ratings {
             bail!(Data, "there are no ratings");
         }
         let (source, titles) = ("the data".into(), Texts::default());
-        Ok(Self { source, users, items, entries, times, titles, has_values: true, skipped: 0 })
+        Ok(Self {
+            source,
+            users,
+            items,
+            entries,
+            times,
+            titles,
+            has_values: true,
+            skipped: 0,
+            weighs_events: false,
+            id_columns: [None, None],
+        })
     }
-}
-
-/// The labels in use, sorted, and `codes` as indices into those.
-fn index((labels, mut codes): (Texts, Vec<u32>), noun: &str) -> Result<(Ids, Vec<u32>)> {
-    if labels.len() > MAX_IDS {
-        bail!(Limit, "there are {} {noun}s; the limit is {}", grouped(labels.len()), grouped(MAX_IDS));
-    }
-    check_memory((4 * labels.parts().0.len() + 48 * labels.len()) as u64, "sorting the ids")?;
-    const UNUSED: u32 = u32::MAX;
-    let (mut used, mut places) = (Texts::default(), vec![UNUSED; labels.len()]);
-    for (row, &code) in codes.iter().enumerate() {
-        match places.get_mut(code as usize) {
-            None => bail!(Data, "rating {} has no {noun}: code {code} is past the last label", row + 1),
-            Some(place @ &mut UNUSED) => {
-                check_id(labels.get(code as usize), noun, row)?;
-                *place = used.len() as u32;
-                used.push(labels.get(code as usize));
-            }
-            Some(_) => {}
-        }
-    }
-    let (ids, indices) = Ids::sort(&used);
-    places.iter_mut().filter(|place| **place != UNUSED).for_each(|place| *place = indices[*place as usize]);
-    codes.par_iter_mut().with_min_len(1 << 15).for_each(|code| *code = places[*code as usize]);
-    Ok((ids, codes))
 }
 
 fn check_id(id: &str, noun: &str, row: usize) -> Result<()> {

@@ -26,6 +26,14 @@ pub enum Duplicates {
 }
 
 impl Ratings {
+    /// The number of rows that repeat an earlier pair.
+    pub(super) fn repeats(&self) -> usize {
+        let pair = |(&user, &item): (&u32, &u32)| u64::from(user) << 32 | u64::from(item);
+        let mut pairs: Vec<u64> = self.entries.users.par_iter().zip(&self.entries.items).map(pair).collect();
+        pairs.par_sort_unstable();
+        pairs.par_windows(2).filter(|two| two[0] == two[1]).count()
+    }
+
     /// Applies `rule`, and gives the number of rows that repeat an earlier pair. The order
     /// of the rows that stay is kept. A failure changes nothing.
     #[doc(hidden)]

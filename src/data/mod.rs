@@ -3,11 +3,15 @@
 mod builder;
 mod duplicates;
 mod escape;
+mod fault;
+mod files;
 mod formats;
+mod id;
 mod intern;
 mod options;
 mod ratings;
 mod read;
+mod row;
 mod source;
 mod split;
 mod summary;
@@ -21,7 +25,7 @@ pub use builder::RatingsBuilder;
 pub use duplicates::Duplicates;
 pub use escape::{escape_cell, unescape_cell};
 pub(crate) use formats::starts_as_model;
-pub use options::ReadOptions;
+pub use options::{Layout, ReadOptions};
 pub use ratings::{Ratings, Times};
 pub use read::{read_ids, read_pairs, read_personal};
 pub use split::{Split, SplitBy};
@@ -29,13 +33,6 @@ pub use summary::Summary;
 pub use synth::Synth;
 #[cfg(feature = "internals")]
 pub use {
-    read::read_bytes,
     source::Store,
     testing::{Contents, fuzz_reader},
 };
-
-/// What a column of this name usually holds, and how sure that is, for the Python binding's tables.
-#[cfg(feature = "internals")]
-pub fn column_role(name: &str) -> Option<(&'static str, u8)> {
-    table::role_of(name).map(|(role, rank)| (role.noun(), rank))
-}

@@ -2,6 +2,19 @@
 
 use std::path::PathBuf;
 
+/// How a table's rows hold the ratings.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[cfg_attr(feature = "cli", derive(clap::ValueEnum))]
+#[non_exhaustive]
+pub enum Layout {
+    /// One rating a row.
+    Rows,
+    /// A user, and then all their items.
+    Lists,
+    /// A grid: a row for each user, and a column for each item.
+    Wide,
+}
+
 /// How to read a file. Everything is detected by default; each field settles one ambiguity,
 /// and is spelled as the command line's flag.
 #[derive(Debug, Clone, Default)]
@@ -11,6 +24,12 @@ pub struct ReadOptions {
     /// commas. Each is a name or a position from 1, and `-` stands for none: `uid,sku,-,4`.
     /// They may be labelled instead: `user=uid,item=sku,time=4`.
     pub columns: Option<String>,
+    /// How rows hold the ratings. With `None` it is one a row, and a table that looks otherwise is refused.
+    pub layout: Option<Layout>,
+    /// The value that stands for no rating, such as `0` or `99`. In a grid an empty cell always does.
+    pub missing: Option<String>,
+    /// The value of each kind of event in a log: `view=1,cart=3,buy=5`. A weight of 0 leaves a kind out.
+    pub event_weights: Option<String>,
     /// The text between fields, or `tab`, `space` (any run of blanks), `comma`, `semicolon`,
     /// `pipe` or `none` (one field a line).
     pub delimiter: Option<String>,

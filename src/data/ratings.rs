@@ -30,4 +30,7 @@ pub struct Ratings {
     pub(crate) has_values: bool,
     /// Bad rows left out at the user's request.
     pub(crate) skipped: usize,
+    /// The values are the weights of events.
+    pub(crate) weighs_events: bool,
+    pub(crate) id_columns: [Option<String>; 2],
 }

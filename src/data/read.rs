@@ -22,12 +22,17 @@ impl Ratings {
         let path = Store::from_environment().resolve(source.as_ref(), monitor)?;
         read_ratings(Source::open(&path, Kind::Ratings)?, &requests, options, monitor)
     }
-}
 
-/// Reads ratings from a file's bytes.
-#[cfg(feature = "internals")]
-pub fn read_bytes(bytes: Vec<u8>, options: &ReadOptions, monitor: &dyn Monitor) -> Result<Ratings> {
-    read_ratings(Source::from_bytes(bytes, Kind::Ratings)?, &requests(options)?, options, monitor)
+    /// Reads ratings from `bytes` in any format that a file may have, by the same rules. An Arrow
+    /// stream is the way to hand over a dataframe.
+    pub fn from_bytes(bytes: &[u8], options: &ReadOptions, monitor: &dyn Monitor) -> Result<Self> {
+        read_ratings(Source::in_memory(bytes, Kind::Ratings)?, &requests(options)?, options, monitor)
+    }
+
+    /// The names of the columns that the users and the items were read from, where they had one each.
+    pub fn id_columns(&self) -> [Option<&str>; 2] {
+        self.id_columns.each_ref().map(Option::as_deref)
+    }
 }
 
 fn requests(options: &ReadOptions) -> Result<[Request; 2]> {
@@ -35,7 +40,7 @@ fn requests(options: &ReadOptions) -> Result<[Request; 2]> {
 }
 
 fn read_ratings(
-    mut source: Source,
+    mut source: Source<'_>,
     [for_ratings, for_titles]: &[Request; 2],
     options: &ReadOptions,
     monitor: &dyn Monitor,
@@ -43,6 +48,9 @@ fn read_ratings(
     // Titles that were asked for are opened first, so that a wrong path costs no long read.
     let asked = options.titles.as_ref().map(|path| Source::open(path, Kind::Titles)).transpose()?;
     let mut table = source.read(for_ratings, monitor)?;
+    if table.rows == 0 && (options.missing.is_some() || options.event_weights.is_some()) {
+        bail!(Data, "no rating is left ({}); check `missing` and `event_weights`", table.account);
+    }
     if table.rows == 0 {
         bail!(
             Data,
@@ -58,7 +66,16 @@ fn read_ratings(
     let [(user_ids, users), (item_ids, items)] = std::mem::take(&mut table.ids);
     let entries = Entries { users, items, values: std::mem::take(&mut table.values) };
     let ratings = Ratings::assemble(user_ids, item_ids, entries, std::mem::take(&mut table.times))?;
-    let mut ratings = Ratings { source: source.name.clone(), has_values, skipped: table.skipped, ..ratings };
+    let id_columns = table.id_columns.map(|column| table.names.get(column?).cloned());
+    let weighs_events = options.event_weights.is_some();
+    let mut ratings = Ratings {
+        source: source.name.clone(),
+        id_columns,
+        weighs_events,
+        has_values,
+        skipped: table.skipped,
+        ..ratings
+    };
 
     let titles = match asked {
         Some(mut asked) => Some((asked.name.clone(), asked.read(for_titles, monitor))),
@@ -84,12 +101,9 @@ fn read_ratings(
 
 /// Gives the items their titles, and says how many have one.
 fn add_titles(ratings: &mut Ratings, titles: &Table, name: &str) -> Result<String> {
-    check_memory(
-        (3 * titles.titles.parts().0.len() + 64 * ratings.items.len()) as u64,
-        "holding the titles",
-    )?;
+    check_memory((3 * titles.texts.parts().0.len() + 64 * ratings.items.len()) as u64, "holding the titles")?;
     ratings
-        .set_titles(titles.column(Role::Item).map(String::from).zip(titles.titles.iter().map(String::from)));
+        .set_titles(titles.column(Role::Item).map(String::from).zip(titles.texts.iter().map(String::from)));
     let titled = ratings.titles.iter().filter(|title| !title.is_empty()).count();
     if titled == 0 {
         let theirs = titles.column(Role::Item).next().map_or("none".into(), quoted);
@@ -118,7 +132,7 @@ fn read_file(
 
 /// Reads a table of another kind than ratings, and checks that its rows fit in memory as strings.
 pub(super) fn read_table(
-    mut source: Source,
+    mut source: Source<'_>,
     request: &Request,
     monitor: &dyn Monitor,
 ) -> Result<(Table, String)> {

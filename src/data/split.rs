@@ -77,7 +77,12 @@ impl Split {
 
     /// Where the validation and test parts start among `count` ratings in order.
     fn cuts(self, count: usize) -> [usize; 2] {
-        [self.shares[0], 1.0 - self.shares[2]].map(|share| ((share * count as f64).round() as usize).max(1))
+        self.cuts_rounded(count, 0.5)
+    }
+
+    /// The same, rounded down after adding `lift`, which is below 1.
+    fn cuts_rounded(self, count: usize, lift: f64) -> [usize; 2] {
+        [self.shares[0], 1.0 - self.shares[2]].map(|share| ((share * count as f64 + lift) as usize).max(1))
     }
 }
 
@@ -110,8 +115,12 @@ fn parts_within_users(ratings: &Ratings, split: Split, chance: impl Fn(usize) ->
     users.iter().enumerate().for_each(|(at, &user)| keys[user as usize].push(chance(at)));
     let firsts = |mut keys: Vec<u64>| {
         keys.sort_unstable();
+        // Rounding up by chance gives each part its share even of users who have few ratings.
+        let luck = (mix(keys.first().copied().unwrap_or(0)) >> 11) as f64 / (1u64 << 53) as f64;
         // Past the least key, so that a user whose only pair repeats still trains.
-        split.cuts(keys.len()).map(|cut| keys.iter().skip(cut).copied().find(|&key| key > keys[0]))
+        split
+            .cuts_rounded(keys.len(), luck)
+            .map(|cut| keys.iter().skip(cut).copied().find(|&key| key > keys[0]))
     };
     let firsts: Vec<_> = keys.into_par_iter().map(firsts).collect();
     (0..users.len()).into_par_iter().map(|at| part(chance(at), &firsts[users[at] as usize])).collect()
@@ -232,7 +241,7 @@ mod tests {
                     SplitBy::Random => {}
                     SplitBy::User => for user in 0..whole.users.len() as u32 {
                         let count = |part: &Entries| part.users.iter().filter(|&&u| u == user).count();
-                        prop_assert_eq!(count(parts[0]), split.cuts(count(&whole.entries))[0]);
+                        prop_assert!(count(parts[0]) >= 1 && (count(parts[0]) as f64 - 0.6 * count(&whole.entries) as f64).abs() < 1.0);
                     },
                     SplitBy::Time => for (part, next) in [(0, 1), (0, 2), (1, 2)] {
                         prop_assert!(times[next].iter().all(|time| Some(time) >= times[part].iter().max()));
@@ -258,6 +267,13 @@ mod tests {
         rows.reverse();
         assert_eq!(held(&rows, 1), first);
         assert_ne!(held(&rows, 2), first);
+    }
+
+    #[test]
+    fn users_with_few_ratings_give_their_share() {
+        let rows: Vec<_> = (0..=255).flat_map(|user| (0..4).map(move |item| ((user, item), 0))).collect();
+        let [_, test] = ratings(&rows).hold_out(Split::TRAIN_TEST, SplitBy::User, 42).unwrap();
+        assert!((80..125).contains(&test.len()), "{}", test.len());
     }
 
     #[test]

@@ -26,6 +26,8 @@ pub struct Summary {
     pub titles: usize,
     /// Bad rows left out on request.
     pub skipped: usize,
+    /// Rows that repeat an earlier row's user and item.
+    pub duplicates: usize,
 }
 
 impl Ratings {
@@ -42,6 +44,7 @@ impl Ratings {
             max,
             titles: self.titles.iter().filter(|title| !title.is_empty()).count(),
             skipped: self.skipped,
+            duplicates: self.repeats(),
         }
     }
 }

@@ -1,6 +1,6 @@
 //! For the tests and the fuzzer: a view into [`Ratings`], and what the reader must do with any bytes.
 
-use super::read::{read_bytes, read_table};
+use super::read::read_table;
 use super::source::Source;
 use super::table::{Kind, Request, Role};
 use super::{Duplicates, Ratings, ReadOptions, Times};
@@ -45,13 +45,15 @@ pub fn fuzz_reader(bytes: &[u8]) {
         4 => (options.delimiter, options.encoding) = (some("space"), some("shift_jis")),
         5 => (options.delimiter, options.date_format) = (some("||"), some("%Y%m%d")),
         6 => (options.columns, options.sheet) = (some("item=b,rating=3"), some("2")),
+        7 if choice & 8 == 0 => options.layout = Some(super::Layout::Lists),
+        7 => (options.layout, options.missing) = (Some(super::Layout::Wide), some("0")),
         _ => {}
     }
     let outcome = match [Kind::Pairs, Kind::Ids(Role::Item), Kind::Personal, Kind::Titles]
         .get(usize::from(choice & 15))
     {
         Some(&kind) => read_other(bytes, kind, &options),
-        None => read_bytes(bytes.into(), &options, &Printable).and_then(check),
+        None => Ratings::from_bytes(bytes, &options, &Printable).and_then(check),
     };
     if let Err(error) = outcome {
         Printable.event(Event::Note(&error.to_string()));
@@ -60,10 +62,10 @@ pub fn fuzz_reader(bytes: &[u8]) {
 
 fn read_other(bytes: &[u8], kind: Kind, options: &ReadOptions) -> Result<()> {
     let request = Request::new(kind, options)?;
-    let (table, _) = read_table(Source::from_bytes(bytes.into(), kind)?, &request, &Printable)?;
+    let (table, _) = read_table(Source::in_memory(bytes, kind)?, &request, &Printable)?;
     table.report(&Printable);
     for &role in kind.required() {
-        let cells = if role == Role::Title { table.titles.len() } else { table.column(role).count() };
+        let cells = if role == Role::Title { table.texts.len() } else { table.column(role).count() };
         assert_eq!(cells, table.rows);
     }
     Ok(())

@@ -71,6 +71,11 @@ impl Parts {
         let duplicates = ratings.prepare_for(&objective, monitor)?;
         let mut separate = options.test.clone();
         separate.as_mut().map(|test| test.prepare_for(&objective, monitor)).transpose()?;
+        if ratings.weighs_events && !options.settings.resolved()?.implicit {
+            monitor.warn(
+                "the weights of events are taken as ratings; for a log, `implicit=true` is likely meant",
+            );
+        }
         if let Some(init) = &options.init {
             ratings.inherit_titles(init);
         }

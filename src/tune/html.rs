@@ -30,7 +30,8 @@ fn chart(
 ) -> String {
     let values = || series.iter().flat_map(|(_, values)| values.iter().copied());
     let (low, high) = (values().fold(f64::INFINITY, f64::min), values().fold(f64::NEG_INFINITY, f64::max));
-    let margin = ((high - low) * 0.08).max(high.abs() * 1e-4).max(1e-4);
+    // Wide enough for labels of four decimals to differ.
+    let margin = ((high - low) * 0.08).max(5e-4 - (high - low) / 2.0).max(high.abs() * 1e-4);
     let mut svg = String::new();
     let mut draw = || -> Result<(), Box<dyn std::error::Error>> {
         let area = SVGBackend::with_string(&mut svg, (460, 300)).into_drawing_area();
@@ -51,26 +52,21 @@ fn chart(
             .x_desc(x_name)
             .y_desc(y_name)
             .draw()?;
-        for ((name, values), colour) in series.iter().zip(COLOURS) {
-            let line = LineSeries::new(values.iter().copied().enumerate(), colour.filled().stroke_width(2))
-                .point_size(3);
-            let key = move |(x, y)| PathElement::new([(x, y), (x + 18, y)], colour.stroke_width(2));
-            chart.draw_series(line)?.label(*name).legend(key);
-        }
-        if series.len() > 1 {
-            let mut legend = chart.configure_series_labels();
-            legend
-                .position(SeriesLabelPosition::UpperRight)
-                .label_font(("sans-serif", 15))
-                .background_style(WHITE.mix(0.8))
-                .draw()?;
+        for ((_, values), colour) in series.iter().zip(COLOURS) {
+            let style = colour.filled().stroke_width(2);
+            chart.draw_series(LineSeries::new(values.iter().copied().enumerate(), style).point_size(3))?;
         }
         Ok(area.present()?)
     };
     if let Err(cause) = draw() {
         svg = format!("<p>This plot could not be drawn: {}</p>", escaped(&cause.to_string()));
     }
-    format!("<figure><figcaption>{caption}</figcaption>{svg}</figure>\n")
+    // The legend is in the caption, where it can cover no curve.
+    let key = |((name, _), RGBColor(red, green, blue)): (&(&str, _), _)| {
+        format!(" <span style=\"color:rgb({red},{green},{blue});white-space:nowrap\">&#9679; {name}</span>")
+    };
+    let legend: String = series.iter().zip(COLOURS).filter(|_| series.len() > 1).map(key).collect();
+    format!("<figure><figcaption>{caption}{legend}</figcaption>{svg}</figure>\n")
 }
 
 impl TuneReport {
@@ -167,5 +163,23 @@ impl TuneReport {
             self.metric_name(),
             trials.iter().map(row).collect::<String>()
         )
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn ticks_differ_however_close_the_values() {
+        for spread in [0.0, 1e-5, 1.3e-4, 4e-4, 9e-4, 0.2] {
+            let series = [("train", vec![0.9049, 0.9049 + spread]), ("validation", vec![0.9049; 2])];
+            let figure = super::chart("", ("x", &[1.0, 2.0]), "y", &series);
+            let (caption, svg) = figure.split_once("<svg").unwrap();
+            let ticks: Vec<_> = svg
+                .lines()
+                .filter(|line| line.contains('.') && !line.starts_with('<') && line.len() == 6)
+                .collect();
+            assert!(ticks.len() > 1 && ticks.windows(2).all(|two| two[0] != two[1]), "{spread}: {ticks:?}");
+            assert!(caption.contains("validation") && !svg.contains("validation"));
+        }
     }
 }

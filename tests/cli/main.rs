@@ -2,6 +2,7 @@
 
 mod continuing;
 mod docs;
+mod downloads;
 mod evaluation;
 mod exchange;
 mod explore;

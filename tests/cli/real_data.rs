@@ -24,7 +24,7 @@ fn test_figure(arguments: &str, key: &str) -> f64 {
 }
 
 #[test]
-#[ignore = "needs ALS_GPU_DATA_DIR"]
+#[ignore = "SKIPPED: needs the public data sets in ALS_GPU_DATA_DIR"]
 fn the_main_job_on_the_cpu_and_the_gpu() {
     let (scratch, set) = (Scratch::new(), data("ml-1m"));
     let cpu = scratch.json(&format!("train --rank 50 --iters 10 {set} --backend cpu -o m"));
@@ -42,7 +42,7 @@ fn the_main_job_on_the_cpu_and_the_gpu() {
 }
 
 #[test]
-#[ignore = "needs ALS_GPU_DATA_DIR"]
+#[ignore = "SKIPPED: needs the public data sets in ALS_GPU_DATA_DIR"]
 fn the_defaults_are_good_on_every_set() {
     assert!(test_figure(&format!("{} {DIGITS}", data("ml-1m")), "rmse") <= 0.866);
     assert!(
@@ -59,7 +59,7 @@ fn the_defaults_are_good_on_every_set() {
 }
 
 #[test]
-#[ignore = "needs ALS_GPU_DATA_DIR"]
+#[ignore = "SKIPPED: needs the public data sets in ALS_GPU_DATA_DIR"]
 fn the_implicit_defaults_are_good_on_films_and_music() {
     assert!(
         test_figure(
@@ -83,7 +83,7 @@ fn the_implicit_defaults_are_good_on_films_and_music() {
 
 /// The expected figures are PySpark 4.3.0's on the same split.
 #[test]
-#[ignore = "needs ALS_GPU_DATA_DIR"]
+#[ignore = "SKIPPED: needs the public data sets in ALS_GPU_DATA_DIR"]
 fn the_spark_preset_gives_sparks_figures() {
     for (rank, lambda, iters, spark) in [
         (8, 0.1, 20, 0.8712),
@@ -103,7 +103,7 @@ fn the_spark_preset_gives_sparks_figures() {
 }
 
 #[test]
-#[ignore = "needs ALS_GPU_DATA_DIR"]
+#[ignore = "SKIPPED: needs the public data sets in ALS_GPU_DATA_DIR"]
 fn the_grid_picks_the_usual_lambda() {
     let grid =
         "--preset spark --split 80/10/10 --rank 5,10,15,20,25 --iters 5,10,15,20,25 --lambda 0.05,0.1,1,5,10";
@@ -119,7 +119,7 @@ fn the_grid_picks_the_usual_lambda() {
 }
 
 #[test]
-#[ignore = "needs ALS_GPU_DATA_DIR"]
+#[ignore = "SKIPPED: needs the public data sets in ALS_GPU_DATA_DIR"]
 fn default_lists_are_not_led_by_rarely_rated_films() {
     let scratch = Scratch::new();
     let [default, spark] = ["", "--preset spark"].map(|flags| {

@@ -35,7 +35,7 @@ fn store(folder: &Folder, promised: &[u8], sent: &[u8], requests: usize) -> Stor
             let _ = stream.write_all(&[head.as_bytes(), body].concat());
         }
     });
-    Store { folder: Some(folder.path().join("cache")), address }
+    Store { folder: Some(folder.path().join("cache")), addresses: vec![address] }
 }
 
 fn cached(folder: &Folder) -> Vec<String> {
@@ -110,7 +110,7 @@ fn without_a_network_the_error_says_where_to_put_the_files() {
     let held = std::net::TcpStream::connect(listener.local_addr().unwrap()).unwrap();
     let store = Store {
         folder: Some(folder.path().into()),
-        address: format!("http://{}", held.local_addr().unwrap()),
+        addresses: vec![format!("http://{}", held.local_addr().unwrap())],
     };
     let target = folder.path().join("ml-1m");
     mentions(
@@ -120,4 +120,21 @@ fn without_a_network_the_error_says_where_to_put_the_files() {
     folder.write("ml-1m/ratings.dat", "1::2::3\n");
     assert_eq!(store.resolve(Path::new("ml-1m"), &()).unwrap(), target);
     mentions(store.resolve(Path::new("ml-2m"), &()).unwrap_err(), &["ml-2m", "ml-25m"]);
+}
+
+#[test]
+fn a_mirror_is_tried_next_and_held_to_the_same_checksum() {
+    let (folder, notes) = (Folder::new(), Notes::default());
+    let mut both = store(&folder, &archive(), &archive()[..50], 3);
+    both.addresses.extend(store(&folder, &archive(), &archive(), 3).addresses);
+    assert_eq!(rows(&load(both.resolve(Path::new(SET), &notes).unwrap())), usual());
+    mentions(notes.text(), &["cut off", "trying a mirror"]);
+    mentions(
+        both.resolve(Path::new("ml-1m"), &()).unwrap_err(),
+        &["cut off", "not c4d9eecf", &both.addresses[1]],
+    );
+
+    let public = Store { folder: None, addresses: Vec::new() };
+    assert_eq!(["ml-100k", "ml-20m", "ml-25m", SET].map(|name| public.urls(name).len()), [2, 2, 1, 1]);
+    assert!(public.urls("ml-1m").iter().all(|url| url.starts_with("https://")));
 }

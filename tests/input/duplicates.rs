@@ -1,8 +1,8 @@
 //! Repeated pairs.
 
 use crate::support::*;
-use als_gpu::Ratings;
-use als_gpu::internals::data::{Duplicates, Texts, Times};
+use als_gpu::RatingsBuilder;
+use als_gpu::internals::data::Duplicates;
 use rand::{RngExt, SeedableRng, rngs::Xoshiro256PlusPlus};
 use std::collections::HashMap;
 
@@ -44,11 +44,13 @@ fn agrees_with_a_hash_map() {
             .map(|&(row, sum)| (users[row].to_string(), items[row].to_string(), sum))
             .collect();
 
-        let labels: Texts = (0..300).map(|n| n.to_string()).collect();
-        let values = Some((0..count).map(|row| (row % 7) as f32).collect());
-        let stamps = Times::Known(stamps.into_iter().map(i64::from).collect());
-        let mut ratings =
-            Ratings::from_codes((labels.clone(), users), (labels, items), values, stamps).unwrap();
+        let mut builder = RatingsBuilder::default();
+        for row in 0..count as usize {
+            let (user, item) = (users[row].to_string(), items[row].to_string());
+            builder.push_at(&user, &item, (row % 7) as f32, stamps[row].into()).unwrap();
+        }
+        let mut ratings = builder.finish().unwrap();
+        assert_eq!(ratings.summary().duplicates, count as usize - expected.len());
         let repeats = on_threads(threads, || ratings.resolve_duplicates(Duplicates::Sum, &())).unwrap();
         assert_eq!(repeats, count as usize - expected.len());
         assert!(rows(&ratings) == expected);

@@ -3,11 +3,13 @@
 mod ambiguity;
 mod bad_rows;
 mod builder;
+mod cases;
 mod containers;
 mod dialects;
 mod downloads;
 mod duplicates;
 mod formats;
+mod layouts;
 mod limits;
 mod properties;
 mod real_data;

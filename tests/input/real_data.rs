@@ -4,7 +4,7 @@ use crate::support::*;
 use als_gpu::internals::data::Duplicates;
 
 #[test]
-#[ignore = "needs ALS_GPU_DATA_DIR"]
+#[ignore = "SKIPPED: needs the public data sets in ALS_GPU_DATA_DIR"]
 fn sizes_and_titles() {
     let folder =
         std::path::PathBuf::from(std::env::var_os("ALS_GPU_DATA_DIR").expect("set ALS_GPU_DATA_DIR"));
@@ -22,5 +22,17 @@ fn sizes_and_titles() {
         let titles = titles(&ratings);
         assert_eq!(titles.iter().filter(|title| !title.is_empty()).count(), sizes[2], "{name}");
         assert!(!accented || titles.iter().any(|title| title.contains('ö')), "{name}");
+    }
+}
+
+#[test]
+#[ignore = "SKIPPED: needs the public data sets in ALS_GPU_DATA_DIR"]
+fn lists() {
+    let folder =
+        std::path::PathBuf::from(std::env::var_os("ALS_GPU_DATA_DIR").expect("set ALS_GPU_DATA_DIR"));
+    for (name, pairs) in [("gowalla/train.txt", 810_128), ("gowalla/test.txt", 217_242)] {
+        let read = |layout| als_gpu::Ratings::read(folder.join(name), &options(|o| o.layout = layout), &());
+        mentions(read(None).unwrap_err(), &["--layout lists"]);
+        assert_eq!(read(Some(als_gpu::Layout::Lists)).unwrap().summary().ratings, pairs);
     }
 }

@@ -1,6 +1,6 @@
 //! Scratch files, and ratings as plain rows to compare.
 
-use als_gpu::internals::data::{Contents, Times, read_bytes};
+use als_gpu::internals::data::{Contents, Times};
 use als_gpu::{Event, Monitor, Ratings, ReadOptions};
 use std::io::{Cursor, Write};
 use std::path::{Path, PathBuf};
@@ -66,7 +66,7 @@ pub fn columns(text: &str) -> ReadOptions {
 
 #[track_caller]
 pub fn read_with(bytes: impl AsRef<[u8]>, options: &ReadOptions) -> Ratings {
-    match read_bytes(bytes.as_ref().into(), options, &()) {
+    match Ratings::from_bytes(bytes.as_ref(), options, &()) {
         Ok(ratings) => ratings,
         Err(error) => panic!("{error}\nin {:.400}", bytes.as_ref().escape_ascii().to_string()),
     }
@@ -85,19 +85,20 @@ pub fn load(path: impl AsRef<Path>) -> Ratings {
 /// What reading says.
 pub fn notes(bytes: impl AsRef<[u8]>, options: &ReadOptions) -> String {
     let notes = Notes::default();
-    read_bytes(bytes.as_ref().into(), options, &notes).unwrap();
+    Ratings::from_bytes(bytes.as_ref(), options, &notes).unwrap();
     notes.text()
 }
 
+/// Asserts on a message as the command prints it.
 #[track_caller]
 pub fn mentions(message: impl ToString, parts: &[&str]) {
-    let message = message.to_string();
+    let message = als_gpu::Spelling::Command.apply(&message.to_string());
     assert!(parts.iter().all(|part| message.contains(part)), "{message}\nlacks one of {parts:?}");
 }
 
 #[track_caller]
 pub fn refused_with(bytes: impl AsRef<[u8]>, options: &ReadOptions, parts: &[&str]) {
-    match read_bytes(bytes.as_ref().into(), options, &()) {
+    match Ratings::from_bytes(bytes.as_ref(), options, &()) {
         Ok(ratings) => panic!(
             "{:.300} was read as {:.300}",
             bytes.as_ref().escape_ascii().to_string(),

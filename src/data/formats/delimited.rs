@@ -1,8 +1,10 @@
 //! Delimited text: CSV and all its relatives.
 
 use super::in_file;
-use crate::data::table::{Batch, Collector, Fault, Kind, Origin, Role, Row, Sample};
-use crate::data::text::{Blocks, Delimiter, Dialect, count_lines, first_line, sniff};
+use super::sniff::sniff;
+use crate::data::table::{Batch, Collector, Kind, Origin, Role, Sample};
+use crate::data::text::{Blocks, Delimiter, Dialect, count_lines, first_line};
+use crate::data::{fault::Fault, row::Row};
 use crate::error::{Result, grouped};
 use crate::limits::MAX_COLUMNS;
 
@@ -36,13 +38,13 @@ pub fn read(mut blocks: Blocks<'_>, mut origin: Origin, collector: &mut Collecto
 
     origin.format += &dialect.delimiter.describe();
     origin.delimiter = Some(dialect.delimiter.clone());
-    let layout = collector.begin(origin, &sample)?;
-    if let Some(header) = layout.header {
+    let schema = collector.begin(origin, &sample)?;
+    if let Some(header) = schema.header {
         blocks.skip(sample[header].end);
         line = sample[header].line;
     }
-    if request.kind == Kind::Titles && layout.columns.get(Role::Title) == Some(layout.width - 1) {
-        dialect.last = layout.width - 1;
+    if request.kind == Kind::Titles && schema.columns.get(Role::Title) == Some(schema.width - 1) {
+        dialect.last = schema.width - 1;
     }
     collector.drain(line, || blocks.next(Some(&dialect)), |block, batch| scan(block, &dialect, batch))
 }

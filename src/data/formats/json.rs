@@ -1,10 +1,9 @@
 //! JSON Lines, streamed; and an array of objects, or objects over several lines, read whole.
 
 use super::in_file;
-use crate::data::table::{
-    Batch, Collector, Fault, Origin, Role, Row, SAMPLE_ROWS, SampleRow, role_of, without_zero_fraction,
-};
+use crate::data::table::{Batch, Collector, Origin, Role, SAMPLE_ROWS, SampleRow, role_of};
 use crate::data::text::{Blocks, count_lines, first_line, lines};
+use crate::data::{fault::Fault, id::without_zero_fraction, row::Row};
 use crate::error::{Result, bail, grouped, quoted};
 use crate::limits::{MAX_COLUMNS, check_memory};
 use serde::de::{Deserialize, Deserializer, MapAccess, Visitor};
@@ -171,8 +170,9 @@ fn push(text: &[u8], columns: &HashMap<String, usize>, batch: &mut Batch<'_>) ->
     row.cells.resize(columns.len(), Cow::default());
     for (Key(key), value) in fields {
         match columns.get(&*key) {
-            Some(&column) if let Some(role) = batch.layout.columns.role_at(column) => {
-                row.typed |= role == Role::Value && !value.get().starts_with('"');
+            Some(&column) if batch.reads(column) => {
+                row.typed |=
+                    batch.schema.columns.get(Role::Value) == Some(column) && !value.get().starts_with('"');
                 row.cells[column] = cell(value);
             }
             None if batch.could_use(Role::Value)

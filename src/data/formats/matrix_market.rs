@@ -53,7 +53,7 @@ pub fn read(mut blocks: Blocks<'_>, mut origin: Origin, collector: &mut Collecto
     origin.names = Some(names.iter().map(|&name| name.into()).collect());
     (origin.delimiter, origin.typed) = (Some(Delimiter::Blanks), true);
     let (good, bad) = collector.counts();
-    let layout = collector.begin(origin, &[SampleRow::of_numbers(names.len())])?;
+    let schema = collector.begin(origin, &[SampleRow::of_numbers(names.len())])?;
     collector.drain(line, || blocks.next(None), |block, batch| delimited::scan(block, &dialect, batch))?;
 
     let found = collector.counts().0 - good + collector.counts().1 - bad;
@@ -66,7 +66,7 @@ pub fn read(mut blocks: Blocks<'_>, mut origin: Origin, collector: &mut Collecto
     }
     for (role, codes) in [Role::User, Role::Item].into_iter().zip(collector.codes_from(good)) {
         let (noun, bound) =
-            if layout.columns.get(role) == Some(0) { ("row", rows) } else { ("column", columns) };
+            if schema.columns.get(role) == Some(0) { ("row", rows) } else { ("column", columns) };
         // An index of nine digits or more is kept as text, and cannot be compared here.
         let outside = |&code: &u32| {
             code == 0 || (code as usize > bound && (code < FIRST_TEXT || bound < FIRST_TEXT as usize))

@@ -1,14 +1,16 @@
 //! The file formats. Each is known by its content, and hands its rows to a [`Collector`].
 
+#[cfg(feature = "formats")]
+mod binary;
 mod delimited;
 mod json;
 mod matrix_market;
 mod netflix;
-mod parquet;
-mod workbook;
+mod sniff;
 
-use super::source::{self, Opened};
-use super::table::{Collector, Fault, Origin};
+use super::fault::Fault;
+use super::files::{Opened, is_zip};
+use super::table::{Collector, Origin};
 use super::text::{self, Blocks};
 use crate::error::{Error, Result, bail};
 
@@ -20,8 +22,11 @@ const FOREIGN: [(&[u8], &str); 12] = [
     (b"7z\xbc\xaf", "is a 7z archive; unpack it"),
     (b"\xd0\xcf\x11\xe0", "is an old or password-protected Excel file; save it as xlsx or CSV"),
     (b"SQLite format 3", "is an SQLite database; export the table as CSV"),
-    (b"ARROW1", "is an Arrow file; write it as Parquet or CSV"),
-    (b"\x93NUMPY", "is a NumPy array; write it as CSV or Matrix Market"),
+    (b"FEA1", "is a Feather file of version 1; write it as version 2, or as Parquet"),
+    (
+        b"\x93NUMPY",
+        "is a dense NumPy array; write it as CSV, or as a sparse matrix with scipy.sparse.save_npz",
+    ),
     (b"version https://git-lfs", "is a Git LFS pointer, not the data; run `git lfs pull`"),
     (b"<!doctype", "is a web page, not the data; download the file itself"),
     (b"<html", "is a web page, not the data; download the file itself"),
@@ -51,11 +56,12 @@ pub(super) fn read(file: Opened<'_>, collector: &mut Collector<'_>) -> Result<()
             "{name} is a model, not data; give the ratings here, and a model to continue from with `init`"
         );
     }
-    if matches!(file.head[..], [b'P', b'A', b'R', b'1', ..0x20, ..]) {
-        return contained(&name, "Parquet file", || parquet::read(file.into_file()?, &name, collector));
-    }
-    if source::is_zip(&file.head) {
-        return contained(&name, "workbook", || workbook::read(file.into_file()?, &name, collector));
+    let binary = matches!(file.head[..], [b'P', b'A', b'R', b'1', ..0x20, ..] | [0xff, 0xff, 0xff, 0xff, ..]);
+    if binary || file.head.starts_with(b"ARROW1\0\0") || is_zip(&file.head) {
+        #[cfg(feature = "formats")]
+        return binary::read(file, collector);
+        #[cfg(not(feature = "formats"))]
+        bail!(Data, "{name} is not text, and this build lacks the \"formats\" feature; write it as CSV");
     }
 
     let size = file.size();
@@ -81,20 +87,4 @@ fn in_file(fault: Fault, origin: &Origin) -> Error {
     let place =
         if fault.line == 0 { origin.name.clone() } else { format!("{}, line {}", origin.name, fault.line) };
     Fault { place, ..fault }.into_error()
-}
-
-/// Runs a reader that rests on a library which may panic at a damaged file.
-fn contained(name: &str, noun: &str, read: impl FnOnce() -> Result<()>) -> Result<()> {
-    crate::panics::contain(read).unwrap_or_else(|| bail!(Data, "{name} is a damaged {noun}; export it again"))
-}
-
-/// A float as a cell that is safe as an id and as a rating. From `exact` up a whole number may
-/// have been rounded, so it gets an exponent of three digits, by which it is refused as an id.
-fn float_cell(value: f64, exact: f64) -> String {
-    if value.abs() >= exact && value.is_finite() {
-        let cell = format!("{value:.8e}");
-        let (digits, exponent) = cell.split_once('e').unwrap_or((&cell, ""));
-        return format!("{digits}E+{exponent:0>3}");
-    }
-    value.to_string()
 }

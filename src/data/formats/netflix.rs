@@ -1,8 +1,9 @@
 //! The Netflix Prize layout: a line `17:` names the item of the `user,rating,date` lines below it.
 
 use super::in_file;
-use crate::data::table::{Batch, Collector, Fault, Origin, Row, SampleRow, is_number};
+use crate::data::table::{Batch, Collector, Origin, SampleRow, is_number};
 use crate::data::text::{Blocks, Delimiter, lines};
+use crate::data::{fault::Fault, row::Row};
 use crate::error::Result;
 
 pub fn matches(head: &[u8]) -> bool {

@@ -1,6 +1,7 @@
 //! Which files in a folder, on disk or in an archive, hold the ratings and the titles.
 
-use crate::data::table::{Kind, Role, role_of};
+use crate::data::files::{Entry, Listing};
+use crate::data::table::Kind;
 use crate::error::{Result, bail, quoted};
 use crate::ids::id_order;
 use std::path::{Path, PathBuf};
@@ -28,20 +29,12 @@ const TITLES: [&str; 10] = [
     "bx-books",
     "products",
 ];
-const EXTENSIONS: [&str; 13] =
-    ["gz", "zip", "snappy", "zstd", "csv", "tsv", "dat", "txt", "parquet", "jsonl", "ndjson", "json", "xlsx"];
+const EXTENSIONS: [&str; 17] = [
+    "gz", "zip", "snappy", "zstd", "csv", "tsv", "dat", "txt", "parquet", "jsonl", "ndjson", "json", "xlsx",
+    "mtx", "npz", "arrow", "feather",
+];
 /// How many folders deep the search goes.
 const DEPTH: usize = 8;
-
-pub struct Entry {
-    pub path: PathBuf,
-    pub is_folder: bool,
-}
-
-/// Something with folders.
-pub trait Listing {
-    fn list(&self, folder: &Path) -> Result<Vec<Entry>>;
-}
 
 #[derive(Debug, Default)]
 pub struct Found {
@@ -56,9 +49,7 @@ fn file_name(path: &Path) -> String {
 /// The name in lower case, without the extensions of tables and of compression.
 fn stem(path: &Path) -> String {
     let mut name = file_name(path);
-    while let Some((stem, _)) =
-        name.rsplit_once('.').filter(|(_, end)| EXTENSIONS.contains(end) || *end == "mtx")
-    {
+    while let Some((stem, _)) = name.rsplit_once('.').filter(|(_, end)| EXTENSIONS.contains(end)) {
         name.truncate(stem.len());
     }
     name
@@ -98,8 +89,13 @@ fn search(listing: &dyn Listing, folder: &Path, kind: Kind, name: &str, depth: u
     };
     let others =
         || all.iter().filter(|entry| kind != Kind::Ratings || all.len() == 1 || !is_titles(&entry.path));
-    let mut chosen =
-        named(if kind == Kind::Titles { &TITLES } else { &RATINGS }).unwrap_or_else(|| others().collect());
+    // RecBole tells a set's files by their extensions.
+    let atomic = all
+        .iter()
+        .filter(|entry| has_extension(&entry.path, if kind == Kind::Titles { "item" } else { "inter" }));
+    let mut chosen = named(if kind == Kind::Titles { &TITLES } else { &RATINGS })
+        .or(Some(atomic.collect::<Vec<_>>()).filter(|found| !found.is_empty()))
+        .unwrap_or_else(|| others().collect());
     if !are_parts(&chosen) && chosen.iter().filter(|entry| is_part(&entry.path)).count() > 0 {
         chosen.retain(|entry| is_part(&entry.path));
     }
@@ -111,8 +107,13 @@ fn search(listing: &dyn Listing, folder: &Path, kind: Kind, name: &str, depth: u
         let more = if chosen.len() > names.len() { ", ..." } else { "" };
         bail!(
             Data,
-            "{name} has several files that may be meant ({}{more}); give one of them",
-            names.join(", ")
+            "{name} has several files that may be meant ({}{more}); give one of them, as in {}",
+            names.join(", "),
+            quoted(
+                &Path::new(name)
+                    .join(chosen[0].path.strip_prefix(name).unwrap_or(&chosen[0].path))
+                    .to_string_lossy()
+            )
         );
     }
     let mut found = Found { parts: Vec::new(), titles: titles_for(&all, &chosen[0].path) };
@@ -121,20 +122,34 @@ fn search(listing: &dyn Listing, folder: &Path, kind: Kind, name: &str, depth: u
             found.parts.push(entry.path.clone());
             continue;
         }
-        if let Some((key, _)) = file_name(&entry.path).split_once('=')
-            && role_of(key).is_some_and(|(role, _)| role == Role::Value)
-        {
-            bail!(
-                Data,
-                "{name} is partitioned by {}, which its files therefore lack; write it without that",
-                quoted(key)
-            );
-        }
         let inner = search(listing, &entry.path, kind, name, depth + 1)?;
         found.parts.extend(inner.parts);
         found.titles = found.titles.or(inner.titles);
     }
     Ok(found)
+}
+
+fn has_extension(path: &Path, extension: &str) -> bool {
+    path.extension().is_some_and(|found| found == extension)
+}
+
+/// The keys and values of the `key=value` folders that `file` lies in, as Hive and Spark write them.
+pub fn partition(file: &Path) -> Vec<(String, String)> {
+    let decoded = |text: &str| {
+        let (mut parts, mut bytes) = (text.split('%'), Vec::new());
+        bytes.extend(parts.next().unwrap_or_default().bytes());
+        for part in parts {
+            match part.get(..2).and_then(|digits| u8::from_str_radix(digits, 16).ok()) {
+                Some(byte) => bytes.extend([byte].into_iter().chain(part[2..].bytes())),
+                None => bytes.extend([b'%'].into_iter().chain(part.bytes())),
+            }
+        }
+        String::from_utf8_lossy(&bytes).replace("__HIVE_DEFAULT_PARTITION__", "")
+    };
+    let pair = |folder: &Path| {
+        folder.file_name()?.to_str()?.split_once('=').map(|(key, value)| (decoded(key), decoded(value)))
+    };
+    file.ancestors().skip(1).map_while(pair).collect()
 }
 
 fn is_titles(path: &Path) -> bool {
@@ -158,13 +173,16 @@ fn are_parts(entries: &[&Entry]) -> bool {
         name if entry.is_folder => name.split('=').next().unwrap_or_default().to_owned(),
         name => name.replace(|c: char| c.is_ascii_digit(), ""),
     };
-    entries.windows(2).all(|pair| pattern(pair[0]) == pattern(pair[1]))
+    // All that is in a partition's folder belongs to the table, whatever it is called.
+    let in_partition = |entry: &&Entry| !entry.is_folder && !partition(&entry.path).is_empty();
+    entries.iter().all(in_partition) || entries.windows(2).all(|pair| pattern(pair[0]) == pattern(pair[1]))
 }
 
 /// The surest file of titles; among equals, the one with the same extension as `ratings`.
 fn titles_for(entries: &[Entry], ratings: &Path) -> Option<PathBuf> {
     let rank = |entry: &Entry| {
-        let place = TITLES.iter().position(|name| *name == stem(&entry.path))?;
+        let recbole = has_extension(ratings, "inter") && has_extension(&entry.path, "item");
+        let place = TITLES.iter().position(|name| *name == stem(&entry.path)).or(recbole.then_some(0))?;
         Some((place, entry.path.extension() != ratings.extension(), entry.path.clone()))
     };
     entries
@@ -182,6 +200,12 @@ pub fn titles_beside(listing: &dyn Listing, file: &Path) -> Option<PathBuf> {
     let of_a_set = RATINGS.contains(&name.as_str())
         || is_part(file)
         || ["rating", "train", "test", "valid"].iter().any(|start| name.starts_with(start))
-        || [".base", ".test", ".train"].iter().any(|end| name.ends_with(end));
+        || [".base", ".test", ".train", ".inter"].iter().any(|end| name.ends_with(end));
     titles_for(&entries(listing, file.parent().filter(|_| of_a_set)?).ok()?, file)
+}
+
+/// The file that `path` leads into, and the rest of the path.
+pub fn member_of_file(path: &Path) -> Option<(&Path, &Path)> {
+    let file = path.ancestors().skip(1).find(|ancestor| ancestor.is_file())?;
+    Some((file, path.strip_prefix(file).ok()?))
 }

@@ -1,39 +1,48 @@
-//! Where bytes come from: files, folders, archives, standard input and downloads.
+//! Where a table comes from: a file, a folder, an archive, standard input, memory or a download.
 
-mod archive;
+#[cfg(feature = "download")]
 mod download;
 mod locate;
-mod stream;
+mod store;
 
-pub(super) use archive::{Archive, is_zip};
-pub use download::Store;
-pub(super) use stream::{Opened, read_error};
+pub use store::Store;
 
+#[cfg(feature = "archives")]
+use super::files::{Archive, is_zip};
+use super::files::{Disk, Opened, shown};
+use super::formats;
 use super::table::{Collector, Kind, Request, Table};
-use super::{escape_cell, formats};
-use crate::error::{Error, Result, bail, grouped};
+use crate::error::{Result, bail, grouped};
 use crate::monitor::Monitor;
-use locate::{Entry, Found, Listing};
+use locate::Found;
 use std::path::{Path, PathBuf};
 
 /// A table's files, and the titles that go with them.
-pub(super) struct Source {
+pub(super) struct Source<'a> {
     /// What messages call it.
     pub name: String,
-    place: Place,
+    place: Place<'a>,
     found: Found,
+    /// The partition of a lone file.
+    partition: Vec<(String, String)>,
+    in_memory: bool,
 }
 
-enum Place {
+enum Place<'a> {
     /// Files on disk, by their own paths.
     Disk,
+    #[cfg(feature = "archives")]
     Archive(Archive),
     /// One stream, until it has been read.
-    Stream(Option<Opened<'static>>),
+    Stream(Option<Opened<'a>>),
 }
 
-impl Source {
-    /// Finds the files of a table of `kind` at `path`, which may be `-`.
+impl<'a> Source<'a> {
+    fn new(name: String, place: Place<'a>, found: Found) -> Self {
+        Self { name, place, found, partition: Vec::new(), in_memory: false }
+    }
+
+    /// Finds the files of a table of `kind` at `path`, which may be `-` or lead into a zip archive.
     pub fn open(path: &Path, kind: Kind) -> Result<Self> {
         if path == Path::new("-") {
             if std::io::IsTerminal::is_terminal(&std::io::stdin()) {
@@ -46,34 +55,65 @@ impl Source {
         }
         if path.is_dir() {
             let found = locate::in_folder(&Disk, path, kind, &shown(path))?;
-            let name = if let [only] = &found.parts[..] { shown(only) } else { shown(path) };
             // A folder's one file may itself be an archive.
             return match &found.parts[..] {
                 [only] => Self::open(only, kind).map(|source| source.or_titles(found.titles)),
-                _ => Ok(Self { name, place: Place::Disk, found }),
+                _ => Ok(Self::new(shown(path), Place::Disk, found)),
             };
         }
-        let source = Self::from_stream(Opened::at(path)?, kind)?;
+        #[cfg(feature = "archives")]
+        if let Some((file, member)) = locate::member_of_file(path)
+            && let opened = Opened::at(file)?
+            && is_zip(&opened.head)
+        {
+            return Self::in_archive(
+                Archive::open(opened.into_file()?, &shown(file))?,
+                &shown(file),
+                member,
+                kind,
+            );
+        }
+        let source =
+            Self { partition: locate::partition(path), ..Self::from_stream(Opened::at(path)?, kind)? };
         Ok(source.or_titles(locate::titles_beside(&Disk, path)))
     }
 
-    #[cfg(feature = "internals")]
-    pub fn from_bytes(bytes: Vec<u8>, kind: Kind) -> Result<Self> {
-        Self::from_stream(Opened::new("the input".into(), Box::new(std::io::Cursor::new(bytes)))?, kind)
+    /// A program's own table, in any format that a file may have.
+    pub fn in_memory(bytes: &'a [u8], kind: Kind) -> Result<Self> {
+        let source = Self::from_stream(Opened::new("the table".into(), Box::new(bytes))?, kind)?;
+        Ok(Self { in_memory: bytes.starts_with(&[0xff; 4]), ..source })
     }
 
-    fn from_stream(opened: Opened<'static>, kind: Kind) -> Result<Self> {
-        let (name, mut opened) = (opened.name.clone(), opened);
+    #[cfg_attr(not(feature = "archives"), allow(unused))]
+    fn from_stream(mut opened: Opened<'a>, kind: Kind) -> Result<Self> {
+        let name = opened.name.clone();
+        #[cfg(feature = "archives")]
         if is_zip(&opened.head) {
             let archive = Archive::open(opened.into_file()?, &name)?;
-            if !archive.is_workbook() {
-                let found = locate::in_folder(&archive, Path::new(""), kind, &name)?;
-                let name = if let [only] = &found.parts[..] { archive.member_name(only) } else { name };
-                return Ok(Self { name, place: Place::Archive(archive), found });
+            if !archive.is_one_table() {
+                return Self::in_archive(archive, &name, Path::new(""), kind);
             }
             opened = Opened::from_file(name.clone(), archive.into_file())?;
         }
-        Ok(Self { name, place: Place::Stream(Some(opened)), found: Found::default() })
+        Ok(Self::new(name, Place::Stream(Some(opened)), Found::default()))
+    }
+
+    /// The table at `member`, which is a file or a folder of the archive called `name`.
+    #[cfg(feature = "archives")]
+    fn in_archive(archive: Archive, name: &str, member: &Path, kind: Kind) -> Result<Self> {
+        use super::files::Listing;
+        let found = match archive.has_file(member) {
+            true => Found { parts: vec![member.into()], titles: locate::titles_beside(&archive, member) },
+            false if member != Path::new("") && archive.list(member)?.is_empty() => {
+                let top = archive.list(Path::new(""))?;
+                let top: Vec<_> =
+                    top.iter().take(8).map(|entry| crate::error::quoted(&shown(&entry.path))).collect();
+                bail!(NotFound, "{name} has no member {}; at its top are {}", shown(member), top.join(", "))
+            }
+            false => locate::in_folder(&archive, member, kind, name)?,
+        };
+        let name = if let [only] = &found.parts[..] { archive.member_name(only) } else { name.into() };
+        Ok(Self::new(name, Place::Archive(archive), found))
     }
 
     fn or_titles(mut self, titles: Option<PathBuf>) -> Self {
@@ -86,11 +126,13 @@ impl Source {
     /// Reads the table.
     pub fn read(&mut self, request: &Request, monitor: &dyn Monitor) -> Result<Table> {
         let mut collector = Collector::new(request, monitor);
+        (collector.partition, collector.in_memory) = (self.partition.clone(), self.in_memory);
         if let Place::Stream(stream) = &mut self.place {
             stream.take().map_or(Ok(()), |opened| formats::read(opened, &mut collector))?;
         }
         for part in &self.found.parts {
             monitor.check()?;
+            collector.partition = locate::partition(part);
             formats::read(self.place.open(part)?, &mut collector)?;
         }
         match self.found.parts.len() {
@@ -113,34 +155,12 @@ impl Source {
     }
 }
 
-impl Place {
+impl Place<'_> {
     fn open(&mut self, path: &Path) -> Result<Opened<'_>> {
         match self {
+            #[cfg(feature = "archives")]
             Self::Archive(archive) => archive.member(path),
             Self::Disk | Self::Stream(_) => Opened::at(path),
         }
-    }
-}
-
-/// A path as it goes into a message. One from a folder or an archive may hold anything.
-pub(super) fn shown(path: &Path) -> String {
-    let text = path.to_string_lossy();
-    if text.contains(char::is_control) { escape_cell(&text).into_owned() } else { text.into_owned() }
-}
-
-struct Disk;
-
-impl Listing for Disk {
-    fn list(&self, folder: &Path) -> Result<Vec<Entry>> {
-        let failed = |cause| Error::io("read", folder, &cause);
-        let entries = std::fs::read_dir(if folder.as_os_str().is_empty() { Path::new(".") } else { folder });
-        let entry = |entry: std::io::Result<std::fs::DirEntry>| {
-            let entry = entry.map_err(failed)?;
-            let is_folder = entry
-                .file_type()
-                .is_ok_and(|kind| kind.is_dir() || (kind.is_symlink() && entry.path().is_dir()));
-            Ok(Entry { path: folder.join(entry.file_name()), is_folder })
-        };
-        entries.map_err(failed)?.map(entry).collect()
     }
 }

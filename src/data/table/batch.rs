@@ -1,60 +1,22 @@
 //! The rows of one block, checked and converted on a worker thread.
 
 use super::cells::Cells;
-use super::id::{is_missing, is_rounded};
+use super::layouts::Shape;
 use super::number::{Marks, is_number};
-use super::row::{Mark, Row};
 use super::time::{Clock, is_time, looks_like_time};
-use super::{Kind, Layout, Request, Role};
+use super::{Kind, Request, Role, Schema};
+use crate::data::id::{is_missing, is_rounded};
 use crate::data::intern::{FIRST_TEXT, Interner, own_code};
-use crate::data::text::decode_cell;
-use crate::error::{Error, ErrorKind, quoted};
+use crate::data::row::{Mark, Number, Row};
+use crate::data::{
+    fault::Fault,
+    text::{Delimiter, decode_cell},
+};
+use crate::error::quoted;
 use crate::limits::MAX_ID;
 use std::borrow::Cow;
 
-/// Something wrong at a place in a file.
-#[derive(Debug, Clone)]
-pub struct Fault {
-    pub kind: ErrorKind,
-    /// The line, at first counted from the start of the block. 0 is the whole file.
-    pub line: u64,
-    /// The file and line in words, once the collector knows them.
-    pub place: String,
-    pub cause: String,
-}
-
-impl Fault {
-    pub fn new(line: u64, cause: impl Into<String>) -> Self {
-        Self { kind: ErrorKind::Data, line, place: String::new(), cause: cause.into() }
-    }
-
-    pub fn limit(line: u64, cause: impl Into<String>) -> Self {
-        Self { kind: ErrorKind::Limit, ..Self::new(line, cause) }
-    }
-
-    pub fn into_error(self) -> Error {
-        Error::new(self.kind, format!("{}: {}", self.place, self.cause))
-    }
-}
-
-/// A set of row numbers, at one bit each.
-#[derive(Debug, Default)]
-pub struct RowSet(Vec<u64>);
-
-impl RowSet {
-    pub fn insert(&mut self, row: usize) {
-        self.0.resize(self.0.len().max(row / 64 + 1), 0);
-        self.0[row / 64] |= 1 << (row % 64);
-    }
-
-    pub fn absorb(&mut self, later: &Self, first_row: usize) {
-        later.iter().for_each(|row| self.insert(first_row + row));
-    }
-
-    pub fn iter(&self) -> impl Iterator<Item = usize> {
-        (0..self.0.len() * 64).filter(|row| self.0[row / 64] >> (row % 64) & 1 == 1)
-    }
-}
+mod several;
 
 /// What was met besides good rows.
 #[derive(Debug, Default)]
@@ -65,7 +27,11 @@ pub struct Tally {
     pub comments: usize,
     pub repeated_headers: usize,
     pub multiline: usize,
+    /// Ratings that are marked as not seen or as missing, and events that weigh nothing.
     pub unseen: usize,
+    /// Rows of a grid or of lists, and those of them that have no rating.
+    pub users: usize,
+    pub idle_users: usize,
     /// Some text was read as Windows-1252.
     pub legacy: bool,
     pub marks: Marks,
@@ -75,7 +41,7 @@ pub struct Tally {
 /// One block's rows.
 #[derive(Debug)]
 pub struct Batch<'a> {
-    pub layout: &'a Layout,
+    pub schema: &'a Schema,
     pub(super) request: &'a Request,
     /// The ids of earlier waves of blocks, shared by all workers.
     known: &'a [Interner; 2],
@@ -83,25 +49,27 @@ pub struct Batch<'a> {
     pub(super) new: [Interner; 2],
     pub(super) cells: Cells,
     pub(super) tally: Tally,
+    /// In a grid, the code of each column's item, once it has a rating.
+    column_codes: Vec<Option<u32>>,
     /// The line being read, from 1. The format keeps it up; at the end it is the block's count.
     pub line: u64,
 }
 
 impl<'a> Batch<'a> {
     pub(super) fn new(
-        layout: &'a Layout,
+        schema: &'a Schema,
         request: &'a Request,
         known: &'a [Interner; 2],
         cells: Cells,
     ) -> Self {
         let (new, tally) = Default::default();
-        Self { layout, request, known, new, cells, tally, line: 0 }
+        Self { schema, request, known, new, cells, tally, column_codes: Vec::new(), line: 0 }
     }
 
     /// Whether a column for `role` would have been read, had one been found.
     pub fn could_use(&self, role: Role) -> bool {
         let Request { kind, columns, .. } = self.request;
-        kind.roles().contains(&role) && columns.is_none() && self.layout.columns.get(role).is_none()
+        kind.roles().contains(&role) && columns.is_none() && self.schema.columns.get(role).is_none()
     }
 
     /// Counts the current row as bad. `cause` is asked for only if it is the first.
@@ -112,65 +80,94 @@ impl<'a> Batch<'a> {
 
     /// Takes one row. A bad row is counted; an error ends the reading.
     pub fn push(&mut self, row: &Row<'_>) -> Result<(), Fault> {
-        if self.passes_over(row) || !self.has_its_shape(row) {
-            return Ok(());
+        let schema = self.schema;
+        match &schema.shape {
+            _ if self.passes_over(row) => Ok(()),
+            Shape::Lists { separator } => self.push_list(row, *separator),
+            _ if !self.has_its_shape(row) => Ok(()),
+            Shape::Wide { items } => self.push_grid_row(row, items),
+            Shape::Rows if schema.constants.is_empty() => self.push_rating(row),
+            Shape::Rows => {
+                let own = (0..schema.width).map(|column| row.cell(column));
+                let cells = own.chain(schema.constants.iter().map(String::as_bytes)).map(Cow::from).collect();
+                self.push_rating(&Row { cells, numbers: row.numbers.clone(), ..*row })
+            }
         }
-        let (layout, at, line) = (self.layout, self.tally.rows, self.line);
+    }
+
+    /// Whether the format must fill in this column of its rows.
+    pub fn reads(&self, column: usize) -> bool {
+        self.schema.reads(column, self.request.kind)
+    }
+
+    fn push_rating(&mut self, row: &Row<'_>) -> Result<(), Fault> {
+        let (schema, at, line) = (self.schema, self.tally.rows, self.line);
         let mut ids = [None, None];
         for role in [Role::User, Role::Item] {
-            let Some(column) = layout.columns.get(role) else { continue };
+            let Some(column) = schema.columns.get(role) else { continue };
             let Some(id) = self.id(row, column, role)? else { return Ok(()) };
             ids[role as usize] = Some(id);
         }
-        if let Some(column) = layout.columns.get(Role::Value) {
-            let Some(value) = self.value(row, column) else { return Ok(()) };
+        if let Some(column) = schema.columns.get(Role::Value) {
+            let Ok(Some(value)) = self.value(row, column, at) else { return Ok(()) };
             self.cells.values.push(value);
         }
-        if let Some(column) = layout.columns.get(Role::Time) {
-            self.cells.times.push(self.tally.clock.read(
-                row.cell(column),
-                &self.request.time_format,
-                at,
-                line,
-            ));
+        if let Some(column) = schema.columns.get(Role::Time) {
+            let (clock, format) = (&mut self.tally.clock, &self.request.time_format);
+            self.cells.times.push(match row.number(column) {
+                Some(number) => clock.read_number(number, format, at, line),
+                None => clock.read(row.cell(column), format, at, line),
+            });
         }
-        if let Some(column) = layout.columns.get(Role::Title) {
-            let title = self.text(row.cell(column))?;
-            self.cells.titles.push(title.trim());
+        let texts = match (self.request.kind, schema.columns.get(Role::Title)) {
+            (Kind::Features(_), _) => 0..schema.width + schema.constants.len(),
+            (_, title) => title.map_or(0..0, |column| column..column + 1),
+        };
+        for column in texts {
+            let cell = row.text(column);
+            let text = self.text(&cell)?;
+            self.cells.texts.push(text.trim());
         }
-        for (side, id) in ids.into_iter().enumerate() {
-            let code = match id {
-                None => continue,
-                Some(Id::Code(code)) => code,
-                Some(Id::New(id)) => {
-                    let code =
-                        self.new[side].add(&id).map_err(|error| Fault::limit(line, error.to_string()))?;
-                    code - FIRST_TEXT + self.known[side].next_code()
-                }
-            };
-            self.cells.ids[side].push(code);
+        for (role, id) in [Role::User, Role::Item].into_iter().zip(ids) {
+            if let Some(id) = id {
+                let code = self.code(id, role)?;
+                self.cells.ids[role as usize].push(code);
+            }
         }
         self.tally.rows += 1;
         self.tally.multiline += usize::from(row.breaks > 0);
         Ok(())
     }
 
+    /// The code of an id whose row is good.
+    #[inline]
+    fn code(&mut self, id: Id<'_>, role: Role) -> Result<u32, Fault> {
+        let id = match id {
+            Id::Code(code) => return Ok(code),
+            Id::New(id) => id,
+        };
+        let code =
+            self.new[role as usize].add(&id).map_err(|error| Fault::limit(self.line, error.to_string()))?;
+        Ok(code - FIRST_TEXT + self.known[role as usize].next_code())
+    }
+
     /// Whether this is a blank row, a comment, or the header over again.
     fn passes_over(&mut self, row: &Row<'_>) -> bool {
-        let layout = self.layout;
+        let schema = self.schema;
         if row.is_blank() {
             return true;
         }
-        let could_be_data = row.cells.len() == layout.width && !layout.numeric[2];
+        let could_be_data =
+            (row.cells.len() == schema.width || schema.shape != Shape::Rows) && !schema.numeric[2];
         let is_comment = match row.mark() {
             Mark::None => false,
             Mark::Tight => !could_be_data,
-            Mark::Loose => !could_be_data || layout.columns.role_at(0).is_some(),
+            Mark::Loose => !could_be_data || schema.columns.role_at(0).is_some(),
             Mark::Rule => true,
         };
         let same = |(column, name): (usize, &String)| row.cell(column).eq_ignore_ascii_case(name.as_bytes());
-        let is_header = layout.origin.names.is_none()
-            && layout.names.as_ref().is_some_and(|names| names.iter().enumerate().all(same))
+        let is_header = schema.origin.names.is_none()
+            && schema.names.as_ref().is_some_and(|names| names.iter().enumerate().all(same))
             && !row.cell(0).first().is_some_and(u8::is_ascii_digit);
         self.tally.comments += usize::from(is_comment);
         self.tally.repeated_headers += usize::from(is_header);
@@ -179,14 +176,18 @@ impl<'a> Batch<'a> {
 
     /// Rejects a row whose cells may have slid sideways, by a stray delimiter or a lost one.
     fn has_its_shape(&mut self, row: &Row<'_>) -> bool {
-        let Layout { width, columns, origin, .. } = self.layout;
+        let Schema { width, columns, origin, shape, .. } = self.schema;
         let found = row.cells.len();
         if found == *width || origin.delimiter.is_none() {
             return true;
         }
         let text = |column| String::from_utf8_lossy(row.cell(column));
-        let fits = if found < *width {
-            let lacks = |role| columns.get(role).is_some_and(|column| column >= found);
+        let fits = if *shape != Shape::Rows {
+            // A spreadsheet may leave out, or add, empty cells at a row's end.
+            (*width..found).all(|column| text(column).is_empty())
+                && (found > *width || origin.delimiter != Some(Delimiter::Blanks))
+        } else if found < *width {
+            let lacks = |role| columns.get(role).is_some_and(|column| (found..*width).contains(&column));
             let time_moved =
                 lacks(Role::Time) && columns.get(Role::Value).is_some_and(|at| looks_like_time(&text(at)));
             !time_moved && ![Role::User, Role::Item, Role::Value, Role::Title].into_iter().any(lacks)
@@ -216,17 +217,37 @@ impl<'a> Batch<'a> {
     /// An id, or `None` after rejecting the row.
     #[inline]
     fn id<'r>(&mut self, row: &'r Row<'_>, column: usize, role: Role) -> Result<Option<Id<'r>>, Fault> {
-        let (cell, noun) = (row.cell(column), role.noun());
+        match row.number(column) {
+            Some(Number::Whole(id)) if (0..FIRST_TEXT.into()).contains(&id) => Ok(Some(Id::Code(id as u32))),
+            Some(Number::Real { value, exact })
+                if value == f64::from(value as u32) && value < exact.min(FIRST_TEXT.into()) =>
+            {
+                Ok(Some(Id::Code(value as u32)))
+            }
+            Some(number) => Ok(self.id_in(number.text().as_bytes(), row, column, role)?.map(Id::into_owned)),
+            None => self.id_in(row.cell(column), row, column, role),
+        }
+    }
+
+    /// The same for `cell`, which is all or a part of one of the row's.
+    #[inline]
+    fn id_in<'c>(
+        &mut self,
+        cell: &'c [u8],
+        row: &Row<'_>,
+        column: usize,
+        role: Role,
+    ) -> Result<Option<Id<'c>>, Fault> {
         if let Some(code) = own_code(cell) {
             return Ok(Some(Id::Code(code)));
         }
-        let (id, origin) = (self.text(cell)?, &self.layout.origin);
+        let (id, origin, noun) = (self.text(cell)?, &self.schema.origin, role.noun());
         let swallowed_rows = || {
             row.breaks > 0
                 && id.contains(['\n', '\r'])
                 && origin.delimiter.as_ref().is_some_and(|d| d.occurs_in(&id))
         };
-        if is_missing(cell, self.layout.numeric[role as usize]) {
+        if is_missing(cell, self.schema.numeric[role as usize]) {
             self.reject(|| {
                 format!(
                     "the {noun} id is missing{}",
@@ -242,8 +263,18 @@ impl<'a> Batch<'a> {
                 format!("the {noun} id {} has {} bytes; the limit is {MAX_ID}", quoted(&id), id.len());
             return Err(Fault::limit(self.line, cause));
         } else if is_rounded(cell) {
+            let name = self
+                .schema
+                .names
+                .iter()
+                .flatten()
+                .nth(column)
+                .map_or((column + 1).to_string(), |name| quoted(name));
             self.reject(|| {
-                format!("the {noun} id {} has lost digits to rounding (export ids as text)", quoted(&id))
+                format!(
+                    "the {noun} id {} in column {name} has lost digits to rounding (export ids as text)",
+                    quoted(&id)
+                )
             });
         } else if origin.decoded && id.contains(char::REPLACEMENT_CHARACTER) {
             self.reject(|| {
@@ -255,26 +286,49 @@ impl<'a> Batch<'a> {
         Ok(None)
     }
 
-    /// A rating, or `None` after counting the row as bad or as not seen.
-    fn value(&mut self, row: &Row<'_>, column: usize) -> Option<f32> {
-        let cell = row.cell(column);
-        let text = str::from_utf8(cell)
-            .map_or_else(|_| encoding_rs::WINDOWS_1252.decode_without_bom_handling(cell).0, Cow::from);
-        let decimal = if row.typed || self.layout.origin.typed { Some(b'.') } else { self.request.decimal };
-        let value = self.tally.marks.read(&text, decimal, self.tally.rows, self.line);
-        if self.request.kind == Kind::Personal
-            && (cell == b"?" || (self.layout.zero_is_unseen && value == Some(0.0)))
-        {
+    /// The rating that is to be number `at`, or `None` for one that is marked as absent.
+    #[inline]
+    fn value(&mut self, row: &Row<'_>, column: usize, at: usize) -> Result<Option<f32>, Rejected> {
+        let request = self.request;
+        let stored = row.number(column).and_then(Number::finite).filter(|_| request.events.is_none());
+        let cell = if stored.is_some() { Cow::default() } else { row.text(column) };
+        let text = str::from_utf8(&cell)
+            .map_or_else(|_| encoding_rs::WINDOWS_1252.decode_without_bom_handling(&cell).0, Cow::from);
+        let decimal = if row.typed || self.schema.origin.typed { Some(b'.') } else { request.decimal };
+        // A number that is left out must leave no mark for a later one to be corrected by.
+        let plain = || stored.or_else(|| Marks::default().read(&text, decimal, 0, 0));
+        let absent = match &request.events {
+            Some(events) if events.of(text.trim()) == Some(0.0) => true,
+            _ if request.kind == Kind::Personal
+                && (text == "?" || (self.schema.zero_is_unseen && plain() == Some(0.0))) =>
+            {
+                true
+            }
+            _ => {
+                request.missing.is_some()
+                    && request.marks_missing(if stored.is_some() { "\0" } else { &text }, plain())
+            }
+        };
+        if absent {
             self.tally.unseen += 1;
-            return None;
+            return Ok(None);
         }
-        if value.is_none() {
-            self.reject(|| match text.trim() {
-                "" => "the rating is missing".into(),
-                text => format!("the rating {} is not a finite number", quoted(text)),
+        let value = match &request.events {
+            Some(events) => events.of(text.trim()),
+            None => stored.or_else(|| self.tally.marks.read(&text, decimal, at, self.line)),
+        };
+        value.map(Some).ok_or_else(|| {
+            self.reject(|| match (text.trim(), &request.events) {
+                ("", None) => "the rating is missing".into(),
+                ("", Some(_)) => "the event is missing".into(),
+                (text, None) => format!("the rating {} is not a finite number", quoted(text)),
+                (text, Some(_)) => format!(
+                    "the event {} is not in `event_weights` (a weight of 0 leaves it out)",
+                    quoted(text)
+                ),
             });
-        }
-        value
+            Rejected
+        })
     }
 
     #[inline]
@@ -282,17 +336,15 @@ impl<'a> Batch<'a> {
         if let Ok(text) = str::from_utf8(cell) {
             return Ok(text.into());
         }
-        if self.layout.origin.decoded {
+        if self.schema.origin.decoded {
             return Ok(String::from_utf8_lossy(cell));
         }
         self.tally.legacy = true;
         decode_cell(cell).map(Cow::from).ok_or_else(|| {
-            let (text, flag) = (quoted(&String::from_utf8_lossy(cell)), self.request.kind.flag("encoding"));
-            let remedy =
-                format!("name the encoding with {flag}, such as cp1251, gbk, shift_jis, euc-kr or cp1252");
+            let (text, remedy) = (quoted(&String::from_utf8_lossy(cell)), self.request.kind.encoding_remedy());
             Fault::new(
                 self.line,
-                format!("{text} is not UTF-8 and does not look like Windows-1252; {remedy}"),
+                format!("{text} is not UTF-8 and does not look like Windows-1252 (it may be cp1251, gbk, shift_jis or euc-kr); {remedy}"),
             )
         })
     }
@@ -303,3 +355,15 @@ enum Id<'a> {
     Code(u32),
     New(Cow<'a, str>),
 }
+
+impl Id<'_> {
+    fn into_owned(self) -> Id<'static> {
+        match self {
+            Self::Code(code) => Id::Code(code),
+            Self::New(id) => Id::New(id.into_owned().into()),
+        }
+    }
+}
+
+/// The row has been counted as bad.
+struct Rejected;

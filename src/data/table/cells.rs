@@ -1,9 +1,10 @@
 //! The columns that rows are converted into, and their growth within the memory that there is.
 
-use super::{Layout, Role};
+use super::{Role, Schema};
 use crate::error::{Result, grouped};
 use crate::ids::Texts;
 use crate::limits::{check_memory, reserve};
+use crate::pages;
 
 /// Rows as columns. A column that the table lacks stays empty.
 #[derive(Debug, Default)]
@@ -12,7 +13,8 @@ pub struct Cells {
     pub ids: [Vec<u32>; 2],
     pub values: Vec<f32>,
     pub times: Vec<i64>,
-    pub titles: Texts,
+    /// Each row's title, or all its cells in a table of features.
+    pub texts: Texts,
 }
 
 impl Cells {
@@ -21,7 +23,7 @@ impl Cells {
         self.ids.iter_mut().for_each(Vec::clear);
         self.values.clear();
         self.times.clear();
-        Self { titles: Texts::default(), ..self }
+        Self { texts: Texts::default(), ..self }
     }
 }
 
@@ -34,37 +36,24 @@ pub struct Pending {
 
 /// Makes room at once for about `rows`, which spares growing step by step. The figure is only an
 /// estimate, so it is a reason to refuse only if not even half of it fits.
-pub fn make_room(cells: &mut Cells, layout: &Layout, rows: usize, purpose: &str) -> Result<()> {
-    let room = |role| if layout.columns.get(role).is_some() { rows } else { 0 };
+pub fn make_room(cells: &mut Cells, schema: &Schema, rows: usize, purpose: &str) -> Result<()> {
+    let room = |role| if schema.columns.get(role).is_some() { rows } else { 0 };
     let bytes =
         4 * (room(Role::User) + room(Role::Item) + room(Role::Value)) as u64 + 8 * room(Role::Time) as u64;
     if let Err(error) = check_memory(bytes, &format!("{purpose}, which has about {} rows,", grouped(rows))) {
         return check_memory(bytes / 2, purpose).map_err(|_| error);
     }
-    reserve_huge(&mut cells.ids[0], room(Role::User));
-    reserve_huge(&mut cells.ids[1], room(Role::Item));
-    reserve_huge(&mut cells.values, room(Role::Value));
-    reserve_huge(&mut cells.times, room(Role::Time));
-    Ok(())
-}
-
-/// Tries to make room for `more`, in huge pages where the system grants them on request.
-fn reserve_huge<T>(column: &mut Vec<T>, more: usize) {
-    let _ = column.try_reserve_exact(more);
-    #[cfg(target_os = "linux")]
-    if let bytes @ 0x20_0000.. = column.capacity() * size_of::<T>() {
-        // Advice on part of a mapping would split it, and growing it would then need a copy.
-        let start = column.as_mut_ptr().cast::<libc::c_void>();
-        let before = start.addr() % 4096;
-        // SAFETY: the range is the pages that the vector's allocation lies in, and this advice
-        // changes neither their contents nor who may use them. A refusal is harmless.
-        unsafe { libc::madvise(start.wrapping_byte_sub(before), before + bytes, libc::MADV_HUGEPAGE) };
+    for (codes, role) in cells.ids.iter_mut().zip([Role::User, Role::Item]) {
+        pages::reserve(codes, room(role));
     }
+    pages::reserve(&mut cells.values, room(Role::Value));
+    pages::reserve(&mut cells.times, room(Role::Time));
+    Ok(())
 }
 
 /// Appends a wave, each column on its own thread.
 pub fn append(all: &mut Cells, wave: &[Pending], purpose: &str) -> Result<()> {
-    let Cells { ids: [users, items], values, times, titles } = all;
+    let Cells { ids: [users, items], values, times, texts } = all;
     let ids = |column: &mut Vec<u32>, side: usize| {
         wave.iter().try_for_each(|Pending { cells, recode }| {
             let ((first, lasting), codes) = (&recode[side], cells.ids[side].iter().copied());
@@ -84,9 +73,9 @@ pub fn append(all: &mut Cells, wave: &[Pending], purpose: &str) -> Result<()> {
         || wave.iter().try_for_each(|block| extend(times, block.cells.times.iter().copied(), purpose));
     let (((users, items), values), times) =
         rayon::join(|| (rayon::join(|| ids(users, 0), || ids(items, 1)), { values }()), times);
-    if wave.iter().any(|block| !block.cells.titles.is_empty()) {
-        check_memory((titles.parts().0.len() + 8 * titles.len()) as u64, purpose)?;
-        wave.iter().flat_map(|block| block.cells.titles.iter()).for_each(|title| titles.push(title));
+    if wave.iter().any(|block| !block.cells.texts.is_empty()) {
+        check_memory((texts.parts().0.len() + 8 * texts.len()) as u64, purpose)?;
+        wave.iter().flat_map(|block| block.cells.texts.iter()).for_each(|text| texts.push(text));
     }
     users.and(items).and(values).and(times)
 }

@@ -4,9 +4,11 @@
 //! wave before and fetches the wave after. Blocks are cut without regard to the number of
 //! threads, and ids are sorted at the end, so the result does not depend on it.
 
-use super::batch::{Batch, Fault, Tally};
+use super::batch::{Batch, Tally};
 use super::cells::{Cells, Pending, append, extend, make_room};
-use super::{Layout, Origin, Request, Role, SampleRow};
+use super::layouts::Shape;
+use super::{Origin, Request, Role, SampleRow, Schema};
+use crate::data::fault::Fault;
 use crate::data::intern::Interner;
 use crate::data::text::BLOCK;
 use crate::error::{Result, bail, grouped};
@@ -17,28 +19,42 @@ use crate::monitor::Monitor;
 pub struct Collector<'a> {
     pub request: &'a Request,
     pub monitor: &'a dyn Monitor,
-    /// The layout of the file being read.
-    pub(super) layout: Option<Layout>,
+    /// The schema of the file being read.
+    pub(super) schema: Option<Schema>,
     pub(super) ids: [Interner; 2],
     pub(super) cells: Cells,
     pub(super) tally: Tally,
     /// The rows above headers.
     pub(super) preamble: usize,
+    /// See [`Origin::partition`] and [`Origin::in_memory`]: the source knows these of the next file.
+    pub partition: Vec<(String, String)>,
+    pub in_memory: bool,
 }
 
 impl<'a> Collector<'a> {
     pub fn new(request: &'a Request, monitor: &'a dyn Monitor) -> Self {
         let (ids, cells, tally) = Default::default();
-        Self { request, monitor, layout: None, ids, cells, tally, preamble: 0 }
+        Self {
+            request,
+            monitor,
+            schema: None,
+            ids,
+            cells,
+            tally,
+            preamble: 0,
+            partition: Vec::new(),
+            in_memory: false,
+        }
     }
 
     /// Starts a file, of which `sample` holds the first rows.
-    pub fn begin(&mut self, origin: Origin, sample: &[SampleRow]) -> Result<Layout> {
-        let layout = Layout::decide(origin, sample, self.request, self.layout.as_ref())?;
-        if let Some(previous) = &self.layout {
+    pub fn begin(&mut self, origin: Origin, sample: &[SampleRow]) -> Result<Schema> {
+        let origin = Origin { partition: self.partition.clone(), in_memory: self.in_memory, ..origin };
+        let schema = Schema::decide(origin, sample, self.request, self.schema.as_ref())?;
+        if let Some(previous) = &self.schema {
             let differs =
-                |&role: &Role| previous.columns.get(role).is_some() != layout.columns.get(role).is_some();
-            let (first, second) = (&previous.origin.name, &layout.origin.name);
+                |&role: &Role| previous.columns.get(role).is_some() != schema.columns.get(role).is_some();
+            let (first, second) = (&previous.origin.name, &schema.origin.name);
             for role in Role::ALL.into_iter().filter(differs) {
                 let cause = format!("only one of {first} and {second} has a {} column", role.noun());
                 if role != Role::Time {
@@ -47,9 +63,9 @@ impl<'a> Collector<'a> {
                 self.tally.clock.fault.get_or_insert(Fault::new(0, cause));
             }
         }
-        self.preamble += layout.header.unwrap_or(0);
-        self.layout = Some(layout.clone());
-        Ok(layout)
+        self.preamble += schema.header.unwrap_or(0);
+        self.schema = Some(schema.clone());
+        Ok(schema)
     }
 
     /// Reads the rest of the file that was begun: `next` gives blocks, and `scan` pushes a block's
@@ -60,11 +76,11 @@ impl<'a> Collector<'a> {
         mut next: impl FnMut() -> Result<Option<B>, Fault>,
         scan: impl Fn(&B, &mut Batch<'_>) -> Result<(), Fault> + Sync,
     ) -> Result<()> {
-        let Self { request, monitor, layout: Some(layout), ids, cells, tally, .. } = self else {
+        let Self { request, monitor, schema: Some(schema), ids, cells, tally, .. } = self else {
             return Ok(());
         };
-        let (request, layout, scan) = (&**request, &*layout, &scan);
-        let purpose = format!("reading {}", layout.origin.name);
+        let (request, schema, scan) = (&**request, &*schema, &scan);
+        let purpose = format!("reading {}", schema.origin.name);
         let size = 4 * rayon::current_num_threads().clamp(2, 32);
         // A failure to fetch waits until the blocks before it are counted, which gives it its line.
         let mut fetch = || {
@@ -82,12 +98,12 @@ impl<'a> Collector<'a> {
             check_memory((size as u64) << 20, &purpose)?;
         }
         let (mut pending, mut spare): (Vec<Pending>, Vec<Cells>) = Default::default();
-        let mut file_bytes = layout.origin.bytes.filter(|_| end.is_none());
+        let mut file_bytes = schema.origin.bytes.filter(|_| end.is_none());
         while !blocks.is_empty() {
             monitor.check()?;
             let mut batches: Vec<_> = blocks
                 .iter()
-                .map(|_| (Batch::new(layout, request, ids, spare.pop().unwrap_or_default()), Ok(())))
+                .map(|_| (Batch::new(schema, request, ids, spare.pop().unwrap_or_default()), Ok(())))
                 .collect();
             let (appended, following) = rayon::in_place_scope(|scope| {
                 for (block, (batch, outcome)) in blocks.iter().zip(&mut batches) {
@@ -102,8 +118,9 @@ impl<'a> Collector<'a> {
             let done: Vec<_> =
                 batches.into_iter().map(|(b, outcome)| (b.new, b.cells, b.tally, b.line, outcome)).collect();
             for (new, cells, counted, lines, outcome) in done {
-                let place = |fault| placed(fault, &layout.origin, line);
+                let place = |fault| placed(fault, &schema.origin, line);
                 outcome.map_err(|fault| place(fault).into_error())?;
+                let numbers = tally.users as u32 + 1..=(tally.users + counted.users) as u32;
                 tally.absorb(counted, &place);
                 line += lines;
                 let mut recode = |side: usize| -> Result<_> {
@@ -112,18 +129,22 @@ impl<'a> Collector<'a> {
                         new[side].texts().iter().map(|id| ids[side].add(id)).collect::<Result<_>>()?,
                     ))
                 };
-                pending.push(Pending { cells, recode: [recode(0)?, recode(1)?] });
+                let users = match (&schema.shape, schema.columns.get(Role::User)) {
+                    (Shape::Wide { .. }, None) => (0, numbers.collect()),
+                    _ => recode(Role::User as usize)?,
+                };
+                pending.push(Pending { cells, recode: [users, recode(Role::Item as usize)?] });
             }
             if let Some(bytes) = file_bytes.take().filter(|_| cells.ids[1].is_empty()) {
                 let waves = bytes as f64 / (blocks.len() * BLOCK) as f64;
-                make_room(cells, layout, (tally.rows as f64 * waves) as usize, &purpose)?;
+                make_room(cells, schema, (tally.rows as f64 * waves) as usize, &purpose)?;
             }
             if tally.rows as u64 > MAX_RATINGS {
                 bail!(Limit, "{purpose}: the limit is {} rows", grouped(MAX_RATINGS as usize));
             }
             (blocks, end) = following;
         }
-        end.unwrap_or(Ok(())).map_err(|fault| placed(fault, &layout.origin, line).into_error())?;
+        end.unwrap_or(Ok(())).map_err(|fault| placed(fault, &schema.origin, line).into_error())?;
         append(cells, &pending, &purpose)
     }
 
@@ -170,6 +191,8 @@ impl Tally {
         self.repeated_headers += later.repeated_headers;
         self.multiline += later.multiline;
         self.unseen += later.unseen;
+        self.users += later.users;
+        self.idle_users += later.idle_users;
         self.legacy |= later.legacy;
     }
 }

@@ -3,6 +3,7 @@
 //! It takes a line only if [`Batch::push`] would make exactly the same of it, and leaves every
 //! other line to that.
 
+use super::layouts::Shape;
 use super::time::{SECONDS_BELOW, TimeFormat};
 use super::{Batch, Kind, Role};
 
@@ -25,9 +26,11 @@ impl Batch<'_> {
         let usual = self.request.kind == Kind::Ratings
             && self.request.decimal != Some(b',')
             && self.request.time_format == TimeFormat::Detect
-            && self.layout.width <= WIDEST
-            && self.layout.numeric[..2] == [true; 2];
-        usual.then(|| (0..self.layout.width).map(|column| self.layout.columns.role_at(column)).collect())
+            && (self.schema.shape == Shape::Rows && self.schema.constants.is_empty())
+            && (self.request.missing.is_none() && self.request.events.is_none())
+            && self.schema.width <= WIDEST
+            && self.schema.numeric[..2] == [true; 2];
+        usual.then(|| (0..self.schema.width).map(|column| self.schema.columns.role_at(column)).collect())
     }
 
     /// Takes the plain lines of `text` from `at` on, and gives the start of the first other one.

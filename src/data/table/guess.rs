@@ -1,11 +1,11 @@
 //! Which column holds what when there is no header: the usual order, unless the cells belie it.
 
 use super::columns::Columns;
-use super::id::without_zero_fraction;
 use super::number::is_number;
 use super::sample::{Sample, has_digit, is_digits};
 use super::time::{is_date, is_time, looks_like_time};
 use super::{Kind, Role};
+use crate::data::id::without_zero_fraction;
 
 /// The columns of a table of `width`, or what makes the usual order doubtful.
 pub fn columns(kind: Kind, body: &Sample, width: usize) -> Result<Columns, String> {
@@ -31,12 +31,23 @@ pub fn columns(kind: Kind, body: &Sample, width: usize) -> Result<Columns, Strin
                 _ => Ok(Columns::of(kind.roles(), [0, title.unwrap_or(1)])),
             }
         }
+        Kind::Features(_) => Ok(Columns::of(kind.roles(), [0])),
         Kind::Ids(_) if width == 1 || (body.most(0, has_digit) && !body.most(1, is_one_token_with_digit)) => {
             Ok(Columns::of(kind.roles(), [0]))
         }
         Kind::Ids(_) => Err(format!("rows have {width} fields where one id a line is expected")),
     };
     found.map_err(|doubt| format!("there is no header, and {doubt}"))
+}
+
+/// Fills in the other columns of a log whose events' column is known.
+pub fn around_events(columns: &mut Columns, body: &Sample, width: usize) {
+    let (times, ids): (Vec<usize>, Vec<usize>) = (0..width)
+        .filter(|&at| columns.role_at(at).is_none())
+        .partition(|&at| body.most(at, looks_like_time));
+    columns.set(Role::User, ids.first().copied());
+    columns.set(Role::Item, ids.get(1).copied());
+    columns.set(Role::Time, times.first().copied());
 }
 
 fn is_one_token_with_digit(cell: &str) -> bool {
@@ -61,6 +72,23 @@ fn ratings(kind: Kind, body: &Sample, width: usize) -> Result<Columns, String> {
     if width >= 4 && timely(0) && !timely(2) && !timely(3) && body.distinct(0) * 2 > rows {
         return Err("column 1 looks like times".into());
     }
+    // Long ids can pass for times, so it takes a table that has no other times.
+    if let Some(time) = (0..2).find(|&at| body.all(at, looks_like_time))
+        && (kind == Kind::Ratings && rows >= 3 && width >= 3)
+        && (0..width).all(|at| at == time || !timely(at))
+        && (body.distinct(time) * 2 > rows || time == 0 && body.distinct(2) > 20)
+    {
+        let rating = Some(3).filter(|&at| at < width && body.most(at, is_number));
+        let moved =
+            Columns::of(&[Role::User, Role::Item, Role::Time], [1 - time, 2, time]).with(Role::Value, rating);
+        let usual = Columns::of(kind.roles(), 0..3);
+        return Err(format!(
+            "column {} looks like times: pass {} if it is, or {} if it holds ids",
+            time + 1,
+            moved.setting(kind, None),
+            usual.setting(kind, None)
+        ));
+    }
     let numbered = (rows >= 3 && body.counts_from(0, 0)) || (rows >= 8 && body.counts_from(0, 1));
     let shifted = match width {
         ..=2 => false,
@@ -84,7 +112,8 @@ fn ratings(kind: Kind, body: &Sample, width: usize) -> Result<Columns, String> {
     }
     if width > 6 && (2..width.min(12)).all(|column| body.column(column).all(is_number)) {
         return Err(format!(
-            "{width} columns of numbers look like a matrix, where one rating a row is expected"
+            "{width} columns of numbers look like a matrix, where one rating a row is expected: \
+             pass `layout=wide` for a column for each item, or `layout=lists` for each user's items"
         ));
     }
     let is_small = |cell: &str| cell.parse::<u8>().is_ok_and(|n| n <= 10);

@@ -3,13 +3,13 @@
 //! A header taken for data adds a false rating, and data taken for a header loses a true one.
 //! So a row is a header only on evidence: known names, or words above columns of numbers.
 
-use super::id::is_missing;
 use super::names::{SURE, role_of};
 use super::number::is_number;
-use super::row::{Mark, after_marker};
 use super::sample::{Sample, SampleRow, has_digit, is_digits};
 use super::time::is_date;
 use super::{Kind, Request, Role};
+use crate::data::id::is_missing;
+use crate::data::row::{Mark, after_marker};
 use crate::error::quoted;
 
 /// How many rows down a header is looked for.
@@ -61,7 +61,7 @@ pub fn find(rows: &[SampleRow], request: &Request) -> Result<Option<Header>, Str
     Ok(found.then(|| (at, rows[at].cells.clone())))
 }
 
-fn by_names(rows: &[SampleRow], request: &Request) -> Option<Header> {
+pub fn by_names(rows: &[SampleRow], request: &Request) -> Option<Header> {
     let mut candidates = Vec::new();
     for (at, row) in rows.iter().take(DEPTH).enumerate() {
         let mut row = row.clone();
@@ -129,7 +129,7 @@ fn by_contrast(row: &SampleRow, body: &Sample, kind: Kind) -> Result<bool, Strin
     }
     // A dataframe without names numbers its columns, and leaves its index unnamed.
     let indexed = usize::from(row.cell(0).is_empty());
-    if kind != Kind::Titles && row.cells[indexed..].iter().zip(0..).all(|(cell, n)| cell.parse() == Ok(n)) {
+    if !kind.describes() && row.cells[indexed..].iter().zip(0..).all(|(cell, n)| cell.parse() == Ok(n)) {
         let unlike = (0..width).any(|column| body.all(column, |cell| !is_digits(cell) || cell.len() > 8));
         return match body.rows.first() {
             _ if indexed == 1 || (unlike && body.rows.len() >= 3) => Ok(true),
@@ -155,7 +155,7 @@ fn by_contrast(row: &SampleRow, body: &Sample, kind: Kind) -> Result<bool, Strin
     Ok(match (0..width).filter(named).filter(contrasts).count() {
         0 => row.cells.iter().take(2).all(|name| name.ends_with("_id") || name.ends_with("Id")),
         // One word among numbers is as likely a bad first row.
-        1 if !known && kind != Kind::Titles => return ask(),
+        1 if !known && !kind.describes() => return ask(),
         _ => true,
     })
 }

@@ -1,6 +1,6 @@
 //! The usual names of columns.
 
-use super::Role;
+use super::kind::Role;
 use hashbrown::HashMap;
 use std::sync::LazyLock;
 
@@ -56,7 +56,8 @@ const ID_SUFFIXES: [&str; 10] = ["id", "ids", "idx", "index", "key", "no", "num"
 
 /// A name without its case, punctuation or RecBole type: `User-ID` and `user_id:token` are `userid`.
 pub fn normal(name: &str) -> String {
-    let name = name.strip_suffix(":token").or_else(|| name.strip_suffix(":float")).unwrap_or(name);
+    let types = [":token", ":float", ":token_seq", ":float_seq"];
+    let name = types.iter().find_map(|suffix| name.strip_suffix(suffix)).unwrap_or(name);
     name.chars().filter(|c| c.is_alphanumeric()).flat_map(char::to_lowercase).collect()
 }
 
@@ -120,4 +121,12 @@ pub fn is_index(name: &str) -> bool {
 /// Whether this names an id of anything.
 pub fn is_id(name: &str) -> bool {
     normal(name).ends_with("id")
+}
+
+/// Whether this names the kind of each row of a log.
+pub fn is_event(name: &str) -> bool {
+    let name = normal(name);
+    let stem = ["type", "name", "kind"].iter().find_map(|suffix| name.strip_suffix(suffix));
+    matches!(stem.unwrap_or(&name), "event" | "action" | "behavior" | "behaviour" | "activity")
+        || matches!(stem, Some("interaction" | "feedback"))
 }

@@ -3,7 +3,8 @@
 //! Most numbers show their mark by themselves. `1,234` and `1.234` do not: they are read as
 //! fractions and remembered, and the rest of the file decides at the end.
 
-use super::batch::{Fault, RowSet};
+use super::row_set::RowSet;
+use crate::data::fault::Fault;
 
 /// What a number shows about the file's decimal mark.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]

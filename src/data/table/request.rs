@@ -1,80 +1,14 @@
 //! What is wanted from a table, and the user's options in checked form.
 
-use super::columns::Choice;
+use super::choice::Choice;
+use super::events::EventWeights;
+use super::kind::Kind;
 use super::time::TimeFormat;
-use crate::data::ReadOptions;
+use crate::data::id::is_missing;
 use crate::data::text::Delimiter;
+use crate::data::{Layout, ReadOptions};
 use crate::error::{Result, bail, quoted};
 use encoding_rs::Encoding;
-
-/// What a column holds.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Role {
-    User,
-    Item,
-    Value,
-    Time,
-    Title,
-}
-
-impl Role {
-    pub const ALL: [Self; 5] = [Self::User, Self::Item, Self::Value, Self::Time, Self::Title];
-
-    pub fn noun(self) -> &'static str {
-        ["user", "item", "rating", "time", "title"][self as usize]
-    }
-}
-
-/// What a file holds.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Kind {
-    Ratings,
-    Pairs,
-    /// A list of users or of items.
-    Ids(Role),
-    /// One person's ratings.
-    Personal,
-    Titles,
-}
-
-impl Kind {
-    /// The columns that are read, in the order that `--columns` names them.
-    pub fn roles(self) -> &'static [Role] {
-        match self {
-            Self::Ratings => &[Role::User, Role::Item, Role::Value, Role::Time],
-            Self::Pairs => &[Role::User, Role::Item],
-            Self::Ids(Role::User) => &[Role::User],
-            Self::Ids(_) => &[Role::Item],
-            Self::Personal => &[Role::Item, Role::Value, Role::User],
-            Self::Titles => &[Role::Item, Role::Title],
-        }
-    }
-
-    /// The columns that must be there.
-    pub fn required(self) -> &'static [Role] {
-        &self.roles()[..if self.is_list() { 1 } else { 2 }]
-    }
-
-    /// Whether one column is enough.
-    pub fn is_list(self) -> bool {
-        matches!(self, Self::Ids(_) | Self::Personal)
-    }
-
-    /// The flag that sets `option` for this kind of file.
-    pub fn flag(self, option: &str) -> String {
-        format!("--{}{option}", if self == Self::Titles { "titles-" } else { "" })
-    }
-
-    /// The end of a message that asks which column is which.
-    pub fn columns_remedy(self) -> String {
-        let roles = if self == Self::Personal { &self.roles()[..2] } else { self.roles() };
-        let nouns: Vec<String> = roles.iter().map(|role| role.noun().to_uppercase()).collect();
-        let (required, optional) = nouns.split_at(self.required().len());
-        let optional = if optional.is_empty() { String::new() } else { format!("[,{}]", optional.join(",")) };
-        let (flag, required) = (self.flag("columns"), required.join(","));
-        format!("say which to read with {flag} {required}{optional}, by name or by position from 1")
-    }
-}
 
 /// One file's kind and options.
 #[derive(Debug)]
@@ -88,6 +22,10 @@ pub struct Request {
     pub time_format: TimeFormat,
     pub sheet: Option<String>,
     pub skip_bad_rows: bool,
+    pub layout: Option<Layout>,
+    /// What stands for no rating, and the same as a number.
+    pub missing: Option<(String, Option<f32>)>,
+    pub events: Option<EventWeights>,
 }
 
 impl Request {
@@ -104,8 +42,12 @@ impl Request {
             Some(mark @ ('.' | ',')) => Some(mark as u8),
             Some(other) => bail!(Settings, "`decimal` must be . or , and not {other:?}"),
         };
+        check_layout(kind, options)?;
         Ok(Self {
             kind,
+            layout: options.layout,
+            missing: options.missing.as_deref().map(|text| (text.trim().into(), text.trim().parse().ok())),
+            events: options.event_weights.as_deref().map(EventWeights::parse).transpose()?,
             columns: options.columns.as_deref().map(|text| Choice::parse(text, kind)).transpose()?,
             delimiter: options.delimiter.as_deref().map(Delimiter::parse).transpose()?,
             encoding: options.encoding.as_deref().map(|label| encoding(label, kind)).transpose()?,
@@ -115,6 +57,39 @@ impl Request {
             sheet: options.sheet.clone(),
             skip_bad_rows: options.skip_bad_rows,
         })
+    }
+
+    /// Whether a grid's cell holds no rating.
+    pub fn is_missing(&self, cell: &str) -> bool {
+        is_missing(cell.as_bytes(), true) || self.marks_missing(cell, cell.parse().ok())
+    }
+
+    /// Whether a cell, which reads as `value`, is what `missing` names.
+    #[inline]
+    pub fn marks_missing(&self, cell: &str, value: Option<f32>) -> bool {
+        self.missing
+            .as_ref()
+            .is_some_and(|(text, number)| text == cell.trim() || (value.is_some() && value == *number))
+    }
+}
+
+fn check_layout(kind: Kind, options: &ReadOptions) -> Result<()> {
+    let (missing, events) = (options.missing.is_some(), options.event_weights.is_some());
+    match options.layout {
+        Some(Layout::Lists) if !matches!(kind, Kind::Ratings | Kind::Pairs) => {
+            bail!(Settings, "`layout=lists` is for a table of ratings or pairs; leave it out here")
+        }
+        Some(Layout::Wide) if kind != Kind::Ratings => {
+            bail!(Settings, "`layout=wide` is for a table of ratings; leave it out here")
+        }
+        Some(Layout::Lists) if missing || events || options.columns.is_some() => bail!(
+            Settings,
+            "`layout=lists` has only a user and then items, so `columns`, `missing` and `event_weights` do not apply"
+        ),
+        _ if (missing || events) && !kind.roles().contains(&super::kind::Role::Value) => {
+            bail!(Settings, "`missing` and `event_weights` are for a table with ratings; leave them out here")
+        }
+        _ => Ok(()),
     }
 }
 
@@ -134,8 +109,11 @@ fn encoding(label: &str, kind: Kind) -> Result<&'static Encoding> {
         other => other,
     };
     let Some(encoding) = Encoding::for_label_no_replacement(standard.as_bytes()) else {
-        let (flag, label) = (kind.flag("encoding"), quoted(&label));
-        bail!(Settings, "{flag} {label} is not known; try utf-8, utf-16le, latin1, cp1251, gbk or shift_jis");
+        let (setting, label) = (kind.setting("encoding"), quoted(&label));
+        bail!(
+            Settings,
+            "`{setting}` {label} is not known; try utf-8, utf-16le, latin1, cp1251, gbk or shift_jis"
+        );
     };
     Ok(encoding)
 }

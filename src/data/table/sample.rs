@@ -1,7 +1,7 @@
-//! The first rows of a table, from which its layout is decided.
+//! The first rows of a table, from which its schema is decided.
 
-use super::id::is_missing;
-use super::row::{Mark, Row};
+use crate::data::id::is_missing;
+use crate::data::row::{Mark, Row};
 
 /// How many rows a format should show.
 pub const SAMPLE_ROWS: usize = 200;
@@ -19,13 +19,18 @@ pub struct SampleRow {
 
 impl SampleRow {
     pub fn new(row: &Row<'_>, line: u64, end: usize) -> Self {
-        let cells = row.cells.iter().map(|cell| String::from_utf8_lossy(cell).trim().to_owned()).collect();
+        let cells =
+            (0..row.cells.len()).map(|at| String::from_utf8_lossy(&row.text(at)).trim().into()).collect();
         Self { cells, line, end, mark: row.mark() }
+    }
+
+    pub fn of(cells: Vec<String>) -> Self {
+        Self { cells, ..Self::default() }
     }
 
     /// A row that stands for any, in a format whose cells are all numbers.
     pub fn of_numbers(width: usize) -> Self {
-        Self { cells: vec!["1".into(); width], ..Self::default() }
+        Self::of(vec!["1".into(); width])
     }
 
     /// A cell, or nothing past the end of the row.
@@ -80,6 +85,11 @@ impl<'a> Sample<'a> {
     /// The number of different cells in a column.
     pub fn distinct(&self, column: usize) -> usize {
         self.column(column).collect::<std::collections::HashSet<_>>().len()
+    }
+
+    /// Whether no cell of a column comes twice.
+    pub fn is_unique(&self, column: usize) -> bool {
+        self.distinct(column) == self.rows.len()
     }
 
     /// Whether a column counts the rows, starting at `first`.

@@ -2,7 +2,8 @@
 //!
 //! `01/02/2024` is read day first and remembered, and the rest of the file decides at the end.
 
-use super::batch::{Fault, RowSet};
+use super::row_set::RowSet;
+use crate::data::{fault::Fault, row::Number};
 use crate::error::{Result, bail, quoted};
 use jiff::civil::{Date, Time};
 use jiff::fmt::{strtime::BrokenDownTime, temporal::Pieces};
@@ -32,7 +33,7 @@ const CLOCKS: [&str; 7] = [
     "%H:%M:%S%.f%:z",
 ];
 
-/// The user's `--date-format`.
+/// The user's `date_format`.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub enum TimeFormat {
     Detect,
@@ -95,6 +96,17 @@ impl Clock {
         })
     }
 
+    /// The same for a cell that is stored as a number.
+    pub fn read_number(&mut self, number: Number, format: &TimeFormat, row: usize, line: u64) -> i64 {
+        let millis = match (number, format) {
+            (Number::Instant(millis), _) => Some(millis),
+            (_, TimeFormat::Pattern(_)) => None,
+            (Number::Whole(whole), _) => self.scale(Some(whole), whole as f64, format),
+            (Number::Real { value, .. }, _) => self.scale(None, value, format),
+        };
+        millis.unwrap_or_else(|| self.read(number.text().as_bytes(), format, row, line))
+    }
+
     fn parse(&mut self, cell: &str, format: &TimeFormat, row: usize, line: u64) -> Option<i64> {
         if let TimeFormat::Pattern(pattern) = format {
             let parts = BrokenDownTime::parse(pattern, cell).ok()?;
@@ -137,6 +149,11 @@ impl Clock {
             None if cell.contains(',') => fast_float2::parse(cell.replacen(',', ".", 1)).ok()?,
             None => fast_float2::parse(cell).ok()?,
         };
+        self.scale(whole, count, format)
+    }
+
+    /// The milliseconds in a `count` of the unit that `format` gives, or that its size suggests.
+    fn scale(&mut self, whole: Option<i64>, count: f64, format: &TimeFormat) -> Option<i64> {
         let power = match format {
             TimeFormat::Unit(power) => *power,
             _ => (0..4).find(|&power| count.abs() < SECONDS_BELOW as f64 * 1000_f64.powi(power as i32))?,

@@ -1,7 +1,7 @@
 //! Cutting a stream of text into blocks of whole records, so that each can be read alone.
 
 use super::Dialect;
-use crate::data::table::{Fault, Row};
+use crate::data::{fault::Fault, row::Row};
 use crate::error::HumanBytes;
 use crate::limits::{MAX_LINE, check_memory};
 use std::io::{self, Read};
@@ -152,7 +152,7 @@ fn whole_records(lines: &[u8], dialect: &Dialect, exhausted: bool) -> usize {
 }
 
 fn unreadable(cause: io::Error) -> Fault {
-    let error = crate::data::source::read_error(&cause);
+    let error = crate::data::files::read_error(&cause);
     Fault { kind: error.kind(), ..Fault::new(0, error.to_string()) }
 }
 

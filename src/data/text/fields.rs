@@ -3,7 +3,7 @@
 //! The `csv` crate has neither `::` nor runs of blanks, and takes the quote in
 //! `"Weird Al" Yankovic` for quoting. Here a field is quoted only if it ends as one.
 
-use crate::data::table::Row;
+use crate::data::row::Row;
 use crate::error::{Result, bail, quoted};
 use crate::limits::MAX_COLUMNS;
 use std::borrow::Cow;
@@ -23,7 +23,7 @@ impl Delimiter {
         Self::Text(text.into())
     }
 
-    /// The user's `--delimiter`.
+    /// The user's `delimiter`.
     pub fn parse(text: &str) -> Result<Self> {
         Ok(match text.to_ascii_lowercase().as_str() {
             "tab" | "\\t" => Self::text("\t"),

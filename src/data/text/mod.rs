@@ -3,9 +3,7 @@
 mod blocks;
 mod encoding;
 mod fields;
-mod sniff;
 
 pub(super) use blocks::{BLOCK, Blocks, count_lines, first_line, lines};
 pub(super) use encoding::{decode, decode_cell};
 pub(super) use fields::{Delimiter, Dialect};
-pub(super) use sniff::sniff;

@@ -4,7 +4,9 @@
 //! and `history.csv`, with which [`Model::import`] gives the whole model back.
 
 mod cells;
+#[cfg(feature = "formats")]
 mod npy;
+#[cfg(feature = "formats")]
 mod spark;
 mod text;
 
@@ -62,6 +64,7 @@ impl Model {
     /// folder that has it is complete.
     pub fn export(&self, folder: impl AsRef<Path>, format: ExportFormat) -> Result<()> {
         let (folder, manifest) = (folder.as_ref(), folder.as_ref().join(MANIFEST));
+        #[cfg(feature = "formats")]
         if format == ExportFormat::Spark {
             spark::check_ids(self)?;
         }
@@ -71,8 +74,12 @@ impl Model {
         atomic::write(&manifest, |_| Ok(()))?;
         match format {
             ExportFormat::Csv => text::write(self, folder)?,
+            #[cfg(feature = "formats")]
             ExportFormat::Npy => npy::write(self, folder)?,
+            #[cfg(feature = "formats")]
             ExportFormat::Spark => spark::write(self, folder)?,
+            #[cfg(not(feature = "formats"))]
+            _ => return Err(not_built()),
         }
         let titles = self.ids(Side::Items).zip(self.catalogue.titles.iter());
         cells::write(
@@ -102,6 +109,7 @@ impl Model {
     pub fn import(folder: impl AsRef<Path>) -> Result<Self> {
         let folder = folder.as_ref();
         fs::read_dir(folder).map_err(|cause| Error::io("read the folder", folder, &cause))?;
+        #[cfg_attr(not(feature = "formats"), allow(unused_mut))]
         let mut manifest = read_manifest(&folder.join(MANIFEST))?;
         let marks = [
             ("users.csv", ExportFormat::Csv),
@@ -111,8 +119,12 @@ impl Model {
         let found = marks.into_iter().find(|(name, _)| folder.join(name).exists()).map(|mark| mark.1);
         let tables = match manifest.format.or(found) {
             Some(ExportFormat::Csv) => text::read(folder)?,
+            #[cfg(feature = "formats")]
             Some(ExportFormat::Npy) => npy::read(folder)?,
+            #[cfg(feature = "formats")]
             Some(ExportFormat::Spark) => spark::read(folder, &mut manifest)?,
+            #[cfg(not(feature = "formats"))]
+            Some(_) => return Err(not_built()),
             None => bail!(
                 Model,
                 "{} holds no model: it has no users.csv, user_factors.npy or Spark metadata folder",
@@ -125,6 +137,14 @@ impl Model {
         model.catalogue = Arc::new(Catalogue::new(model.catalogue.ids.clone(), titles, Arc::new(history)));
         Ok(model)
     }
+}
+
+#[cfg(not(feature = "formats"))]
+fn not_built() -> Error {
+    Error::new(
+        crate::ErrorKind::Settings,
+        "this build lacks the \"formats\" feature, and so has only the CSV form",
+    )
 }
 
 /// Fails if exporting would replace a file that an earlier export did not write.
@@ -141,8 +161,12 @@ fn check_vacant(folder: &Path, format: ExportFormat) -> Result<()> {
     }
     let own: &[&str] = match format {
         ExportFormat::Csv => &text::FILES,
+        #[cfg(feature = "formats")]
         ExportFormat::Npy => npy::FILES.as_flattened(),
+        #[cfg(feature = "formats")]
         ExportFormat::Spark => &spark::FOLDERS,
+        #[cfg(not(feature = "formats"))]
+        _ => return Err(not_built()),
     };
     match own
         .iter()

@@ -1,8 +1,7 @@
 //! Zip archives. Members are read in place; only a download is unpacked to disk.
 
-use super::locate::{Entry, Listing};
-use super::shown;
-use super::stream::{Opened, check_expansion, failure};
+use super::listing::{Entry, Listing};
+use super::stream::{Opened, check_expansion, failure, shown};
 use crate::error::{Error, ErrorKind, Result, bail, quoted};
 use crate::monitor::Monitor;
 use std::collections::{BTreeMap, BTreeSet};
@@ -10,10 +9,6 @@ use std::fs::{self, File};
 use std::io::{self, Read};
 use std::path::{Component, Path, PathBuf};
 use zip::ZipArchive;
-
-pub fn is_zip(head: &[u8]) -> bool {
-    head.starts_with(b"PK\x03\x04") || head.starts_with(b"PK\x05\x06")
-}
 
 pub struct Archive {
     zip: ZipArchive<File>,
@@ -62,6 +57,26 @@ impl Archive {
 
     pub fn is_workbook(&self) -> bool {
         ["[Content_Types].xml", "content.xml"].iter().any(|part| self.files.contains_key(Path::new(part)))
+    }
+
+    /// Whether it is a format of its own, and no folder: a workbook or NumPy's arrays.
+    pub fn is_one_table(&self) -> bool {
+        let is_array = |path: &PathBuf| path.extension().is_some_and(|extension| extension == "npy");
+        self.is_workbook() || (!self.files.is_empty() && self.files.keys().all(is_array))
+    }
+
+    pub fn has_file(&self, path: &Path) -> bool {
+        self.files.contains_key(path)
+    }
+
+    /// All of a member, if there is one of this name.
+    pub fn bytes(&mut self, member: &str) -> Result<Option<Vec<u8>>> {
+        let (Some(&index), name) = (self.files.get(Path::new(member)), self.name.clone()) else {
+            return Ok(None);
+        };
+        let mut bytes = Vec::new();
+        self.raw(index)?.0.read_to_end(&mut bytes).map_err(|cause| failure(&name, &cause))?;
+        Ok(Some(bytes))
     }
 
     pub fn into_file(self) -> File {

@@ -1,9 +1,8 @@
 //! Finding the delimiter: each candidate splits the first rows, and the likeliest table wins.
 
-use super::{Delimiter, Dialect};
-use crate::data::table::{
-    Fault, Kind, Request, Row, SAMPLE_ROWS, Sample, SampleRow, header_score, is_number,
-};
+use crate::data::table::{Kind, Request, SAMPLE_ROWS, Sample, SampleRow, header_score, is_number};
+use crate::data::text::{Delimiter, Dialect};
+use crate::data::{fault::Fault, row::Row};
 
 /// From the least to the most likely to occur inside a field.
 const DELIMITERS: [&str; 6] = ["::", "\t", "\u{1}", ";", "|", ","];

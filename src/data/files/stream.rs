@@ -1,6 +1,6 @@
 //! An opened file: out of its gzip, with its first bytes to look at.
 
-use super::shown;
+use crate::data::escape_cell;
 use crate::error::HumanBytes;
 use crate::error::{Error, ErrorKind, Result, bail};
 use crate::limits::{FREE_EXPANSION, MAX_EXPANSION};
@@ -87,6 +87,16 @@ impl<'a> Opened<'a> {
         io::copy(&mut self.stream, &mut file).map_err(|cause| failure(&self.name, &cause))?;
         Ok(file)
     }
+}
+
+pub fn is_zip(head: &[u8]) -> bool {
+    head.starts_with(b"PK\x03\x04") || head.starts_with(b"PK\x05\x06")
+}
+
+/// A path as it goes into a message. One from a folder or an archive may hold anything.
+pub fn shown(path: &Path) -> String {
+    let text = path.to_string_lossy();
+    if text.contains(char::is_control) { escape_cell(&text).into_owned() } else { text.into_owned() }
 }
 
 fn is_gzip(head: &[u8]) -> bool {

@@ -1,10 +1,12 @@
 //! The end of reading: the decisions that need the whole file, and the account of it.
 
-use super::batch::Fault;
-use super::id::{as_whole_numbers, without_zero_fraction};
+use super::layouts::Shape;
 use super::sample::is_digits;
+use super::verify;
 use super::{Collector, Kind, Role};
 use crate::data::Times;
+use crate::data::fault::Fault;
+use crate::data::id::{as_whole_numbers, without_zero_fraction};
 use crate::data::text::Delimiter;
 use crate::error::{Result, bail, grouped, quoted};
 use crate::ids::{Ids, Texts};
@@ -18,7 +20,14 @@ pub struct Table {
     pub ids: [(Ids, Vec<u32>); 2],
     pub values: Vec<f32>,
     pub times: Times,
-    pub titles: Texts,
+    /// Each row's title, or all its cells in a table of features.
+    pub texts: Texts,
+    /// Each column's name, or its number from 1.
+    pub names: Vec<String>,
+    /// The columns of the users and of the items.
+    pub id_columns: [Option<usize>; 2],
+    /// Why its columns may not be the ones meant.
+    pub doubt: Option<String>,
     /// The number of bad rows left out.
     pub skipped: usize,
     /// How it was read.
@@ -39,6 +48,7 @@ impl Table {
     /// Tells how the table was read, and then what was left out.
     pub fn report(&self, monitor: &dyn Monitor) {
         [&self.account].into_iter().chain(&self.omission).for_each(|text| monitor.note(text));
+        self.doubt.iter().for_each(|doubt| monitor.warn(doubt));
     }
 }
 
@@ -49,25 +59,29 @@ fn counted(count: usize, noun: &str) -> String {
 impl Collector<'_> {
     /// Ends the reading of what messages call `name`.
     pub fn finish(self, name: &str) -> Result<Table> {
-        let Self { request, layout, ids, mut cells, tally, preamble, .. } = self;
-        let Some(layout) = layout else {
+        let Self { request, schema, ids, mut cells, tally, preamble, .. } = self;
+        let Some(schema) = schema else {
             return Ok(Table { account: format!("read {name}: it is empty"), ..Table::default() });
         };
-        let how = layout.describe(request.kind);
+        let how = schema.describe(request.kind);
         let mut omission = None;
         if let Some(Fault { place, cause, .. }) = &tally.first_bad {
             let bad = counted(tally.bad, "bad row");
             if tally.rows + tally.unseen == 0 && (tally.bad > 1 || request.skip_bad_rows) {
-                let remedy = request.kind.columns_remedy();
+                let remedy = schema.event_advice.clone().unwrap_or_else(|| request.kind.columns_remedy());
                 bail!(Data, "{place}: {cause}; no row is good ({bad}) when read as {how}; {remedy}");
             } else if !request.skip_bad_rows {
-                bail!(Data, "{place}: {cause}; {bad} in all: correct the file, or pass `skip_bad_rows=true`");
+                let what = if schema.origin.in_memory { "table" } else { "file" };
+                bail!(
+                    Data,
+                    "{place}: {cause}; {bad} in all: correct the {what}, or pass `skip_bad_rows=true`"
+                );
             }
             omission = Some(format!("skipped {bad}; the first is {place}: {cause}"));
         }
 
         let mut remarks = Vec::new();
-        let delimiter = layout.origin.delimiter.as_ref().map(Delimiter::first_byte);
+        let delimiter = schema.origin.delimiter.as_ref().map(Delimiter::first_byte);
         match tally.marks.settle(&mut cells.values, delimiter) {
             Ok(remark) => remarks.extend(remark.map(String::from)),
             Err(Fault { place, cause, .. }) => bail!(
@@ -77,7 +91,7 @@ impl Collector<'_> {
                 quoted(&cause)
             ),
         }
-        let doubt = layout.columns.time_doubt.as_ref();
+        let doubt = schema.columns.time_doubt.as_ref();
         let doubt = doubt.map(|doubt| Fault::new(0, format!("{doubt}; {}", Kind::Ratings.columns_remedy())));
         let times = match doubt.map_or_else(|| tally.clock.settle(&mut cells.times), Err) {
             Ok(()) if cells.times.is_empty() => Times::Absent,
@@ -90,8 +104,8 @@ impl Collector<'_> {
         };
         if tally.legacy {
             remarks.push(format!(
-                "text that is not UTF-8 taken as Windows-1252 (see {})",
-                request.kind.flag("encoding")
+                "text that is not UTF-8 taken as Windows-1252 (if it is not, {})",
+                request.kind.encoding_remedy()
             ));
         }
         let passed = [
@@ -106,24 +120,58 @@ impl Collector<'_> {
             remarks.push(format!("{} with a line break in quotes", counted(tally.multiline, "row")));
         }
         if tally.unseen > 0 {
-            remarks.push(format!("{} marked as not seen", grouped(tally.unseen)));
+            remarks.push(match request.kind {
+                Kind::Personal => format!("{} marked as not seen", grouped(tally.unseen)),
+                _ if request.events.is_some() => {
+                    format!("{} of weight 0 left out", counted(tally.unseen, "event"))
+                }
+                _ => format!("{} left out as missing", counted(tally.unseen, "value")),
+            });
         }
+        if tally.idle_users > 0 {
+            remarks.push(format!("{} with no rating", counted(tally.idle_users, "row")));
+        }
+        if matches!(schema.shape, Shape::Wide { .. }) && request.missing.is_none() {
+            let zeros = cells.values.iter().filter(|&&value| value == 0.0).count();
+            remarks.extend((zeros > 0).then(|| {
+                format!("0 taken as a rating in {} (if it is none, pass `missing=0`)", counted(zeros, "cell"))
+            }));
+        }
+        remarks.extend(schema.event_advice.clone());
 
         let mut sorted: [(Ids, Vec<u32>); 2] = Default::default();
         for (side, (interner, codes)) in ids.into_iter().zip(cells.ids).enumerate() {
             let mut codes = trimmed(codes);
             let ids = interner.finish(&mut codes)?;
-            sorted[side] = (mend(ids, &mut codes, Role::ALL[side], &mut remarks), codes);
+            let ids = if schema.origin.in_memory {
+                ids
+            } else {
+                mend(ids, &mut codes, Role::ALL[side], &mut remarks)
+            };
+            sorted[side] = (ids, codes);
         }
+        let doubt = verify::rating_doubt(&schema, &sorted, &cells.values);
+        if let Some(doubt) = doubt.as_ref().filter(|_| !schema.origin.in_memory) {
+            bail!(Data, "{name}: {doubt}");
+        }
+        let numbered = || (1..=schema.width).map(|column| column.to_string()).collect();
+        let unit = if schema.shape == Shape::Rows { "row" } else { "rating" };
         let remarks: String = remarks.iter().flat_map(|remark| ["; ", remark]).collect();
         Ok(Table {
             rows: tally.rows,
             ids: sorted,
             values: trimmed(cells.values),
             times,
-            titles: cells.titles,
+            texts: cells.texts,
+            names: schema.names.clone().unwrap_or_else(numbered),
+            id_columns: [Role::User, Role::Item].map(|role| schema.columns.get(role)),
+            doubt: schema
+                .doubt
+                .clone()
+                .or(doubt)
+                .map(|doubt| format!("{name} was read as {how}, but {doubt}")),
             skipped: tally.bad,
-            account: format!("read {name}: {}, {how}{remarks}", counted(tally.rows, "row")),
+            account: format!("read {name}: {}, {how}{remarks}", counted(tally.rows, unit)),
             legacy: tally.legacy,
             omission,
         })

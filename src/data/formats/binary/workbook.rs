@@ -1,10 +1,8 @@
 //! Excel workbooks (xlsx). One sheet is read: the one asked for, or the only one that fits.
 
-use super::float_cell;
-use crate::data::source::Archive;
-use crate::data::table::{
-    Collector, Origin, Request, Role, Row, SAMPLE_ROWS, SampleRow, header_score, role_of,
-};
+use crate::data::files::Archive;
+use crate::data::row::{Number, Row};
+use crate::data::table::{Collector, Origin, Request, Role, SAMPLE_ROWS, SampleRow, header_score, role_of};
 use crate::error::{Error, ErrorKind, Result, bail, quoted};
 use crate::ids::Texts;
 use crate::limits::{MAX_COLUMNS, check_memory};
@@ -32,14 +30,7 @@ struct Sheet {
     left: u32,
 }
 
-pub fn read(file: File, name: &str, collector: &mut Collector<'_>) -> Result<()> {
-    let mut archive = Archive::open(file, name)?;
-    if !archive.is_workbook() {
-        bail!(
-            Data,
-            "{name} is an archive inside another, or not an xlsx workbook; unpack it or save it as CSV"
-        );
-    }
+pub fn read(mut archive: Archive, name: &str, collector: &mut Collector<'_>) -> Result<()> {
     // The library unpacks without limit, so the true size is found first.
     check_memory(2 * archive.unpacked_size()?, &format!("reading {name}"))?;
     let mut workbook =
@@ -61,9 +52,9 @@ pub fn read(file: File, name: &str, collector: &mut Collector<'_>) -> Result<()>
             let mut row = Row::default();
             (start..sheet.rows.len().min(start + BLOCK)).try_for_each(|at| {
                 batch.line = sheet.rows[at].0.saturating_sub(before(start));
-                sheet.fill(at, batch.layout.width, &mut row);
+                sheet.fill(at, batch.schema.width, &mut row);
                 let rating =
-                    batch.layout.columns.get(Role::Value).map(|column| (sheet.left + column as u32, true));
+                    batch.schema.columns.get(Role::Value).map(|column| (sheet.left + column as u32, true));
                 row.typed =
                     rating.is_some_and(|rating| sheet.columns[sheet.rows[at].1.clone()].contains(&rating));
                 batch.push(&row)
@@ -170,11 +161,11 @@ fn text<'a>(value: &'a DataRef<'_>) -> Cow<'a, str> {
         DataRef::SharedString(text) => (*text).into(),
         DataRef::String(text) | DataRef::DateTimeIso(text) | DataRef::DurationIso(text) => text.into(),
         DataRef::Int(number) => number.to_string().into(),
-        DataRef::Float(number) => float_cell(*number, EXACT).into(),
+        DataRef::Float(number) => Number::Real { value: *number, exact: EXACT }.text().into(),
         DataRef::Bool(truth) => truth.to_string().into(),
         DataRef::Error(_) => "#N/A".into(),
         DataRef::DateTime(time) if time.is_duration() || !(0.0..3e6).contains(&time.as_f64()) => {
-            float_cell(time.as_f64(), EXACT).into()
+            Number::Real { value: time.as_f64(), exact: EXACT }.text().into()
         }
         DataRef::DateTime(time) => {
             let (year, month, day, hour, minute, second, milli) = time.to_ymd_hms_milli();
