@@ -1,91 +1,120 @@
-// Conjugate-gradient steps from the row's current vector. A job with entries never forms its matrix.
-// A row too long for one workgroup comes as a stored system instead, with `opens` at 0.
+// Preconditioned conjugate-gradient steps from the row's current vector, as in
+// src/backend/reference/conjugate.rs. A job with entries never forms its matrix. A row too long for
+// one workgroup comes as a stored system instead, with `opens` at 0. `systems` starts with the
+// diagonal of w·YᵀY.
 
 var<workgroup> terms: array<Term, BLOCK>;
 var<workgroup> goes_on: u32;
 
-struct Sides {
-    left: vec4f,
-    right: vec4f,
-}
+// This thread's quads of the matrix times the operand, of the right-hand side and of the diagonal.
+var<private> image: array<vec4f, HELD>;
+var<private> right: array<vec4f, HELD>;
+var<private> diagonal: array<vec4f, HELD>;
+// Whether any entry has a b.
+var<private> is_pulled: bool;
 
-// This thread's quad of A·v and of the right-hand side, from its quad of v.
-fn apply(job: Job, thread: u32, v: vec4f) -> Sides {
-    let mine = thread < QUADS;
-    if mine {
-        operand[thread] = v;
+fn apply(job: Job, thread: u32) {
+    for (var held = 0u; held < HELD; held++) {
+        let quad = min(held * THREADS + thread, QUADS - 1u);
+        diagonal[held] = systems[quad] + f32(job.opens) * ridge_of(job, quad);
+        image[held] = diagonal[held] * operand[quad];
+        right[held] = pull_of(job, quad);
+        if job.opens == 0u {
+            let at = job.slot * SLOT + 4u * quad * LINE + quad;
+            diagonal[held] += vec4f(systems[at].x, systems[at + LINE].y, systems[at + 2u * LINE].z, systems[at + 3u * LINE].w);
+            image[held] += stored_product(job.slot, quad);
+            right[held] = stored_right_side(job.slot, quad);
+            is_pulled = is_pulled || any(right[held] != vec4f());
+        }
     }
-    workgroupBarrier();
-    var sides = Sides();
     for (var done = 0u; done < job.count; done += BLOCK) {
         let count = min(BLOCK, job.count - done);
-        let term = block_terms(thread, job.first + done, count);
+        let found = block_terms(job, thread, job.first + done, count);
         if thread < count {
-            terms[thread] = term;
+            terms[thread] = found;
+            is_pulled = is_pulled || found.b != 0.0 || params.has_bias != 0u;
         }
         workgroupBarrier();
-        for (var entry = 0u; entry < select(0u, count, mine); entry++) {
+        for (var entry = 0u; entry < select(0u, count, thread < QUADS); entry++) {
             let term = terms[entry];
-            let y = regressor(term.y, thread);
-            sides.left += term.a * term.product * y;
-            sides.right += term.b * y;
+            for (var held = 0u; held < HELD; held++) {
+                let y = regressor(term.y, min(held * THREADS + thread, QUADS - 1u));
+                image[held] += term.a * term.product * y;
+                right[held] += term.b * y;
+                diagonal[held] += term.a * y * y;
+            }
         }
     }
-    let stored = job.opens == 0u;
-    if mine && (stored || params.w != 0.0) {
-        sides.left += stored_product(select(SHARED_SLOT, job.slot, stored), thread);
-    }
-    if mine && stored {
-        sides.right = stored_right_side(job.slot, thread);
-    } else {
-        sides.left += ridge_of(job, thread) * v;
-    }
-    return sides;
+}
+
+// The preconditioner times `v`. It is zero past the last unknown, so nothing there ever moves.
+fn preconditioned(v: vec4f, held: u32, thread: u32) -> vec4f {
+    let usable = is_unknown(held * THREADS + thread) & (diagonal[held] > vec4f());
+    return select(vec4f(), v / select(vec4f(1.0), diagonal[held], usable), usable);
 }
 
 @compute @workgroup_size(THREADS)
 fn main(@builtin(workgroup_id) group: vec3u, ids: Ids) {
     let index = params.first + group.x;
     let job = jobs[index];
-    var x = vec4f();
-    if ids.thread < QUADS {
-        x = vectors[vector_of(job) + ids.thread];
+    var x = array<vec4f, HELD>();
+    for (var held = 0u; held < HELD; held++) {
+        if held * THREADS + ids.thread < QUADS {
+            x[held] = vectors[vector_of(job) + held * THREADS + ids.thread];
+        }
     }
     var direction = x;
-    var residual = vec4f();
+    var residual = array<vec4f, HELD>();
     var squared = 0.0;
     var enough = 0.0;
     var is_zero = false;
     var sound = true;
     // Step 0 finds the residual.
     for (var step = 0u; step <= params.steps; step++) {
-        let sides = apply(job, ids.thread, direction);
-        let nonzero = f32(any(sides.right != vec4f()));
-        let sums = workgroup_sum(ids, vec4f(dot(direction, sides.left), dot(sides.right, sides.right), nonzero, 0.0));
-        let curvature = sums.x;
-        if step == 0u {
-            residual = sides.right - sides.left;
-            enough = CG_FLOOR * sums.y;
-            is_zero = sums.z == 0.0;
-        } else if curvature > 0.0 {
-            x += squared / curvature * direction;
-            residual -= squared / curvature * sides.left;
+        for (var held = 0u; held < HELD; held++) {
+            if held * THREADS + ids.thread < QUADS {
+                operand[held * THREADS + ids.thread] = direction[held];
+            }
         }
-        let next = workgroup_sum(ids, vec4f(dot(residual, residual), f32(!finite(x)), 0.0, 0.0));
+        workgroupBarrier();
+        apply(job, ids.thread);
+        var own = vec4f(0.0, 0.0, f32(is_pulled), 0.0);
+        for (var held = 0u; held < HELD; held++) {
+            own += vec4f(dot(direction[held], image[held]), dot(x[held], diagonal[held] * x[held]), 0.0, 0.0);
+        }
+        let sums = workgroup_sum(ids, own);
+        let curvature = sums.x;
+        let length = select(0.0, squared / select(1.0, curvature, curvature > 0.0), curvature > 0.0);
+        own = vec4f();
+        for (var held = 0u; held < HELD; held++) {
+            x[held] += length * direction[held];
+            residual[held] = select(residual[held] - length * image[held], right[held] - image[held], step == 0u);
+            own += vec4f(dot(residual[held], preconditioned(residual[held], held, ids.thread)), f32(!finite(x[held])), 0.0, 0.0);
+        }
+        let next = workgroup_sum(ids, own);
+        if step == 0u {
+            enough = CG_FLOOR * (next.x + sums.y);
+            is_zero = sums.z == 0.0 && params.has_means == 0u;
+        }
         // A square that overflows or vanishes in f32 would pass for convergence.
         sound = finite(sums) && finite(next) && next.y == 0.0 && enough > 1e-36 && (step == 0u || curvature > 0.0);
-        direction = residual + select(next.x / select(1.0, squared, step > 0u), 0.0, step == 0u) * direction;
+        let kept = select(next.x / select(1.0, squared, step > 0u), 0.0, step == 0u);
+        for (var held = 0u; held < HELD; held++) {
+            direction[held] = preconditioned(residual[held], held, ids.thread) + kept * direction[held];
+        }
         squared = next.x;
         if ids.thread == 0u {
-            goes_on = u32(sound && squared > enough);
+            goes_on = u32(sound && !is_zero && squared > enough);
         }
         if workgroupUniformLoad(&goes_on) == 0u {
             break;
         }
     }
-    // A failed row keeps its vector, which is where the f64 solve starts from.
-    if ids.thread < QUADS && (sound || is_zero) {
-        vectors[vector_of(job) + ids.thread] = select(x, vec4f(), is_zero);
+    // A failed row keeps its vector.
+    for (var held = 0u; held < HELD; held++) {
+        if held * THREADS + ids.thread < QUADS && (sound || is_zero) {
+            vectors[vector_of(job) + held * THREADS + ids.thread] = select(x[held], vec4f(), is_zero);
+        }
     }
     if ids.thread == 0u {
         results[index] = select(FAILED, SOLVED, sound || is_zero);

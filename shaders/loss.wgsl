@@ -6,15 +6,15 @@ fn main(@builtin(workgroup_id) group: vec3u, ids: Ids) {
     let index = params.first + group.x;
     let job = jobs[index];
     var loss = 0.0;
-    if ids.thread < QUADS {
-        let x = vectors[vector_of(job) + ids.thread];
-        operand[ids.thread] = x;
-        loss = f32(job.opens) * dot(ridge_of(job, ids.thread) * x, x);
+    for (var quad = ids.thread; quad < QUADS; quad += THREADS) {
+        operand[quad] = vectors[vector_of(job) + quad];
+        let gap = operand[quad] - mean_of(job, quad);
+        loss += f32(job.opens) * dot(ridge_of(job, quad) * gap, gap);
     }
     for (var done = 0u; done < job.count; done += BLOCK) {
         workgroupBarrier();
         let count = min(BLOCK, job.count - done);
-        let term = block_terms(ids.thread, job.first + done, count);
+        let term = block_terms(job, ids.thread, job.first + done, count);
         if ids.thread < count {
             let c = term.a + params.w;
             let miss = c * term.product - term.b;

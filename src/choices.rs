@@ -1,6 +1,6 @@
 //! The user's choices, and the one rule for what a choice that is left out stands for.
 
-use crate::{Model, Preset, Result, Settings, Solver};
+use crate::{Model, Preset, Prior, Result, Settings, Solver};
 
 /// The [`Settings`] that a user chose. What is `None` comes from the model that training continues
 /// from, or else is the default.
@@ -37,6 +37,12 @@ pub struct Choices {
     pub cg_steps: Option<u32>,
     /// [`Settings::seed`].
     pub seed: Option<u64>,
+    /// [`Settings::prior`].
+    pub prior: Option<Prior>,
+    /// [`Settings::bayes`]. With it, `iters` is 100 by default.
+    pub bayes: Option<bool>,
+    /// [`Settings::item_power`].
+    pub item_power: Option<f64>,
 }
 
 impl Choices {
@@ -52,17 +58,27 @@ impl Choices {
             _ => old.preset,
         });
         let implicit = self.implicit.unwrap_or(old.implicit) || preset.is_implicit();
-        let same_objective = if (preset, implicit) == (old.preset, old.implicit) { old } else { &fresh };
+        let same_data = if (preset, implicit) == (old.preset, old.implicit) { old } else { &fresh };
+        let rules_out_bayes = self.lambda.or(self.lambda_base).is_some()
+            || self.nonnegative == Some(true)
+            || self.solver == Some(Solver::Cg);
+        let bayes = self.bayes.unwrap_or(same_data.bayes && !rules_out_bayes);
+        // Weights under which a model has collapsed would only collapse it again.
+        let same_objective =
+            if bayes == old.bayes && !init.is_some_and(Model::has_collapsed) { same_data } else { &fresh };
         let settings = Settings {
             rank: self.rank.unwrap_or(old.rank),
-            iters: self.iters.unwrap_or(fresh.iters),
+            iters: self.iters.unwrap_or(if bayes { 100 } else { fresh.iters }),
             lambda: self.lambda.or(same_objective.lambda),
             lambda_base: self.lambda_base.or(same_objective.lambda_base),
+            prior: self.prior.or(same_data.prior),
+            bayes,
+            item_power: self.item_power.or(same_objective.item_power),
             implicit,
             alpha: self.alpha.or(same_objective.alpha),
             nonnegative: self.nonnegative.unwrap_or(old.nonnegative),
             preset,
-            solver: self.solver.unwrap_or(if self.nonnegative == Some(true) {
+            solver: self.solver.unwrap_or(if self.nonnegative == Some(true) || bayes {
                 fresh.solver
             } else {
                 old.solver

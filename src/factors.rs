@@ -25,6 +25,37 @@ impl Factors {
         Self::new(width, vec![0.0; len * width])
     }
 
+    /// The square matrix that changes nothing.
+    pub fn identity(width: usize) -> Self {
+        let mut identity = Self::zeros(width, width);
+        identity.values.iter_mut().step_by(width + 1).for_each(|entry| *entry = 1.0);
+        identity
+    }
+
+    /// A matrix's rows, rounded.
+    pub fn rounded(matrix: &ndarray::Array2<f64>) -> Self {
+        Self::new(matrix.ncols(), matrix.iter().map(|&entry| entry as f32).collect())
+    }
+
+    /// The columns as vectors.
+    pub fn transposed(&self) -> Self {
+        Self::new(self.len(), self.view().t().iter().copied().collect())
+    }
+
+    /// The vectors at `rows`, with zeros for each `None`.
+    pub fn select(&self, rows: impl ExactSizeIterator<Item = Option<u32>>) -> Self {
+        let mut chosen = Self::zeros(rows.len(), self.width);
+        for (vector, row) in chosen.values.chunks_exact_mut(self.width).zip(rows) {
+            row.into_iter().for_each(|row| vector.copy_from_slice(self.row(row as usize)));
+        }
+        chosen
+    }
+
+    /// Whether no number is NaN or infinite.
+    pub fn is_finite(&self) -> bool {
+        self.values.iter().fold(true, |finite, value| finite & value.is_finite())
+    }
+
     /// The number of vectors.
     pub fn len(&self) -> usize {
         self.values.len() / self.width

@@ -90,6 +90,22 @@ impl Ids {
         (Self(sorted), indices)
     }
 
+    /// These and `others`, in one merge.
+    pub fn union(&self, others: &Ids) -> Self {
+        let (mut all, mut others) = (Texts::default(), others.iter().peekable());
+        for id in self.iter() {
+            while let Some(other) = others.next_if(|other| id_order(other.as_bytes(), id.as_bytes()).is_le())
+            {
+                if other != id {
+                    all.push(other);
+                }
+            }
+            all.push(id);
+        }
+        others.for_each(|other| all.push(other));
+        Self(all)
+    }
+
     /// The index in `others` of each of these ids. Both are in order, so this is one merge.
     pub fn indices_in(&self, others: &Ids) -> Vec<Option<u32>> {
         let mut others = (0..).zip(others.iter()).peekable();

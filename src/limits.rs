@@ -4,7 +4,9 @@ use crate::error::{HumanBytes, Result, bail};
 use std::{fs, path::Path};
 
 /// The largest rank.
-pub const MAX_RANK: usize = 512;
+pub const MAX_RANK: usize = 4096;
+/// The greatest rank that is solved exactly.
+pub const MAX_EXACT_RANK: usize = 512;
 /// The longest line of text, or quoted record of several lines, in bytes.
 pub const MAX_LINE: usize = 16 << 20;
 /// The most columns in a table.

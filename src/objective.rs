@@ -1,11 +1,10 @@
-//! Turns settings and ratings into each side's [`Equation`]. A new objective needs only this file
-//! and its defaults in [`Settings`].
+//! Turns settings and ratings into each side's [`Equation`].
 
-use crate::backend::{Equation, Weights};
+use crate::backend::{Equation, Job, Method, Weights};
 use crate::data::Duplicates;
 use crate::ids::Texts;
 use crate::stats::{self, Spread};
-use crate::{Preset, Result, Settings, factors::Factors, sparse::Rows};
+use crate::{Preset, Result, Settings, Side, Solver, factors::Factors, sparse::Rows};
 use rand::{RngExt, SeedableRng, rngs::Xoshiro256PlusPlus};
 use rand_distr::StandardNormal;
 use rayon::prelude::*;
@@ -23,11 +22,18 @@ pub struct Scale {
     pub median: f64,
     /// The least and greatest value, if known.
     pub range: Option<[f32; 2]>,
+    /// The number of ratings of an item whose confidence `item_power` leaves as it is.
+    #[serde(default = "one")]
+    pub usual_count: f64,
+}
+
+fn one() -> f64 {
+    1.0
 }
 
 impl Default for Scale {
     fn default() -> Self {
-        Self { mean: 0.0, unit: 1.0, median: 1.0, range: None }
+        Self { mean: 0.0, unit: 1.0, median: 1.0, range: None, usual_count: 1.0 }
     }
 }
 
@@ -48,10 +54,12 @@ impl Objective {
 
     /// Whether this, read from a file, is something that training could have made.
     pub fn is_sound(&self) -> bool {
-        let Scale { mean, unit, median, range } = self.scale;
+        let Scale { mean, unit, median, range, usual_count } = self.scale;
+        let Settings { lambda, lambda_base, alpha, implicit, bayes, .. } = self.settings;
         self.settings.resolved().is_ok_and(|resolved| resolved == self.settings)
             && (mean as f32).is_finite()
-            && [unit, median].iter().all(|&size| size > 0.0 && (size as f32).is_finite())
+            && (bayes || lambda.and(lambda_base).is_some_and(|_| alpha.is_some() == implicit))
+            && [unit, median, usual_count].iter().all(|&size| size > 0.0 && (size as f32).is_finite())
             && range.is_none_or(|[min, max]| min.is_finite() && max.is_finite() && min <= max)
     }
 
@@ -69,7 +77,67 @@ impl Objective {
             unit: if self.biased() && spread.stdev > 1e-30 { spread.stdev } else { 1.0 },
             median: if self.compresses() { stats::median_size(values) } else { 1.0 },
             range: Some([spread.min, spread.max]),
+            usual_count: 1.0,
         };
+    }
+
+    /// Settles what the settings leave to the data: the solver, and the weights of implicit data.
+    ///
+    /// Confidence is the higher, the less likely a user is to have an item by chance alone. The ridge follows
+    /// the largest singular value that chance alone would give the matrix, `√(ratings/users) + √(ratings/items)`.
+    pub fn complete(&mut self, users: usize, item_counts: &[u32]) {
+        let sum = |term: &dyn Fn(f64) -> f64| {
+            item_counts.iter().filter(|&&count| count > 0).map(|&count| term(count.into())).sum::<f64>()
+        };
+        let (ratings, items, width, compresses) =
+            (sum(&|count| count), sum(&|_| 1.0), self.width(), self.compresses());
+        let settings = &mut self.settings;
+        if compresses {
+            use crate::prior::regression::knob;
+            let round = |weight: f64| format!("{weight:.2e}").parse().unwrap_or(weight);
+            let chance = sum(&|count| count * count) / ratings / users as f64;
+            let alpha = *settings
+                .alpha
+                .get_or_insert(round((knob("K_ALPHA", 0.12) / chance).clamp(knob("K_AMIN", 2.0), 100.0)));
+            let ridge = knob("K_RIDGE", 1.6)
+                * alpha.max(1.0).powf(knob("K_GAMMA", 0.5))
+                * ((ratings / users as f64).sqrt() + (ratings / items).sqrt());
+            let share =
+                if settings.lambda.or(settings.lambda_base).is_some() { 0.0 } else { knob("K_SHARE", 0.25) };
+            settings.lambda.get_or_insert(round(share * ridge * (users as f64 + items) / (2.0 * ratings)));
+            settings.lambda_base.get_or_insert(round((1.0 - share) * ridge));
+            let power = *settings.item_power.get_or_insert(knob("K_POWER", 0.25));
+            // The weights' mean over all ratings is 1.
+            self.scale.usual_count = if power > 1e-3 {
+                (ratings / sum(&|count| count.powf(1.0 - power))).powf(power.recip())
+            } else {
+                1.0
+            };
+        }
+        if settings.solver == Solver::Auto {
+            let cost = |method| {
+                Job::iteration(ratings as usize, users + items as usize, width, method, settings.implicit)
+                    .operations
+            };
+            let saves = cost(Method::ConjugateGradient(settings.cg_steps)) < cost(Method::Cholesky);
+            settings.solver = if saves { Solver::Cg } else { Solver::Cholesky };
+        }
+    }
+
+    /// Turns the values of `rows` into those that are solved for. They are a side's rows, and `counts` has
+    /// the number of ratings of each item among their columns, or of each of the rows if those are items.
+    pub fn prepare(&self, rows: &mut Rows, side: Side, counts: &[u32]) {
+        self.compress(rows.values_mut());
+        if let Some(power) = self.settings.item_power.filter(|&power| power > 0.0) {
+            let weight = |count: u32| (self.scale.usual_count / f64::from(count.max(1))).powf(power) as f32;
+            match rows.indices().len() < counts.len() {
+                true => rows.scale(|row, column| weight(counts[[column, row][side]])),
+                false => {
+                    let weights: Vec<f32> = counts.iter().map(|&count| weight(count)).collect();
+                    rows.scale(|row, column| weights[[column, row][side]]);
+                }
+            }
+        }
     }
 
     /// Whether ratings are standardised and each vector ends with a bias.
@@ -77,7 +145,7 @@ impl Objective {
         self.settings.preset == Preset::Default && !self.settings.implicit
     }
 
-    /// Whether values must pass through [`compress`](Self::compress) before they are solved for.
+    /// Whether values must pass through [`prepare`](Self::prepare) before they are solved for.
     pub fn compresses(&self) -> bool {
         self.settings.preset == Preset::Default && self.settings.implicit
     }
@@ -117,10 +185,12 @@ impl Objective {
         }
     }
 
-    /// The system for `rows`, whose values are compressed. The other side has `others` rows in all.
+    /// The system for `rows`, whose values are prepared. The other side has `others` rows in all.
     pub fn equation(&self, rows: &Rows, others: usize) -> Equation {
         let Settings { lambda, lambda_base, alpha, preset, implicit, .. } = self.settings;
-        let [lambda, base, alpha] = [lambda, lambda_base, alpha].map(Option::unwrap_or_default);
+        // A sampler keeps the ridge at 1, and changes the basis.
+        let (base, [lambda, alpha]) =
+            (lambda_base.unwrap_or(1.0), [lambda, alpha].map(Option::unwrap_or_default));
         let Scale { mean, unit, .. } = self.scale;
         // `a = a[0] + a[1]·|v|` and `b = b[0] + b[1]·v`; for implicit data, b is 0 unless v > 0.
         let (w, a, b) = match (preset, implicit) {

@@ -2,7 +2,7 @@
 
 use crate::backend::Method;
 use crate::error::{Result, bail};
-use crate::limits::MAX_RANK;
+use crate::limits::{MAX_EXACT_RANK, MAX_RANK};
 use serde::{Deserialize, Serialize};
 
 /// A family of objectives and defaults. `docs/training.md` has each one's equation.
@@ -36,18 +36,32 @@ impl Preset {
 #[non_exhaustive]
 pub enum Solver {
     /// Exactly.
-    #[default]
     Cholesky,
     /// By a few conjugate-gradient steps from the last solution: faster at large ranks.
     Cg,
+    /// Cholesky up to rank 64 and under a preset, and else whichever costs less.
+    #[default]
+    Auto,
 }
 
-/// What to train. `None` stands for the preset's own value.
+/// What the ridge pulls a row toward.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(feature = "cli", derive(clap::ValueEnum))]
+#[serde(rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum Prior {
+    /// What is usual for those who rated the same things.
+    Pattern,
+    /// Zero, or what the row's features say.
+    None,
+}
+
+/// What to train. `None` stands for the preset's own value, which for implicit data follows the data.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
 #[non_exhaustive]
 pub struct Settings {
-    /// Factors per user and item, from 1 to 512.
+    /// Factors per user and item, from 1 to 4,096. Above 512 it takes [`Solver::Cg`].
     pub rank: usize,
     /// Iterations. Each solves all items, then all users.
     pub iters: usize,
@@ -69,6 +83,12 @@ pub struct Settings {
     pub cg_steps: u32,
     /// Seeds the start factors and the split.
     pub seed: u64,
+    /// The prior: by default the pattern's for ratings, and none for implicit data or a preset.
+    pub prior: Option<Prior>,
+    /// Whether to average draws from the posterior, which learns its own regularisation. It wants about 100 `iters`.
+    pub bayes: bool,
+    /// An implicit value's confidence is divided by its item's number of ratings to this power.
+    pub item_power: Option<f64>,
 }
 
 impl Default for Settings {
@@ -82,9 +102,12 @@ impl Default for Settings {
             alpha: None,
             nonnegative: false,
             preset: Preset::Default,
-            solver: Solver::Cholesky,
-            cg_steps: 3,
+            solver: Solver::Auto,
+            cg_steps: 2,
             seed: 42,
+            prior: None,
+            bayes: false,
+            item_power: None,
         }
     }
 }
@@ -94,7 +117,7 @@ const MAX_WEIGHT: f64 = 1e12;
 const MAX_CG_STEPS: u32 = 64;
 
 impl Settings {
-    /// Checks every setting and fills in the preset's values.
+    /// Checks every setting, and fills in those that do not depend on the data.
     pub(crate) fn resolved(&self) -> Result<Self> {
         let implicit = self.implicit || self.preset.is_implicit();
         if !(1..=MAX_RANK).contains(&self.rank) {
@@ -122,26 +145,104 @@ impl Settings {
                 "`solver=cg` cannot keep factors non-negative; leave it out, or give `nonnegative=false`"
             );
         }
+        self.check_extras(implicit)?;
         let (lambda, lambda_base, alpha) = match (self.preset, implicit) {
-            (Preset::Default, false) => (0.05, 5.0, 0.0),
-            (Preset::Default, true) => (0.0, 25.0, 3.0),
-            (Preset::Spark, _) => (0.1, 0.0, 1.0),
-            (Preset::Implicit, _) => (0.01, 0.0, 1.0),
-            (Preset::Ials, _) => (0.003, 0.0, 0.1),
+            (Preset::Default, false) if self.bayes => (None, None, None),
+            (Preset::Default, false) => (Some(0.05), Some(5.0), None),
+            (Preset::Default, true) => (None, None, None),
+            (Preset::Spark, _) => (Some(0.1), Some(0.0), Some(1.0)),
+            (Preset::Implicit, _) => (Some(0.01), Some(0.0), Some(1.0)),
+            (Preset::Ials, _) => (Some(0.003), Some(0.0), Some(0.1)),
         };
+        // Someone who gives both weights has chosen their model, so the data adds nothing to it.
+        let unadded =
+            (self.follows_data(implicit) && self.alpha.and(self.lambda_base).is_some()).then_some(0.0);
+        let is_plain = self.preset == Preset::Default && !implicit;
+        let is_exact = self.nonnegative || self.bayes || self.preset != Preset::Default || self.rank <= 64;
+        let solver = match self.solver {
+            Solver::Auto if is_exact => Solver::Cholesky,
+            Solver::Auto if self.rank > MAX_EXACT_RANK => Solver::Cg,
+            chosen => chosen,
+        };
+        if solver == Solver::Cholesky && self.rank > MAX_EXACT_RANK {
+            bail!(
+                Settings,
+                "`rank` is {}, and an exact solve goes from 1 to {MAX_EXACT_RANK}; lower it, or use `solver=cg`, \
+                 which does not go with `nonnegative` or `bayes`",
+                self.rank
+            );
+        }
         Ok(Self {
             implicit,
-            lambda: self.lambda.or(Some(lambda)),
-            lambda_base: self.lambda_base.or(Some(lambda_base)),
-            alpha: self.alpha.or(implicit.then_some(alpha)),
+            lambda: self.lambda.or(lambda).or(unadded),
+            lambda_base: self.lambda_base.or(lambda_base),
+            alpha: self.alpha.or(alpha.filter(|_| implicit)),
+            item_power: self.item_power.or(unadded),
+            prior: self.prior.or(Some(if is_plain { Prior::Pattern } else { Prior::None })),
+            solver,
             ..self.clone()
         })
+    }
+
+    fn follows_data(&self, implicit: bool) -> bool {
+        self.preset == Preset::Default && implicit
+    }
+
+    /// Fails if the prior, the sampler or the items' weights are asked for where they do not apply.
+    fn check_extras(&self, implicit: bool) -> Result<()> {
+        let other_objective = if self.preset != Preset::Default {
+            Some("a `preset`")
+        } else {
+            implicit.then_some("`implicit=true`")
+        };
+        for (asked, name) in
+            [(self.prior == Some(Prior::Pattern), "`prior=pattern`"), (self.bayes, "`bayes`")]
+        {
+            if let Some(other) = other_objective.filter(|_| asked) {
+                bail!(
+                    Settings,
+                    "{name} is for the default model of ratings, and does not go with {other}; leave one out"
+                );
+            }
+        }
+        for (given, reason) in [
+            (
+                self.lambda.or(self.lambda_base).is_some(),
+                "learns its own regularisation; leave out `lambda` and `lambda_base`",
+            ),
+            (self.nonnegative, "draws from a Gaussian, which has no bound; give `nonnegative=false`"),
+            (self.solver == Solver::Cg, "needs exact solves for its draws; leave out `solver`"),
+        ] {
+            if self.bayes && given {
+                bail!(Settings, "`bayes` {reason}");
+            }
+        }
+        match self.item_power {
+            Some(_) if !self.follows_data(implicit) => {
+                bail!(Settings, "`item_power` is for `implicit=true` with no `preset`; leave it out")
+            }
+            Some(power) if !(0.0..=1.0).contains(&power) => {
+                bail!(Settings, "`item_power` is {power:?}; it must be from 0 to 1")
+            }
+            _ => Ok(()),
+        }
+    }
+
+    /// These, as a stored model has them: what its release did not have yet is off.
+    pub(crate) fn stored(self) -> Self {
+        let item_power = self.item_power.or(self.follows_data(self.implicit).then_some(0.0));
+        let solver = if self.solver == Solver::Auto && self.rank <= MAX_EXACT_RANK {
+            Solver::Cholesky
+        } else {
+            self.solver
+        };
+        Self { prior: self.prior.or(Some(Prior::None)), item_power, solver, ..self }
     }
 
     pub(crate) fn method(&self) -> Method {
         match self.solver {
             _ if self.nonnegative => Method::Nonnegative,
-            Solver::Cholesky => Method::Cholesky,
+            Solver::Cholesky | Solver::Auto => Method::Cholesky,
             Solver::Cg => Method::ConjugateGradient(self.cg_steps),
         }
     }

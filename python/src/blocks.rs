@@ -3,7 +3,7 @@
 use crate::options::Keywords;
 use crate::ratings::copied;
 use crate::runtime::{detached, exception};
-use als_gpu::internals::backend::{Engine, Queries};
+use als_gpu::internals::backend::{Engine, Job, Queries};
 use als_gpu::internals::data::Ids;
 use als_gpu::internals::{Factors, Objective, Rows, Scale};
 use als_gpu::{Event, Monitor, Side};
@@ -93,8 +93,9 @@ impl BlockSolver {
 impl BlockSolver {
     #[new]
     fn new(py: Python<'_>, options: &str) -> PyResult<Self> {
-        let compute = Keywords::parse(options)?.compute()?;
-        Ok(Self(Mutex::new(py.detach(|| Engine::open(&compute, &ExecutorLog)).map_err(exception)?)))
+        // A worker keeps its back end for all its tasks, so the job counts as a long one.
+        let (compute, job) = (Keywords::parse(options)?.compute()?, Job { operations: 1e13 });
+        Ok(Self(Mutex::new(py.detach(|| Engine::open(&compute, job, &ExecutorLog)).map_err(exception)?)))
     }
 
     /// Solves the rows, which are users' or `items`' with the given `ids`, against `others`.

@@ -64,7 +64,7 @@ impl Keywords {
     pub fn settings(&self, init: Option<&als_gpu::Model>) -> PyResult<Settings> {
         let mut choices = Choices::default();
         fill!(self, choices, rank, iters, lambda, lambda_base, alpha);
-        fill!(self, choices, implicit, nonnegative, preset, solver, cg_steps, seed);
+        fill!(self, choices, implicit, nonnegative, preset, solver, cg_steps, seed, prior, bayes, item_power);
         choices.settings(init).map_err(exception)
     }
 
@@ -82,7 +82,7 @@ impl Keywords {
 
     pub fn ranking(&self) -> PyResult<RankingOptions> {
         let mut ranking = RankingOptions::default();
-        fill!(self, ranking, k, threshold);
+        fill!(self, ranking, k, threshold, by);
         Ok(ranking)
     }
 
@@ -95,6 +95,7 @@ impl Keywords {
             self.get::<String>("split")?.map(|shares| shares.parse()).transpose().map_err(exception)?;
         options.split_by = self.choice("split_by")?.unwrap_or_default();
         options.init = init.cloned();
+        options.lists = self.get::<usize>("k")?.is_some();
         Ok(options)
     }
 
@@ -106,7 +107,8 @@ impl Keywords {
 
     pub fn query(&self) -> PyResult<Query> {
         let mut query = Query::default();
-        fill!(self, query, k, include_seen, only, exclude, min_ratings, explain);
+        fill!(self, query, k, include_seen, only, exclude, min_ratings, explain, by);
+        query.well_rated = self.get::<usize>("min_ratings")?.is_none();
         query.compute = self.compute()?;
         Ok(query)
     }

@@ -33,6 +33,16 @@ struct Params {
     keep: u32,
     // Always 2, which no compiler can know.
     two: u32,
+    // The side's index of the batch's first row.
+    first_row: u32,
+    // The sampler's noise, as in src/backend/prior.rs. A scale of zero is none.
+    noise_key: u32,
+    noise_scale: f32,
+    // Whether `means` holds the batch's prior means.
+    has_means: u32,
+    // For `product` and `moments`: the numbers in a vector of `others`, and the first one's place.
+    depth: u32,
+    left_base: u32,
 }
 
 struct Tally {
@@ -73,7 +83,9 @@ fn rolled(trips: u32) -> u32 {
     return trips + params.two - 2u;
 }
 
-// By the bits, because a compiler may assume that floats are finite.
+// By the bits, because a compiler may assume that floats are finite. It cannot see the mask either,
+// and so cannot turn this back into a test of floats.
 fn finite(v: vec4f) -> bool {
-    return all((bitcast<vec4u>(v) & vec4u(0x7f800000u)) != vec4u(0x7f800000u));
+    let exponent = vec4u(rolled(0x7f800000u));
+    return all((bitcast<vec4u>(v) & exponent) != exponent);
 }

@@ -1,4 +1,4 @@
-// The parts of a row's system, (w·YᵀY + Σ a·y yᵀ + diag(d)) x = Σ b·y.
+// The parts of a row's system, (w·YᵀY + Σ a·y yᵀ + diag(d)) x = Σ b·y + d∘m.
 
 // A stored system is a symmetric column-major square of 8·TILES numbers a side. Its row and column
 // WIDTH hold the right-hand side.
@@ -16,14 +16,33 @@ struct Job {
     // Where in `systems` the row's system is stored, if it is.
     slot: u32,
     ridge: f32,
-    // 1 on the one job of a row that adds w·YᵀY and the ridge.
+    // 1 on the one job of a row that adds w·YᵀY, the ridge and the prior.
     opens: u32,
+    // The row's entries before `first`.
+    skipped: u32,
 }
 
 // Jobs that take entries come longest first.
 @group(0) @binding(2) var<storage, read> jobs: array<Job>;
 // Slot SHARED_SLOT holds w·YᵀY.
 @group(0) @binding(6) var<storage, read_write> systems: array<vec4f>;
+
+// The batch's prior means.
+@group(0) @binding(8) var<storage, read_write> means: array<vec4f>;
+
+fn mixed(word: u32) -> u32 {
+    var bits = (word ^ (word >> 16u)) * 0x7feb352du;
+    bits = (bits ^ (bits >> 15u)) * 0x846ca68bu;
+    return bits ^ (bits >> 16u);
+}
+
+// σ·ε at a place in a job's row: its columns have the first places, and its entries the rest.
+fn noise_at(job: Job, place: u32) -> f32 {
+    let stream = mixed((params.first_row + job.row) ^ params.noise_key);
+    let bits = mixed(mixed(stream + place) ^ ((stream << 16u) | (stream >> 16u)));
+    let steps = countOneBits(bits >> 8u) * 256u + (bits & 255u);
+    return params.noise_scale * ((f32(steps) - 3199.5) * 0.00158376);
+}
 
 // Where in `vectors` a job's row starts.
 fn vector_of(job: Job) -> u32 {
@@ -47,13 +66,17 @@ fn others_of(at: vec4u) -> vec4u {
 }
 
 // An entry's (a, b).
-fn weights_of(at: u32) -> vec2f {
+fn weights_of(job: Job, at: u32) -> vec2f {
     var value = 0.0;
     if params.source != DENSE {
         value = bitcast<f32>(entries[params.values + at]);
     }
     let muted = params.positive_only != 0u && value <= 0.0;
-    return vec2f(params.a.x + params.a.y * abs(value), select(params.b.x + params.b.y * value, 0.0, muted));
+    var b = select(params.b.x + params.b.y * value, 0.0, muted);
+    if params.noise_scale != 0.0 {
+        b += noise_at(job, WIDTH + job.skipped + at - job.first);
+    }
+    return vec2f(params.a.x + params.a.y * abs(value), b);
 }
 
 // Which numbers of a quad are the bias: one or none.
@@ -80,6 +103,26 @@ fn bias_in(last: vec4f) -> f32 {
 fn ridge_of(job: Job, quad: u32) -> vec4f {
     let ridge = select(vec4f(job.ridge), vec4f(params.bias_ridge), is_bias(quad));
     return select(vec4f(), ridge, is_unknown(quad));
+}
+
+// A quad of m.
+fn mean_of(job: Job, quad: u32) -> vec4f {
+    var mean = vec4f();
+    if params.has_means != 0u && quad < QUADS {
+        mean = means[job.row * QUADS + quad];
+    }
+    return mean;
+}
+
+// A quad of d∘m, with the sampler's σ·√d∘ε.
+fn pull_of(job: Job, quad: u32) -> vec4f {
+    let ridge = ridge_of(job, quad);
+    var pull = ridge * mean_of(job, quad);
+    if params.noise_scale != 0.0 {
+        let at = 4u * quad;
+        pull += sqrt(ridge) * vec4f(noise_at(job, at), noise_at(job, at + 1u), noise_at(job, at + 2u), noise_at(job, at + 3u));
+    }
+    return pull;
 }
 
 // Whether a result is SOLVED or FAILED, so that later rounds leave its row alone.

@@ -1,4 +1,7 @@
-// Products with one vector, for kernels that give a row a whole workgroup and a thread one quad.
+// Products with one vector, for kernels that give a row a whole workgroup.
+
+// The quads of a vector that a thread holds, THREADS apart.
+const HELD = (QUADS + THREADS - 1u) / THREADS;
 
 // Entries handled between barriers.
 const BLOCK = THREADS / 2u;
@@ -22,7 +25,7 @@ fn regressor(y: u32, quad: u32) -> vec4f {
 
 // Thread `i < count` gets the term of entry `first + i`. Eight threads share each vector, so that
 // they read 128 bytes together. The caller passes a barrier before the next call.
-fn block_terms(thread: u32, first: u32, count: u32) -> Term {
+fn block_terms(job: Job, thread: u32, first: u32, count: u32) -> Term {
     let y = others_of(first + min(thread / 8u * 4u + FOUR, vec4u(count - 1u)));
     var dots = vec4f();
     for (var quad = thread % 8u; quad < QUADS; quad += 8u) {
@@ -33,7 +36,7 @@ fn block_terms(thread: u32, first: u32, count: u32) -> Term {
     workgroupBarrier();
     var term = Term();
     if thread < count {
-        let weights = weights_of(first + thread);
+        let weights = weights_of(job, first + thread);
         term.y = other_of(first + thread);
         term.a = weights.x;
         term.b = weights.y - bias_in(others[term.y + QUADS - 1u]);

@@ -87,7 +87,7 @@ fn store_both_ways(slot: u32, spot: Spot, t: Tile) {
     store_tile(slot, spot, lower);
 }
 
-// The tile plus its share of w·YᵀY and diag(d), if the job opens its row.
+// The tile plus its share of w·YᵀY, diag(d) and d∘m, if the job opens its row.
 fn completed(t: Tile, spot: Spot, job: Job) -> Tile {
     var sum = t;
     if job.opens != 0u && params.w != 0.0 && spot.row < TILES {
@@ -99,6 +99,10 @@ fn completed(t: Tile, spot: Spot, job: Job) -> Tile {
     }
     if job.opens != 0u && spot.row == spot.column {
         sum = plus_diagonal(sum, Octet(ridge_of(job, 2u * spot.row), ridge_of(job, 2u * spot.row + 1u)));
+    }
+    if job.opens != 0u && params.has_means != 0u && spot.row == TILES - 1u {
+        let right_side = Octet(vec4f(FOUR == vec4u(WIDTH % 8u)), vec4f(FOUR + 4u == vec4u(WIDTH % 8u)));
+        sum = plus_outer(sum, right_side, Octet(pull_of(job, 2u * spot.column), pull_of(job, 2u * spot.column + 1u)));
     }
     return sum;
 }

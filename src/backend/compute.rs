@@ -11,7 +11,7 @@ use std::{fmt, sync::Arc};
 #[serde(rename_all = "lowercase")]
 #[non_exhaustive]
 pub enum BackendKind {
-    /// A hardware GPU if one works, else the CPU.
+    /// A hardware GPU where the job is long enough to gain by it, else the CPU.
     #[default]
     Auto,
     /// Compute shaders through wgpu, on a software adapter if there is no other.
@@ -40,6 +40,9 @@ pub struct Compute {
     pub gpu_memory: Option<u64>,
     /// Host threads; with `None`, the current rayon pool, which by default has all cores.
     pub threads: Option<usize>,
+    /// A GPU that is being opened already.
+    #[cfg(feature = "gpu")]
+    pub(crate) early: super::gpu::Early,
 }
 
 /// More threads than any machine has cores.

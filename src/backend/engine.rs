@@ -1,78 +1,81 @@
-//! A back end made dependable: chosen by the user's rule, with its hard rows solved again in f64,
-//! and under `auto` replaced by the CPU if its GPU fails.
+//! A back end made dependable: its hard rows are solved again in f64, a GPU's work is checked, and
+//! under `auto` the CPU takes over from a GPU that fails.
 
-use super::reference::{self, Reference};
-use super::{Backend, BackendKind, Compute, Equation, Queries, Ranked, Side, Threads, cpu::Cpu};
+use super::{
+    Backend, BackendKind, Compute, Equation, Job, Method, Moments, Prior, Queries, Ranked, Side, Threads,
+};
+use super::{choice, cpu::Cpu, reference, verify};
 use crate::error::{ErrorKind, Result, bail, quoted};
-use crate::{Monitor, factors::Factors, ids::Ids, sparse::Rows};
+use crate::{Monitor, eigen::Eigen, factors::Factors, ids::Ids, sparse::Rows};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-/// How often a GPU's factors are copied to the host, which bounds the work that its loss costs.
-const BACKUP_EVERY: Duration = Duration::from_secs(10);
+/// How often a GPU's work is checked and copied to the host, which bounds what its loss costs.
+const CHECK_EVERY: Duration = Duration::from_secs(10);
 
-/// All that the CPU needs, beside rows and equations, to take over from a GPU.
+/// A change to a side's vectors.
+#[derive(Clone)]
+enum Step {
+    Solve(Side, Arc<Equation>),
+    Transform(Side, Arc<Factors>),
+}
+
+/// All that the CPU needs, beside the rows, to take over from a GPU.
+#[derive(Default)]
 struct Backup {
     factors: [Option<Factors>; 2],
     candidates: Option<Factors>,
-    /// The sides solved since `factors` were copied.
-    since: Vec<Side>,
-    taken: Instant,
+    /// What has been done since `factors` were copied.
+    since: Vec<Step>,
 }
 
 /// The calls of [`Backend`], with failures handled.
 pub struct Engine<'m> {
     backend: Box<dyn Backend>,
+    /// Why this back end is in use.
+    reason: String,
     threads: Threads,
     monitor: &'m dyn Monitor,
     rows: [Option<(Arc<Rows>, Arc<Ids>)>; 2],
     equations: [Option<Arc<Equation>>; 2],
     backup: Option<Backup>,
     rescued: usize,
+    /// The half-steps that are still to be checked, when the last check was, and how many there have been.
+    to_check: usize,
+    checked: (Instant, usize),
+    /// A GPU was caught in a wrong result, so what it gave since the last check may be wrong too.
+    misled: bool,
 }
 
 impl<'m> Engine<'m> {
-    /// Opens the back end that `compute` asks for.
-    pub fn open(compute: &Compute, monitor: &'m dyn Monitor) -> Result<Self> {
+    /// Opens the back end that `compute` asks for, for work of about this size.
+    pub fn open(compute: &Compute, job: Job, monitor: &'m dyn Monitor) -> Result<Self> {
         let threads = compute.pool()?;
-        let open_gpu = |hardware_only| open_gpu(compute, hardware_only, monitor);
-        let backend: Box<dyn Backend> = match compute.backend {
-            BackendKind::Cpu => Box::new(Cpu::new()?),
-            BackendKind::Reference => Box::<Reference>::default(),
-            BackendKind::Gpu => open_gpu(false)?,
-            BackendKind::Auto => match open_gpu(compute.device.is_none()) {
-                Ok(gpu) => gpu,
-                Err(error) if compute.device.is_some() => return Err(error),
-                Err(error) => {
-                    if error.kind() != ErrorKind::NotFound {
-                        monitor.note(&format!("going on with the CPU: {error}"));
-                    }
-                    Box::new(Cpu::new()?)
-                }
-            },
-        };
+        let (backend, reason) = threads.install(|| choice::open(compute, job, monitor))?;
         let falls_back = compute.backend == BackendKind::Auto && backend.kind() == BackendKind::Gpu;
-        Ok(Self { threads, ..Self::over(backend, falls_back, monitor) })
+        Ok(Self { threads, reason, ..Self::over(backend, falls_back, monitor) })
     }
 
     /// Wraps an open back end. If it `falls_back`, the CPU takes over when it fails.
     pub fn over(backend: Box<dyn Backend>, falls_back: bool, monitor: &'m dyn Monitor) -> Self {
-        let backup =
-            || Backup { factors: [None, None], candidates: None, since: Vec::new(), taken: Instant::now() };
         Self {
             backend,
+            reason: String::new(),
             threads: Threads::default(),
             monitor,
             rows: [None, None],
             equations: [None, None],
-            backup: falls_back.then(backup),
+            backup: falls_back.then(Backup::default),
             rescued: 0,
+            to_check: 0,
+            checked: (Instant::now(), 0),
+            misled: false,
         }
     }
 
-    /// Tells the user where the work runs.
+    /// Tells the user where the work runs, and why.
     pub fn announce(&self) {
-        self.monitor.note(&format!("back end {}: {}", self.kind(), self.device()));
+        self.monitor.note(&format!("back end {}: {} ({})", self.kind(), self.device(), self.reason));
     }
 
     /// The back end in use.
@@ -83,6 +86,11 @@ impl<'m> Engine<'m> {
     /// The device in use.
     pub fn device(&self) -> String {
         self.backend.device()
+    }
+
+    /// Why it is the one in use.
+    pub fn reason(&self) -> &str {
+        &self.reason
     }
 
     /// The host threads.
@@ -98,6 +106,17 @@ impl<'m> Engine<'m> {
     /// How many row solves have been repeated in f64.
     pub fn rescued(&self) -> usize {
         self.rescued
+    }
+
+    /// Has a GPU's next two half-steps checked. The first two after new factors always are.
+    pub fn check_next_iteration(&mut self) {
+        self.to_check = 2;
+    }
+
+    /// Whether a GPU has given wrong results since this was last asked. The vectors have been made again
+    /// on the CPU, but whatever the caller learned from the wrong ones has not.
+    pub fn was_misled(&mut self) -> bool {
+        std::mem::take(&mut self.misled)
     }
 
     /// Sets a side's rows, and the ids by which errors name them.
@@ -117,15 +136,20 @@ impl<'m> Engine<'m> {
 
     /// Sets a side's system.
     pub fn set_equation(&mut self, side: Side, equation: Equation) -> Result<()> {
-        self.back_up()?;
         let equation = Arc::new(equation);
         self.equations[side] = Some(equation.clone());
         self.attempt(|engine| engine.backend.set_equation(side, equation.clone()))
     }
 
+    /// A side's system.
+    pub fn equation(&self, side: Side) -> &Equation {
+        self.equations[side].as_ref().expect("set before use")
+    }
+
     /// Sets a side's vectors.
     pub fn set_factors(&mut self, side: Side, factors: Factors) -> Result<()> {
         self.back_up()?;
+        self.check_next_iteration();
         let Some(backup) = &mut self.backup else {
             return self.threads.install(|| self.backend.set_factors(side, factors));
         };
@@ -133,26 +157,56 @@ impl<'m> Engine<'m> {
         self.attempt(|engine| engine.backend.set_factors(side, factors.clone()))
     }
 
-    /// A copy of a side's vectors.
+    /// A copy of a side's vectors, which are all finite.
     pub fn factors(&mut self, side: Side) -> Result<Factors> {
-        self.back_up()?;
-        match self.backup.as_ref().and_then(|backup| backup.factors[side].clone()) {
-            Some(factors) => Ok(factors),
-            None => self.attempt(|engine| Ok(engine.backend.factors(side)?.into_owned())),
-        }
+        self.attempt(|engine| engine.read(side))
     }
 
     /// Solves every row of a side, or fails naming a row that has no solution.
+    ///
+    /// With conjugate gradients on implicit data, both sides may come out turned to another basis.
     pub fn solve(&mut self, side: Side) -> Result<()> {
         self.monitor.check()?;
-        self.rescued += self.attempt(|engine| engine.half_step(side))?;
-        if let Some(backup) = &mut self.backup {
-            backup.since.push(side);
-            if backup.taken.elapsed() > BACKUP_EVERY {
-                self.back_up()?;
-            }
+        let equation = self.equations[side].clone().expect("set before use");
+        // Sparse features bring the vectors to the host anyway, and would make the list of steps large.
+        let has_offsets = equation.prior.as_ref().is_some_and(|prior| prior.offsets.is_some());
+        let due = self.to_check > 0 || has_offsets || self.checked.0.elapsed() > CHECK_EVERY;
+        self.rescued += self.attempt(|engine| engine.half_step(side, &equation, due))?;
+        self.backup.iter_mut().for_each(|backup| backup.since.push(Step::Solve(side, equation.clone())));
+        if due {
+            (self.to_check, self.checked) =
+                (self.to_check.saturating_sub(1), (Instant::now(), self.checked.1 + 1));
+            self.back_up()?;
         }
         Ok(())
+    }
+
+    /// See [`Backend::transform`].
+    pub fn transform(&mut self, side: Side, matrix: Factors) -> Result<()> {
+        let due = self.to_check > 0;
+        self.attempt(|engine| engine.multiply(side, &matrix, due))?;
+        let step = Step::Transform(side, Arc::new(matrix));
+        self.backup.iter_mut().for_each(|backup| backup.since.push(step.clone()));
+        Ok(())
+    }
+
+    /// See [`Backend::moments`].
+    pub fn moments(&mut self, side: Side, whole: bool) -> Result<Moments> {
+        let due = self.to_check > 0;
+        self.attempt(|engine| {
+            let moments = engine.backend.moments(side, whole)?;
+            if due && engine.kind() == BackendKind::Gpu {
+                let own = Moments::of(&engine.read(side)?, engine.equation(side), false);
+                let (gap, size) = (
+                    (&moments.cross - &own.cross).pow2().sum(),
+                    own.cross.pow2().sum() + own.scatter.diag().sum(),
+                );
+                if gap.partial_cmp(&(1e-4 * size + 1e-12)).is_none_or(|order| order.is_gt()) {
+                    return engine.caught("its sums over the vectors are not the host's");
+                }
+            }
+            Ok(moments)
+        })
     }
 
     /// See [`Backend::loss`].
@@ -175,16 +229,103 @@ impl<'m> Engine<'m> {
         self.attempt(|engine| engine.backend.rank(queries))
     }
 
+    fn read(&mut self, side: Side) -> Result<Factors> {
+        let factors = self.backend.factors(side)?.into_owned();
+        match self.kind() == BackendKind::Gpu && !factors.is_finite() {
+            true => self.caught("it gave numbers that are not finite"),
+            false => Ok(factors),
+        }
+    }
+
+    fn caught<T>(&mut self, cause: &str) -> Result<T> {
+        self.misled = true;
+        bail!(
+            Device,
+            "the GPU ({}) failed: {cause}; update its driver, choose another with `device`, or use `backend=cpu`",
+            self.device()
+        )
+    }
+
+    fn multiply(&mut self, side: Side, matrix: &Factors, check: bool) -> Result<()> {
+        if !check || self.kind() != BackendKind::Gpu {
+            return self.backend.transform(side, matrix);
+        }
+        let few = |all: &Factors| {
+            all.select((0..all.len() as u32).step_by(all.len().div_ceil(16).max(1)).map(Some))
+        };
+        let before = few(&*self.backend.factors(side)?);
+        self.backend.transform(side, matrix)?;
+        match verify::is_product(&before, matrix, &few(&*self.backend.factors(side)?)) {
+            true => Ok(()),
+            false => self.caught("its change of basis is not the host's"),
+        }
+    }
+
     /// Solves a side, and gives the number of rows that needed f64.
-    fn half_step(&mut self, side: Side) -> Result<usize> {
+    fn half_step(&mut self, side: Side, equation: &Arc<Equation>, check: bool) -> Result<usize> {
+        if equation.w == 0.0 || !matches!(equation.method, Method::ConjugateGradient(_)) {
+            return self.solve_as_set(side, equation, check);
+        }
+        let gram = equation.gram.clone().map_or_else(|| self.backend.gram(side.other()), Ok)?;
+        let Eigen { values, vectors } = Eigen::of(&gram, gram.len().isqrt());
+        Side::BOTH.into_iter().try_for_each(|side| self.multiply(side, &vectors, check))?;
+        let prior = equation.prior.as_ref().map(|prior| Prior {
+            weights: prior.weights.times(&vectors),
+            offsets: prior.offsets.as_ref().map(|offsets| Arc::new(offsets.times(&vectors))),
+            ..prior.clone()
+        });
+        let gram = Some(values.iter().map(|value| value.max(0.0)).collect());
+        let turned = Arc::new(Equation { gram, prior, ..Equation::clone(equation) });
+        self.backend.set_equation(side, turned.clone())?;
+        // A part of `Y` cannot show what the whole one's diagonal should be.
+        let rescued = self.solve_as_set(side, &turned, check && equation.gram.is_none())?;
+        self.backend.set_equation(side, equation.clone())?;
+        // No score depends on the basis, but priors and the other parts of `Y` are stated in the old one.
+        if equation.gram.is_some() || self.equations.iter().flatten().any(|equation| equation.prior.is_some())
+        {
+            let back = vectors.transposed();
+            Side::BOTH.into_iter().try_for_each(|side| self.multiply(side, &back, false))?;
+        }
+        Ok(rescued)
+    }
+
+    fn solve_as_set(&mut self, side: Side, equation: &Equation, check: bool) -> Result<usize> {
+        let (rows, ids) = self.rows[side].clone().expect("set before use");
+        let chosen = if check && self.kind() == BackendKind::Gpu {
+            verify::sample(&rows, self.checked.1)
+        } else {
+            Vec::new()
+        };
+        let sampled = |engine: &mut Self| {
+            Result::<_>::Ok(engine.backend.factors(side)?.select(chosen.iter().copied().map(Some)))
+        };
+        let starts = (!chosen.is_empty()).then(|| sampled(self)).transpose()?;
         let hard = self.backend.solve(side, self.monitor)?;
+        if let Some(starts) = starts {
+            // Rows that the device gave up on are no evidence.
+            let kept: Vec<u32> = (0..)
+                .zip(&chosen)
+                .filter(|(_, row)| hard.binary_search(row).is_err())
+                .map(|(at, _)| at)
+                .collect();
+            let [starts, solved] =
+                [starts, sampled(self)?].map(|all| all.select(kept.iter().copied().map(Some)));
+            let chosen: Vec<u32> = kept.iter().map(|&at| chosen[at as usize]).collect();
+            // Until the other side is solved on the device, this is the host's own copy of it.
+            let others = self.backend.factors(side.other())?;
+            if let Some(row) = verify::wrong_row(&chosen, (&rows, equation, &others), &starts, &solved)? {
+                return self.caught(&format!(
+                    "its solution for {} {} is not the host's",
+                    side.noun(),
+                    quoted(ids.get(row as usize))
+                ));
+            }
+        }
         if hard.is_empty() {
             return Ok(0);
         }
-        let (rows, ids) = self.rows[side].as_ref().expect("set before use");
-        let equation = self.equations[side].as_ref().expect("set before use");
         // A failed row's vector is no place for conjugate gradients to start: solve it exactly.
-        let solved = reference::solve_exactly(&hard, rows, equation, &*self.backend.factors(side.other())?);
+        let solved = reference::solve_exactly(&hard, &rows, equation, &*self.backend.factors(side.other())?);
         let mut values = Vec::new();
         for (&row, vector) in hard.iter().zip(&solved) {
             let name = || format!("{} {}", side.noun(), quoted(ids.get(row as usize)));
@@ -213,11 +354,10 @@ impl<'m> Engine<'m> {
         if self.backup.as_ref().is_none_or(|backup| backup.since.is_empty()) {
             return Ok(());
         }
-        let read =
-            |engine: &mut Self, side| engine.backend.factors(side).map(|factors| Some(factors.into_owned()));
-        let factors = self.attempt(|engine| Ok([read(engine, Side::Users)?, read(engine, Side::Items)?]))?;
+        let factors =
+            self.attempt(|engine| Ok([Some(engine.read(Side::Users)?), Some(engine.read(Side::Items)?)]))?;
         if let Some(backup) = &mut self.backup {
-            (backup.factors, backup.since, backup.taken) = (factors, Vec::new(), Instant::now());
+            (backup.factors, backup.since) = (factors, Vec::new());
         }
         Ok(())
     }
@@ -236,13 +376,10 @@ impl<'m> Engine<'m> {
     }
 
     fn move_to_cpu(&mut self, backup: Backup) -> Result<()> {
-        self.backend = Box::new(Cpu::new()?);
+        (self.backend, self.reason) = (Box::new(Cpu::new()?), "the GPU failed".into());
         for (side, factors) in Side::BOTH.into_iter().zip(backup.factors) {
             if let Some((rows, _)) = &self.rows[side] {
                 self.backend.set_rows(side, rows.clone())?;
-            }
-            if let Some(equation) = &self.equations[side] {
-                self.backend.set_equation(side, equation.clone())?;
             }
             if let Some(factors) = factors {
                 self.backend.set_factors(side, factors)?;
@@ -251,22 +388,18 @@ impl<'m> Engine<'m> {
         if let Some(candidates) = backup.candidates {
             self.backend.set_candidates(candidates)?;
         }
-        backup.since.into_iter().try_for_each(|side| self.half_step(side).map(drop))
+        for step in backup.since {
+            match step {
+                Step::Solve(side, equation) => {
+                    self.backend.set_equation(side, equation.clone())?;
+                    self.half_step(side, &equation, false)?;
+                }
+                Step::Transform(side, matrix) => self.backend.transform(side, &matrix)?,
+            }
+        }
+        for (side, equation) in Side::BOTH.into_iter().zip(self.equations.clone()) {
+            equation.map_or(Ok(()), |equation| self.backend.set_equation(side, equation))?;
+        }
+        Ok(())
     }
-}
-
-#[cfg(feature = "gpu")]
-fn open_gpu(compute: &Compute, hardware_only: bool, monitor: &dyn Monitor) -> Result<Box<dyn Backend>> {
-    use super::gpu::{Gpu, Options};
-    let (device, memory) = (compute.device.clone(), compute.gpu_memory);
-    let gpu = Gpu::open(&Options { device, memory, hardware_only, ..Options::default() })?;
-    for failure in gpu.passed_over() {
-        monitor.note(&format!("going on with another GPU: cannot open {failure}"));
-    }
-    Ok(Box::new(gpu))
-}
-
-#[cfg(not(feature = "gpu"))]
-fn open_gpu(_: &Compute, _: bool, _: &dyn Monitor) -> Result<Box<dyn Backend>> {
-    bail!(NotFound, "this build lacks the \"gpu\" feature; use `backend=cpu`")
 }

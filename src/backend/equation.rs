@@ -7,6 +7,7 @@
 //! The sums run over the row's entries, and `y` is the other side's vector for the entry.
 
 use super::Prior;
+use crate::factors::Factors;
 
 /// How an entry's value `v` becomes its weights `a` and `b`. Keeping this a formula, and not two
 /// more arrays, keeps a rating at eight bytes a side and lets `tune` upload the ratings once.
@@ -36,7 +37,9 @@ pub enum Method {
     Cholesky,
     /// Exactly, under `x ≥ 0`. A bias stays free.
     Nonnegative,
-    /// By this many plain conjugate-gradient steps from the row's current vector.
+    /// By this many conjugate-gradient steps from the row's current vector, with the matrix's diagonal as
+    /// the preconditioner. Of `YᵀY` it takes only the diagonal, so that no step has a dense product:
+    /// the [`Engine`](super::Engine) first turns both sides to the basis in which that is all there is.
     ConjugateGradient(u32),
 }
 
@@ -56,7 +59,7 @@ pub struct Equation {
     /// The weight of `YᵀY`: zero for explicit data.
     pub w: f32,
     /// `YᵀY` (row-major, width × width) where the back end holds only a part of `Y`, as on a
-    /// Spark executor. With `None` the back end computes it.
+    /// Spark executor. With `None` the back end computes it. Conjugate gradients also take its diagonal alone.
     pub gram: Option<Vec<f64>>,
     /// Each entry's `a` and `b`.
     pub weights: Weights,
@@ -71,10 +74,32 @@ pub struct Equation {
     pub method: Method,
 }
 
+impl Equation {
+    /// The diagonal of `w·YᵀY`.
+    pub fn shared_diagonal(&self, others: &Factors) -> Vec<f64> {
+        let mut diagonal = vec![0.0; others.width()];
+        match &self.gram {
+            _ if self.w == 0.0 => {}
+            Some(given) if given.len() == others.width() => diagonal.copy_from_slice(given),
+            Some(given) => diagonal = given.iter().step_by(others.width() + 1).copied().collect(),
+            None => others
+                .rows()
+                .for_each(|y| diagonal.iter_mut().zip(y).for_each(|(sum, &y)| *sum += f64::from(y).powi(2))),
+        }
+        diagonal.iter().map(|entry| entry * f64::from(self.w)).collect()
+    }
+
+    /// Whether a row with these values has a right-hand side of zeros, whatever the other side holds.
+    pub fn pulls_nowhere(&self, values: &[f32]) -> bool {
+        self.prior.is_none()
+            && values.iter().all(|&value| self.bias.is_none() && self.weights.of(value).1 == 0.0)
+    }
+}
+
 /// An f32 Cholesky pivot at or below this share of its diagonal entry has lost too many digits
 /// to cancellation. The back end then reports the row, which is solved again in f64.
 pub const PIVOT_FLOOR: f32 = 2e-4;
 
-/// Conjugate gradients stop once the squared residual is this share of the squared right-hand
-/// side: beyond it, f32 steps follow rounding noise.
+/// Conjugate gradients stop once the preconditioned squared residual is this share of the first one plus the
+/// start's own size in those terms: beyond it, f32 steps follow rounding noise.
 pub const CG_FLOOR: f32 = 1e-12;

@@ -1,6 +1,7 @@
 //! Back ends solve batches of rows of one [`Equation`], and know nothing of ratings, presets or
 //! files. Training, fold-in and Spark executors all come through [`Backend`].
 
+mod choice;
 mod compute;
 pub mod cpu;
 mod engine;
@@ -11,7 +12,9 @@ mod moments;
 mod prior;
 mod ranking;
 pub mod reference;
+mod verify;
 
+pub use choice::*;
 pub(crate) use compute::start_global_threads;
 pub use compute::{BackendKind, Compute, Threads};
 pub use engine::Engine;
@@ -57,6 +60,15 @@ pub trait Backend: Send {
     /// Returns, in ascending order, the rows that it could not solve accurately (see
     /// [`PIVOT_FLOOR`]) or finitely. Their vectors are unspecified until they are patched.
     fn solve(&mut self, side: Side, monitor: &dyn Monitor) -> Result<Vec<u32>>;
+
+    /// `XᵀX` of a side's vectors, row-major.
+    fn gram(&mut self, side: Side) -> Result<Vec<f64>>;
+
+    /// Replaces each of a side's vectors `x` with `x·matrix`, which is square.
+    fn transform(&mut self, side: Side, matrix: &Factors) -> Result<()>;
+
+    /// The [`Moments`] of a side, whose equation has a prior. With `whole`, all of the scatter is made.
+    fn moments(&mut self, side: Side, whole: bool) -> Result<Moments>;
 
     /// The quantity that both sides' equations minimise. It needs both equations, both sides'
     /// factors and the users' rows; [`reference`] has the formula.

@@ -1,7 +1,7 @@
-//! What learning a prior needs of a side's vectors: small sums over all of them, and a change of basis.
+//! What learning a prior needs of a side's vectors: small sums over all of them.
 
-use super::{Engine, Equation};
-use crate::{Result, Side, factors::Factors};
+use super::Equation;
+use crate::factors::Factors;
 use ndarray::{Array2, Axis, s};
 use rayon::prelude::*;
 
@@ -51,18 +51,5 @@ impl Moments {
             .filter_map(|firsts| firsts.iter().copied().map(part).reduce(add))
             .collect();
         groups.into_iter().reduce(add).expect("a side has rows")
-    }
-}
-
-impl Engine<'_> {
-    /// The [`Moments`] of a side, which has just been solved under `equation`.
-    pub fn moments(&mut self, side: Side, equation: &Equation, whole: bool) -> Result<Moments> {
-        Ok(Moments::of(&self.factors(side)?, equation, whole))
-    }
-
-    /// Replaces each of a side's vectors `x` with `x·matrix`, which is square.
-    pub fn transform(&mut self, side: Side, matrix: &Factors) -> Result<()> {
-        let factors = self.factors(side)?.times(matrix);
-        self.set_factors(side, factors)
     }
 }

@@ -2,7 +2,6 @@
 
 use super::Equation;
 use crate::{factors::Factors, sparse::Rows};
-use rayon::prelude::*;
 use std::sync::Arc;
 
 /// `m = f·W + offset`, for a row with the features `f`.
@@ -54,58 +53,19 @@ impl Noise {
     }
 }
 
-impl Prior {
-    /// A prior with these means, one for each row.
-    pub fn of(means: Factors) -> Self {
-        let (features, weights) = (Factors::zeros(means.len(), 1), Factors::zeros(1, means.width()));
-        Self { features: Arc::new(features), weights, offsets: Some(Arc::new(means)), noise: None }
-    }
-}
-
 impl Equation {
-    /// Every row's `m`, noise included, or `None` if there is no prior.
-    pub fn means(&self, rows: &Rows, others: &Factors) -> Option<Factors> {
-        let prior = self.prior.as_ref()?;
-        let mut means = prior.features.times(&prior.weights);
-        let each = means.values_mut().par_chunks_mut(others.width()).with_min_len(64).enumerate();
-        each.for_each_init(Vec::new, |sum, (row, mean)| {
-            pulp::Arch::new().dispatch(
-                #[inline(always)]
-                || self.complete(prior, rows, row, others, mean, sum),
-            );
-        });
-        Some(means)
-    }
-
-    /// One row's `m`: the same as in [`means`](Self::means), to rounding.
+    /// One row's `m`, noise included, or `None` if there is no prior.
     pub fn mean(&self, rows: &Rows, row: usize, others: &Factors) -> Option<Vec<f32>> {
         let prior = self.prior.as_ref()?;
         let mut mean = vec![0.0; others.width()];
         for (&feature, weights) in prior.features.row(row).iter().zip(prior.weights.rows()) {
             mean.iter_mut().zip(weights).for_each(|(mean, weight)| *mean += feature * weight);
         }
-        self.complete(prior, rows, row, others, &mut mean, &mut Vec::new());
-        Some(mean)
-    }
-
-    /// Adds the offset and the noise to `mean`, which holds `f·W`. `sum` is scratch space.
-    #[inline(always)]
-    fn complete(
-        &self,
-        prior: &Prior,
-        rows: &Rows,
-        row: usize,
-        others: &Factors,
-        mean: &mut [f32],
-        sum: &mut Vec<f32>,
-    ) {
         if let Some(offsets) = &prior.offsets {
             mean.iter_mut().zip(offsets.row(row)).for_each(|(mean, offset)| *mean += offset);
         }
-        let Some(noise) = prior.noise else { return };
-        let (width, mut total) = (mean.len(), 0.0);
-        sum.clear();
-        sum.resize(width, 0.0);
+        let Some(noise) = prior.noise else { return Some(mean) };
+        let (width, mut total, mut sum) = (mean.len(), 0.0, vec![0.0; mean.len()]);
         for (place, &other) in (width as u32..).zip(rows.row(row).0) {
             let draw = noise.draw(row as u32, place);
             sum.iter_mut().zip(others.row(other as usize)).for_each(|(sum, y)| *sum += draw * y);
@@ -118,5 +78,6 @@ impl Equation {
             };
             *mean += noise.scale * (sum + d.sqrt() * noise.draw(row as u32, column as u32)) / d;
         }
+        Some(mean)
     }
 }

@@ -3,7 +3,7 @@
 use super::flags::{ComputeFlags, FitFlags, ListFlags, RankingFlags, ReadFlags};
 use super::output::Format;
 use crate::error::{Result, bail};
-use crate::{ExportFormat, data::Synth};
+use crate::{By, ExportFormat, data::Synth};
 use clap::{ArgGroup, Args, Parser, Subcommand};
 use std::path::PathBuf;
 
@@ -97,19 +97,19 @@ pub enum Command {
 
 #[derive(Args)]
 pub struct TrainArgs {
-    /// Factors per user and item, 1 to 512 [default: 50]
+    /// Factors per user and item, 1 to 4096 [default: 50]
     #[arg(long)]
     pub rank: Option<usize>,
-    /// Iterations [default: 10]
+    /// Iterations [default: 10; 100 with --bayes]
     #[arg(long)]
     pub iters: Option<usize>,
-    /// Regularisation per rating [default: 0.05; 0 with --implicit; or the preset's]
+    /// Regularisation per rating [default: 0.05; from the data with --implicit; or the preset's]
     #[arg(long)]
     pub lambda: Option<f64>,
-    /// Regularisation per user and item [default: 5; 25 with --implicit; 0 with a preset]
+    /// Regularisation per user and item [default: 5; from the data with --implicit; 0 with a preset]
     #[arg(long)]
     pub lambda_base: Option<f64>,
-    /// How fast confidence grows with an implicit value [default: 3, or the preset's]
+    /// How fast confidence grows with an implicit value [default: from the data, or the preset's]
     #[arg(long)]
     pub alpha: Option<f64>,
     /// Save to FILE as training goes; the same command again resumes from it
@@ -127,7 +127,7 @@ pub struct TrainArgs {
 
 #[derive(Args)]
 #[command(
-    after_help = "Each list is separated by commas. If none has two values, the rest are searched over sensible ones."
+    after_help = "Each list is separated by commas. If none has two values, the rest are searched around their defaults."
 )]
 pub struct TuneArgs {
     /// Ranks to try
@@ -158,6 +158,9 @@ pub struct EvaluateArgs {
     pub model: PathBuf,
     /// Ratings that the model was not trained on
     pub data: PathBuf,
+    /// What the lists are ordered by
+    #[arg(long, default_value = "rating")]
+    pub by: By,
     #[command(flatten)]
     pub ranking: RankingFlags,
     #[command(flatten)]
@@ -216,6 +219,9 @@ pub struct RecommendArgs {
     /// Users for every item
     #[arg(long)]
     pub all_items: bool,
+    /// What the list is ordered by
+    #[arg(long, default_value = "rating")]
+    pub by: By,
     /// Also list what has been rated already
     #[arg(long)]
     pub include_seen: bool,

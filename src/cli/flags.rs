@@ -1,7 +1,7 @@
 //! Groups of flags that several commands share, and the options that they resolve to.
 
 use crate::{BackendKind, Choices, Compute, Model, Preset, RankingOptions, ReadOptions, Result};
-use crate::{Layout, Solver, Split, SplitBy, TrainOptions};
+use crate::{Layout, Prior, Solver, Split, SplitBy, TrainOptions};
 use clap::Args;
 use std::path::PathBuf;
 
@@ -30,7 +30,7 @@ impl ComputeFlags {
             backend: self.backend,
             device: self.device.clone(),
             gpu_memory: self.gpu_memory,
-            threads: None,
+            ..Compute::default()
         }
     }
 }
@@ -109,9 +109,9 @@ impl ReadFlags {
 #[derive(Args)]
 #[command(next_help_heading = "Ranking metrics")]
 pub struct RankingFlags {
-    /// The length of each list
-    #[arg(short, default_value_t = 10)]
-    k: usize,
+    /// The length of each list; in training on ratings, giving it measures the lists [default: 10]
+    #[arg(short)]
+    k: Option<usize>,
     /// The least value that makes a held-out item relevant [default: any rating; for implicit data, above 0]
     #[arg(long, value_name = "VALUE")]
     threshold: Option<f32>,
@@ -119,7 +119,8 @@ pub struct RankingFlags {
 
 impl RankingFlags {
     pub fn options(&self) -> RankingOptions {
-        RankingOptions { k: self.k, threshold: self.threshold }
+        let defaults = RankingOptions::default();
+        RankingOptions { k: self.k.unwrap_or(defaults.k), threshold: self.threshold, ..defaults }
     }
 }
 
@@ -134,9 +135,9 @@ pub struct ListFlags {
     /// Never list the ids or titles in this file
     #[arg(long, value_name = "FILE")]
     pub exclude: Option<PathBuf>,
-    /// List only what has at least this many training ratings
-    #[arg(long, value_name = "N", default_value_t = 0)]
-    pub min_ratings: usize,
+    /// List only what has at least this many training ratings [default: 0; for similar items, up to 20]
+    #[arg(long, value_name = "N")]
+    pub min_ratings: Option<usize>,
     #[command(flatten)]
     pub compute: ComputeFlags,
     #[command(flatten)]
@@ -169,10 +170,28 @@ pub struct FitFlags {
     /// Let factors be negative, whatever the --init model's are
     #[arg(long, conflicts_with = "nonnegative")]
     no_nonnegative: bool,
-    /// How each row is solved [default: cholesky]
+    /// What each vector is pulled toward [default: pattern; none with --implicit or a preset]
+    #[arg(long)]
+    prior: Option<Prior>,
+    /// A table of item ids and their numbers, categories, or tags separated by |
+    #[arg(long, value_name = "FILE")]
+    pub item_features: Option<PathBuf>,
+    /// The same for users
+    #[arg(long, value_name = "FILE")]
+    pub user_features: Option<PathBuf>,
+    /// Average draws from the posterior: slower, more accurate, and with no lambda to choose
+    #[arg(long)]
+    bayes: bool,
+    /// Take the best single fit, whatever the --init model did
+    #[arg(long, conflicts_with = "bayes")]
+    no_bayes: bool,
+    /// With --implicit, divide confidence by the item's count to this power [default: from the data]
+    #[arg(long, value_name = "POWER")]
+    item_power: Option<f64>,
+    /// How each row is solved [default: auto]
     #[arg(long)]
     solver: Option<Solver>,
-    /// Steps of --solver cg [default: 3]
+    /// Steps of --solver cg [default: 2]
     #[arg(long, value_name = "N")]
     cg_steps: Option<u32>,
     /// Seeds the start factors and the split [default: 42]
@@ -213,6 +232,9 @@ impl FitFlags {
             solver: self.solver,
             cg_steps: self.cg_steps,
             seed: self.seed,
+            prior: self.prior,
+            bayes: switch(self.bayes, self.no_bayes),
+            item_power: self.item_power,
             ..numbers
         };
         Ok(TrainOptions {
@@ -224,6 +246,7 @@ impl FitFlags {
             refit: self.output.is_some() && !self.no_refit,
             init,
             allow_drop: self.allow_drop,
+            lists: self.ranking.k.is_some(),
             ..TrainOptions::default()
         })
     }

@@ -8,7 +8,8 @@ use serde_json::json;
 use std::path::Path;
 
 pub fn evaluate(args: &EvaluateArgs, format: Format, console: &Console) -> Outcome {
-    let (model, options) = (Model::load(&args.model)?, args.ranking.options());
+    let (model, options) =
+        (Model::load(&args.model)?, crate::RankingOptions { by: args.by, ..args.ranking.options() });
     options.check()?;
     let ratings = Ratings::read(&args.data, &args.read.options(), console)?;
     let metrics = model.evaluate(ratings, &options, &args.compute.compute(), console)?;

@@ -45,11 +45,17 @@ impl Lines {
     pub fn settings(&mut self, label: &str, settings: &Settings) -> &mut Self {
         let Settings { rank, iters, preset, .. } = settings;
         let mut parts = vec![format!("rank {rank}"), format!("{iters} iterations")];
-        let weights =
-            [("lambda", settings.lambda), ("lambda-base", settings.lambda_base), ("alpha", settings.alpha)];
+        let weights = [
+            ("lambda", settings.lambda),
+            ("lambda-base", settings.lambda_base),
+            ("alpha", settings.alpha),
+            ("item-power", settings.item_power),
+        ];
         parts.extend(weights.iter().filter_map(|(name, weight)| Some(format!("{name} {}", (*weight)?))));
         let traits = [
             (*preset != Preset::Default, format!("preset {preset:?}").to_lowercase()),
+            (settings.prior == Some(crate::Prior::Pattern), "pattern prior".into()),
+            (settings.bayes, "Bayesian".into()),
             (settings.implicit, "implicit".into()),
             (settings.nonnegative, "non-negative".into()),
             (settings.solver == Solver::Cg, format!("{} CG steps", settings.cg_steps)),
@@ -89,7 +95,8 @@ impl Lines {
                 (ranking.k, &ranking.model);
             let [precision, recall, map, map_at_k, ndcg] =
                 [*precision, *recall, *map, *map_at_k, *ndcg].map(figure);
-            lines.push(format!("NDCG@{k} {ndcg}, precision@{k} {precision}, recall@{k} {recall}"));
+            let by = if ranking.by == crate::By::Appeal { "by appeal: " } else { "" };
+            lines.push(format!("{by}NDCG@{k} {ndcg}, precision@{k} {precision}, recall@{k} {recall}"));
             lines.push(format!("MAP@{k} {map_at_k}, MAP {map}, coverage {:.1}%", 100.0 * coverage));
             lines.push(format!(
                 "the most popular items: NDCG@{k} {}{}",

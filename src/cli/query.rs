@@ -55,11 +55,18 @@ impl Monitor for AboutFile<'_> {
 
 /// Which columns a list has.
 #[derive(Clone, Copy)]
-struct Layout {
+struct Columns {
     listed: Side,
     /// Whether each line also names whom the list is for.
     subject: bool,
-    explain: bool,
+    extras: Extras,
+}
+
+/// The columns that only some recommendations have.
+#[derive(Clone, Copy, Default)]
+struct Extras {
+    rating: bool,
+    because: bool,
 }
 
 impl<'a> Answerer<'a> {
@@ -78,12 +85,15 @@ impl<'a> Answerer<'a> {
                     listed,
                     None,
                     self.model.similar(subject, &self.query(&args.list, listed)?)?,
-                    false,
+                    Extras::default(),
                 )
             }
-            QueryCommand::History(args) => {
-                self.print_one(Side::Items, Some(&args.user), self.model.history(&args.user, args.k)?, false)
-            }
+            QueryCommand::History(args) => self.print_one(
+                Side::Items,
+                Some(&args.user),
+                self.model.history(&args.user, args.k)?,
+                Extras::default(),
+            ),
         }
     }
 
@@ -118,11 +128,13 @@ impl<'a> Answerer<'a> {
     }
 
     fn recommend(&self, args: &RecommendArgs) -> Outcome {
-        let (model, explain) = (self.model, args.explain);
+        let (model, extras) =
+            (self.model, Extras { rating: args.by == crate::By::Appeal, because: args.explain });
         let listed = if args.item.is_some() || args.all_items { Side::Users } else { Side::Items };
         let query = Query {
             include_seen: args.include_seen,
-            explain: if explain { REASONS } else { 0 },
+            by: args.by,
+            explain: if args.explain { REASONS } else { 0 },
             ..self.query(&args.list, listed)?
         };
         if !model.has_history() && !args.include_seen && args.ratings.is_none() {
@@ -139,10 +151,10 @@ impl<'a> Answerer<'a> {
             } else {
                 model.recommend(Subject::User(user), &query)?
             };
-            self.print_one(listed, Some(user), list, explain)
+            self.print_one(listed, Some(user), list, extras)
         } else if let Some(item) = &args.item {
             let item = self.item(item)?;
-            self.print_one(listed, Some(item), model.recommend(Subject::Item(item), &query)?, explain)
+            self.print_one(listed, Some(item), model.recommend(Subject::Item(item), &query)?, extras)
         } else if let Some(path) = &args.ratings {
             let ratings = match self.rated {
                 Some(rated) => model.find_ratings(rated, self.console)?,
@@ -151,10 +163,10 @@ impl<'a> Answerer<'a> {
                     model.find_ratings(&ratings, &AboutFile(path, self.console))?
                 }
             };
-            self.print_one(listed, None, model.recommend(Subject::Ratings(&ratings), &query)?, explain)
+            self.print_one(listed, None, model.recommend(Subject::Ratings(&ratings), &query)?, extras)
         } else {
             self.print(
-                Layout { listed, subject: true, explain },
+                Columns { listed, subject: true, extras },
                 model.recommend_many(listed.other(), None, &query, self.console)?,
             )
         }
@@ -181,7 +193,8 @@ impl<'a> Answerer<'a> {
             k: flags.k,
             only: flags.only.as_deref().map(read).transpose()?,
             exclude: flags.exclude.as_deref().map(read).transpose()?.unwrap_or_default(),
-            min_ratings: flags.min_ratings,
+            min_ratings: flags.min_ratings.unwrap_or(0),
+            well_rated: flags.min_ratings.is_none(),
             compute: flags.compute.compute(),
             ..Query::default()
         })
@@ -192,31 +205,40 @@ impl<'a> Answerer<'a> {
         listed: Side,
         subject: Option<&str>,
         list: Vec<Scored<'_>>,
-        explain: bool,
+        extras: Extras,
     ) -> Outcome {
         // A table leaves out a column that would be the same on every line.
-        let layout = Layout { listed, subject: subject.is_some() && self.format != Format::Table, explain };
-        self.print(layout, [Ok((subject.unwrap_or_default(), list))].into_iter())
+        let shape = Columns { listed, subject: subject.is_some() && self.format != Format::Table, extras };
+        self.print(shape, [Ok((subject.unwrap_or_default(), list))].into_iter())
     }
 
     fn print<'l>(
         &self,
-        layout: Layout,
+        shape: Columns,
         lists: impl Iterator<Item = Result<(&'l str, Vec<Scored<'l>>)>>,
     ) -> Outcome {
-        let shows = |side| layout.listed == side || layout.subject;
+        let shows = |side| shape.listed == side || shape.subject;
         let titled = shows(Side::Items) && !self.model.catalogue.titles.is_empty();
-        let shown = [true, shows(Side::Users), shows(Side::Items), titled, true, layout.explain];
-        fn pick<T>(all: [T; 6], shown: [bool; 6]) -> impl Iterator<Item = T> {
+        let shown = [
+            true,
+            shows(Side::Users),
+            shows(Side::Items),
+            titled,
+            true,
+            shape.extras.rating,
+            shape.extras.because,
+        ];
+        fn pick<T>(all: [T; 7], shown: [bool; 7]) -> impl Iterator<Item = T> {
             all.into_iter().zip(shown).filter_map(|(cell, shown)| shown.then_some(cell))
         }
-        let columns: Vec<&str> = pick(["rank", "user", "item", "title", "score", "because"], shown).collect();
+        let columns: Vec<&str> =
+            pick(["rank", "user", "item", "title", "score", "rating", "because"], shown).collect();
         let mut sheet = Sheet::new(self.format, &columns)?;
         for list in lists {
             let (subject, list) = list?;
             let mut cells = Vec::with_capacity(shown.len());
             for (rank, line) in (1..).zip(&list) {
-                let (user, item, title) = match layout.listed {
+                let (user, item, title) = match shape.listed {
                     Side::Items => (subject, line.id, line.title),
                     Side::Users => (line.id, subject, self.model.title(subject)),
                 };
@@ -227,6 +249,7 @@ impl<'a> Answerer<'a> {
                     Cell::Text(item),
                     title,
                     Cell::Number(line.score),
+                    line.rating.map_or(Cell::Empty, Cell::Number),
                     Cell::Reasons(&line.because),
                 ];
                 cells.clear();

@@ -8,8 +8,8 @@ use crate::error::{Result, bail};
 use crate::train::timed;
 use crate::tune::Search;
 use crate::{
-    Choices, Dropped, Error, ErrorKind, Grid, Model, Ratings, Seconds, TrainOptions, Trial, TuneReport,
-    atomic,
+    Choices, Dropped, Error, ErrorKind, Features, Grid, Model, Ratings, Seconds, Side, Spelling,
+    TrainOptions, Trial, TuneReport, atomic,
 };
 use serde_json::{Value, json};
 use std::path::{Path, PathBuf};
@@ -26,7 +26,13 @@ impl<'a> Job<'a> {
     /// Fails now if the model or `also` could not be written, or would replace an input.
     fn new(flags: &'a FitFlags, also: &Option<PathBuf>) -> Result<Self> {
         let real = |path: &Path| path.canonicalize().or_else(|_| std::path::absolute(path)).ok();
-        let inputs = [Some(&flags.data), flags.test.as_ref(), flags.read.titles.as_ref()];
+        let inputs = [
+            Some(&flags.data),
+            flags.test.as_ref(),
+            flags.read.titles.as_ref(),
+            flags.item_features.as_ref(),
+            flags.user_features.as_ref(),
+        ];
         let mut taken: Vec<_> =
             inputs.into_iter().flatten().filter(|path| path.exists()).map(|path| real(path)).collect();
         for path in [&flags.output, also].into_iter().flatten() {
@@ -51,6 +57,13 @@ impl<'a> Job<'a> {
         }
         let read = |path: &PathBuf| Ratings::read(path, &self.flags.read.options(), console);
         let ratings = timed(&mut self.load, || -> Result<_> {
+            let features = |path: &Option<PathBuf>, side| {
+                path.as_ref().map(|path| Features::read(path, side, console)).transpose()
+            };
+            options.user_features = features(&self.flags.user_features, Side::Users)?;
+            options.item_features = features(&self.flags.item_features, Side::Items)?;
+            options.check()?;
+            options.open_early(&self.flags.data);
             options.test = self.flags.test.as_ref().map(read).transpose()?;
             read(&self.flags.data)
         });
@@ -77,6 +90,8 @@ impl<'a> Job<'a> {
         let (mut report, mut lines) = (report, Lines::default());
         self.flags.output.as_ref().map(|path| model.save(path)).transpose()?;
         let total = self.start.elapsed().as_secs_f64();
+        report["backend_reason"] =
+            Spelling::Command.apply(report["backend_reason"].as_str().unwrap_or_default()).into();
         report["seconds"]["load"] = self.load.into();
         report["seconds"]["total"] = total.into();
         report["model"] = json!(self.flags.output.as_ref().map(|path| path.to_string_lossy()));
@@ -119,10 +134,15 @@ pub fn train(args: TrainArgs, format: Format, console: &Console) -> Outcome {
     let (json, closing) = job.finish(&trained.model, json!(report), report.seconds, report.refitted)?;
     output::record(format, &json, || {
         let mut lines = Lines::default();
-        lines
-            .data(&report.data)
-            .settings("model", &report.settings)
-            .add("back end", format!("{}: {}", report.backend, report.device));
+        lines.data(&report.data).settings("model", &report.settings).add(
+            "back end",
+            format!(
+                "{}: {} ({})",
+                report.backend,
+                report.device,
+                Spelling::Command.apply(&report.backend_reason)
+            ),
+        );
         if !report.losses.is_empty() {
             lines.add(
                 "loss",

@@ -50,7 +50,7 @@ impl RatingsBuilder {
         Ok(())
     }
 
-    /// Gives an item a title. It has no effect if the item is never rated.
+    /// Gives an item a title. It has no effect on one that has neither a rating nor features.
     pub fn title(&mut self, item: &str, title: &str) {
         self.titles.push((item.into(), title.into()));
     }
@@ -75,14 +75,16 @@ impl RatingsBuilder {
 }
 
 impl Ratings {
-    /// Replaces the titles by these `(item, title)` pairs. Unknown items are passed over, and
-    /// the last title of an item wins.
+    /// Replaces the titles by these `(item, title)` pairs. The last title of an item wins, and that of an
+    /// item with no rating is used only if it has features.
     pub fn set_titles(&mut self, pairs: impl IntoIterator<Item = (String, String)>) {
         let mut titles = Vec::new();
         for (item, title) in pairs.into_iter().filter(|(_, title)| !title.is_empty()) {
             if let Some(at) = self.items.find(&item) {
                 titles.resize(self.items.len(), String::new());
                 titles[at as usize] = title;
+            } else {
+                self.unrated_titles.push((item, title));
             }
         }
         self.titles = titles.iter().collect();
@@ -100,6 +102,7 @@ impl Ratings {
             entries,
             times,
             titles,
+            unrated_titles: Vec::new(),
             has_values: true,
             skipped: 0,
             weighs_events: false,

@@ -4,6 +4,7 @@ mod builder;
 mod duplicates;
 mod escape;
 mod fault;
+mod features;
 mod files;
 mod formats;
 mod id;
@@ -24,13 +25,16 @@ mod text;
 pub use builder::RatingsBuilder;
 pub use duplicates::Duplicates;
 pub use escape::{escape_cell, unescape_cell};
+pub use features::Features;
 pub(crate) use formats::starts_as_model;
 pub use options::{Layout, ReadOptions};
 pub use ratings::{Ratings, Times};
 pub use read::{read_ids, read_pairs, read_personal};
+pub(crate) use source::size_on_disk;
 pub use split::{Split, SplitBy};
 pub use summary::Summary;
 pub use synth::Synth;
+pub(crate) use table::number_in;
 #[cfg(feature = "internals")]
 pub use {
     source::Store,

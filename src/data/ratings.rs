@@ -26,6 +26,8 @@ pub struct Ratings {
     pub(crate) times: Times,
     /// One title per item (empty where unknown), or none at all.
     pub(crate) titles: Texts,
+    /// The titles of items that have no rating, by id.
+    pub(crate) unrated_titles: Vec<(String, String)>,
     /// False for two-column input, whose values are all 1.
     pub(crate) has_values: bool,
     /// Bad rows left out at the user's request.

@@ -3,7 +3,8 @@
 use super::{Pairs, RankingOptions};
 use crate::backend::{Engine, Queries};
 use crate::recommend::{Vectors, batch_size};
-use crate::{Model, Result, Side, sparse::Rows};
+use crate::{By, Model, Result, Side, sparse::Rows};
+use rayon::prelude::*;
 use serde::Serialize;
 
 /// How good one way of making lists is, averaged over users. A figure is `None` if no user has a
@@ -31,6 +32,8 @@ pub struct ListMetrics {
 pub struct RankingMetrics {
     /// The length of each list.
     pub k: usize,
+    /// What the lists are ordered by.
+    pub by: By,
     /// Users who were trained on and have a relevant item.
     pub ranked_users: usize,
     /// The model's lists.
@@ -85,11 +88,23 @@ impl Pairs {
     ) -> Result<RankingMetrics> {
         let judged = self.judged(model, options);
         let mut measure = |judged: &[Judged], vectors| measure(judged, model, vectors, options.k, engine);
-        let own = measure(&judged, Vectors::Scores)?;
+        model.check_order(options.by)?;
+        let own = if options.by == By::Appeal {
+            measure_appeal(&judged, model, options.k)
+        } else {
+            measure(&judged, Vectors::Scores)?
+        };
         // An imported model may not know what is popular.
         let popular = measure(if model.has_history() { &judged } else { &[] }, Vectors::Popularity)?;
         let ndcg_gain = ratio(own.ndcg, popular.ndcg).map(|ratio| ratio - 1.0);
-        Ok(RankingMetrics { k: options.k, ranked_users: judged.len(), model: own, popular, ndcg_gain })
+        Ok(RankingMetrics {
+            k: options.k,
+            by: options.by,
+            ranked_users: judged.len(),
+            model: own,
+            popular,
+            ndcg_gain,
+        })
     }
 
     fn judged(&self, model: &Model, options: &RankingOptions) -> Vec<Judged> {
@@ -143,10 +158,42 @@ fn measure(
                 .for_each(|(sum, score)| *sum += score);
         }
     }
-    let [precision, recall, map, map_at_k, ndcg] =
-        sums.map(|sum| ratio(Some(sum), Some(judged.len() as f64)));
-    let coverage = listed.iter().filter(|&&listed| listed).count() as f64 / items as f64;
-    Ok(ListMetrics { precision, recall, map, map_at_k, ndcg, coverage })
+    Ok(averaged(sums, judged.len(), &listed))
+}
+
+fn averaged(sums: [f64; 5], users: usize, listed: &[bool]) -> ListMetrics {
+    let [precision, recall, map, map_at_k, ndcg] = sums.map(|sum| ratio(Some(sum), Some(users as f64)));
+    let coverage = listed.iter().filter(|&&listed| listed).count() as f64 / listed.len() as f64;
+    ListMetrics { precision, recall, map, map_at_k, ndcg, coverage }
+}
+
+/// Appeal is no dot product, so it is ranked on the host whatever the back end.
+fn measure_appeal(judged: &[Judged], model: &Model, k: usize) -> ListMetrics {
+    let items = model.factors[Side::Items].len();
+    let (mut sums, mut listed) = ([0.0; 5], vec![false; items]);
+    let one = |judged: &Judged| {
+        let seen = model.catalogue.history.row(judged.user as usize).0;
+        let appeal = model.appeal(seen, model.factors[Side::Users].row(judged.user as usize));
+        // Appeal is positive, so its bits are in order. A lower key comes first.
+        let mut keys: Vec<u64> = (0..items as u32)
+            .map(|item| u64::from(!appeal.of(item).to_bits()) << 32 | u64::from(item))
+            .collect();
+        seen.iter().for_each(|&item| keys[item as usize] = u64::MAX);
+        let place = |&target: &u32| keys.iter().filter(|&&key| key < keys[target as usize]).count() as u32;
+        let mut places: Vec<u32> = judged.targets.iter().map(place).collect();
+        places.sort_unstable();
+        keys.select_nth_unstable(k.min(items) - 1);
+        let top: Vec<u32> =
+            keys.iter().take(k).filter(|&&key| key < u64::MAX).map(|&key| key as u32).collect();
+        (score_list(&places, judged.relevant, k), top)
+    };
+    for batch in judged.chunks(batch_size(k.min(items))) {
+        for (scores, top) in batch.par_iter().map(one).collect::<Vec<_>>() {
+            sums.iter_mut().zip(scores).for_each(|(sum, score)| *sum += score);
+            top.iter().for_each(|&item| listed[item as usize] = true);
+        }
+    }
+    averaged(sums, judged.len(), &listed)
 }
 
 #[cfg(test)]

@@ -12,7 +12,7 @@ use crate::error::{Result, bail, grouped};
 use crate::ids::Ids;
 use crate::model::Catalogue;
 use crate::sparse::{Entries, Rows};
-use crate::{Compute, Model, Monitor, Ratings};
+use crate::{By, Compute, Model, Monitor, Ratings};
 use serde::Serialize;
 use std::sync::Arc;
 
@@ -25,11 +25,13 @@ pub struct RankingOptions {
     /// The least value that makes a held-out item relevant. With `None`, every explicit rating is
     /// relevant, and every implicit value above zero.
     pub threshold: Option<f32>,
+    /// What the lists are ordered by.
+    pub by: By,
 }
 
 impl Default for RankingOptions {
     fn default() -> Self {
-        Self { k: 10, threshold: None }
+        Self { k: 10, threshold: None, by: By::Rating }
     }
 }
 
@@ -86,6 +88,26 @@ impl Pairs {
         Self { rows: catalogue.history.clone(), known }
     }
 
+    /// Those of at most `most` users, spread over all who have any.
+    pub fn thinned(&self, most: usize) -> Self {
+        let users: Vec<u32> =
+            (0..self.rows.len() as u32).filter(|&row| !self.rows.row(row as usize).0.is_empty()).collect();
+        let kept = || users.iter().step_by(users.len().div_ceil(most).max(1));
+        let rows = Arc::new(self.rows.select(kept().copied().map(Some), self.rows.columns(), Some));
+        Self {
+            rows,
+            known: [
+                kept().map(|&row| self.known[Side::Users][row as usize]).collect(),
+                self.known[Side::Items].clone(),
+            ],
+        }
+    }
+
+    /// Whether thinning `all` to these left every pair.
+    pub fn is_whole_of(&self, all: &Self) -> bool {
+        self.rows.values().len() == all.rows.values().len()
+    }
+
     /// How many of the pairs models of `catalogue` were trained on.
     pub fn seen(&self, catalogue: &Catalogue) -> usize {
         let count = |(row, user): (usize, &Option<u32>)| {
@@ -120,7 +142,13 @@ impl Model {
         monitor: &dyn Monitor,
     ) -> Result<Metrics> {
         options.check()?;
-        let mut engine = Engine::open(compute, monitor)?;
+        self.check_order(options.by)?;
+        let job = crate::backend::Job::ranking(
+            ratings.users.len(),
+            self.factors[Side::Items].len(),
+            self.objective.width(),
+        );
+        let mut engine = Engine::open(compute, job, monitor)?;
         engine.threads().install(|| {
             ratings.prepare_for(&self.objective, monitor)?;
             let pairs = Pairs::new([&ratings.users, &ratings.items], &ratings.entries, &self.catalogue);

@@ -7,7 +7,7 @@ use crate::error::{Error, ErrorKind, Result};
 use bytemuck::Pod;
 use safetensors::tensor::{Dtype, Metadata, TensorInfo};
 use std::io::{self, Read, Seek, SeekFrom, Write};
-use std::{collections::HashMap, ops::Range, path::Path};
+use std::{borrow::Cow, collections::HashMap, ops::Range, path::Path};
 use xxhash_rust::xxh3::{Xxh3, xxh3_64_with_seed};
 
 const _: () = assert!(cfg!(target_endian = "little"), "tensors are stored as they lie in memory");
@@ -16,8 +16,8 @@ const BLOCK: usize = 1 << 18;
 const CHECKSUMS: &str = "checksums";
 /// The one metadata key. With a single key, equal models are equal files.
 const KEY: &str = "als-gpu";
-/// Ours are about two kilobytes; this stops a foreign file's first bytes from asking for more.
-const MAX_HEADER: u64 = 1 << 20;
+/// Ours are a few kilobytes; this stops a foreign file's first bytes from asking for more.
+const MAX_HEADER: u64 = 16 << 20;
 
 /// A number type that a tensor can hold.
 pub trait Element: Pod {
@@ -36,7 +36,7 @@ pub struct Tensor<'a> {
     name: String,
     dtype: Dtype,
     shape: Vec<usize>,
-    bytes: &'a [u8],
+    bytes: Cow<'a, [u8]>,
 }
 
 impl<'a> Tensor<'a> {
@@ -45,8 +45,14 @@ impl<'a> Tensor<'a> {
             name: name.into(),
             dtype: T::DTYPE,
             shape: vec![values.len()],
-            bytes: bytemuck::cast_slice(values),
+            bytes: Cow::Borrowed(bytemuck::cast_slice(values)),
         }
+    }
+
+    /// As 64-bit numbers, whatever the machine's are.
+    pub fn offsets(name: &str, offsets: &[usize]) -> Self {
+        let bytes = offsets.iter().flat_map(|&offset| (offset as u64).to_le_bytes()).collect();
+        Self { name: name.into(), dtype: Dtype::U64, shape: vec![offsets.len()], bytes }
     }
 
     pub fn matrix(name: &str, values: &'a [f32], width: usize) -> Self {
@@ -69,7 +75,7 @@ pub fn write(out: &mut dyn Write, description: &str, mut tensors: Vec<Tensor<'_>
         }
     };
     let (mut sums, mut hasher, mut room) = (Vec::<u64>::new(), Xxh3::with_seed(0), BLOCK);
-    for mut bytes in [&header[..]].into_iter().chain(tensors.iter().map(|tensor| tensor.bytes)) {
+    for mut bytes in [&header[..]].into_iter().chain(tensors.iter().map(|tensor| &*tensor.bytes)) {
         while let Some(piece) = bytes.split_off(..room.min(bytes.len())).filter(|piece| !piece.is_empty()) {
             out.write_all(piece)?;
             hasher.update(piece);

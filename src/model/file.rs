@@ -4,16 +4,19 @@
 //! keep the old reader, and add a fixture under `tests/fixtures`.
 
 use super::container::{self, Reader, Tensor};
+use super::priors::Outline;
+use super::tensors::{self, finite, texts};
 use super::{Catalogue, Model};
 use crate::error::{Error, Result, bail};
-use crate::ids::{Ids, Texts, id_order};
+use crate::ids::id_order;
 use crate::objective::Objective;
-use crate::{Side, atomic, factors::Factors, limits, sparse::Rows};
+use crate::{Side, atomic, factors::Factors, limits};
 use serde::{Deserialize, Serialize};
 use std::io::{self, Cursor, Read, Seek, Write};
-use std::{cmp::Ordering, collections::BTreeMap, fs::File, ops::Range, path::Path, sync::Arc};
+use std::{cmp::Ordering, collections::BTreeMap, fs::File, path::Path, sync::Arc};
 
-const VERSION: u64 = 1;
+/// Version 1 is version 2 without priors, a floor for `similar` or a checkpoint's state.
+const VERSION: u64 = 2;
 
 /// A file up to this size is verified whole even if only a part is used: it takes milliseconds.
 const ALWAYS_VERIFIED: u64 = 32 << 20;
@@ -24,6 +27,13 @@ struct Description {
     #[serde(flatten)]
     objective: Objective,
     labels: BTreeMap<String, String>,
+    #[serde(default)]
+    priors: [Option<Outline>; 2],
+    #[serde(default)]
+    similar_floor: usize,
+    /// The number of `state` tensors.
+    #[serde(default)]
+    state: usize,
 }
 
 /// Which users to read.
@@ -79,28 +89,26 @@ impl Model {
 
     fn write(&self, out: &mut dyn Write) -> io::Result<()> {
         let Catalogue { ids, titles, history, item_counts } = &*self.catalogue;
-        let wide = |offsets: &[usize]| -> Vec<u64> { offsets.iter().map(|&offset| offset as u64).collect() };
-        let texts =
-            [("user_ids", &**ids[Side::Users]), ("item_ids", &**ids[Side::Items]), ("titles", titles)];
-        let (ends, offsets) = (texts.map(|(_, texts)| wide(texts.parts().1)), wide(history.offsets()));
-        let mut tensors = vec![
-            Tensor::matrix("user_factors", self.factors[Side::Users].values(), self.objective.width()),
-            Tensor::matrix("item_factors", self.factors[Side::Items].values(), self.objective.width()),
-            Tensor::vector("history_offsets", &offsets),
-            Tensor::vector("history_items", history.indices()),
-            Tensor::vector("history_values", history.values()),
-            Tensor::vector("item_counts", item_counts),
-        ];
-        for ((name, texts), ends) in texts.iter().zip(&ends) {
-            tensors.push(Tensor::vector(&format!("{name}_ends"), ends));
-            tensors.push(Tensor::vector(name, texts.parts().0.as_bytes()));
+        let mut all = self.prior_tensors();
+        for side in Side::BOTH {
+            all.push(tensors::matrix(&format!("{}_factors", side.noun()), &self.factors[side]));
+            all.extend(tensors::of_texts(&format!("{}_ids", side.noun()), &ids[side]));
         }
+        all.extend(tensors::of_rows("history", "items", history));
+        all.extend(tensors::of_texts("titles", titles));
+        all.push(Tensor::vector("item_counts", item_counts));
+        all.extend(
+            self.state.iter().enumerate().map(|(at, bytes)| Tensor::vector(&format!("state_{at}"), bytes)),
+        );
         let description = Description {
             format_version: VERSION,
             objective: self.objective.clone(),
             labels: self.labels.clone(),
+            priors: self.outlines(),
+            similar_floor: self.similar_floor,
+            state: self.state.len(),
         };
-        container::write(out, &serde_json::to_string(&description)?, tensors)
+        container::write(out, &serde_json::to_string(&description)?, all)
     }
 }
 
@@ -114,7 +122,7 @@ fn open(path: &Path) -> Result<File> {
 fn check_version(description: &str, path: &Path) -> Result<()> {
     let description: serde_json::Value = serde_json::from_str(description).unwrap_or_default();
     match description["format_version"].as_u64() {
-        Some(VERSION) => Ok(()),
+        Some(1..=VERSION) => Ok(()),
         Some(newer) if newer > VERSION => bail!(
             Model,
             "{} has format version {newer}, newer than the {VERSION} that this release reads; upgrade als-gpu",
@@ -132,8 +140,12 @@ fn read(input: impl Read + Seek, path: &Path, wanted: Users<'_>) -> Result<Model
         limits::check_memory(file.size(), &format!("loading {}", path.display()))?;
     }
     let description = serde_json::from_str::<Description>(file.description()).ok();
+    let description = description.map(|mut description| {
+        description.objective.settings = description.objective.settings.stored();
+        description
+    });
     let description = description.filter(|description| description.objective.is_sound());
-    let Description { objective, labels, .. } =
+    let Description { objective, labels, priors, similar_floor, state, .. } =
         description.ok_or_else(|| file.damaged("its settings are malformed"))?;
 
     let (all_users, items) = (file.count::<u64>("user_ids_ends")?, file.count::<u64>("item_ids_ends")?);
@@ -157,48 +169,26 @@ fn read(input: impl Read + Seek, path: &Path, wanted: Users<'_>) -> Result<Model
         Factors::new(width, finite(file, "user_factors", users.start * width..users.end * width)?),
         Factors::new(width, finite(file, "item_factors", 0..items * width)?),
     ];
-    let (entries, offsets) = rebased(file.part("history_offsets", users.start..users.end + 1)?);
-    let (indices, values) =
-        (file.part("history_items", entries.clone())?, finite(file, "history_values", entries)?);
-    let history = Rows::from_parts(items, offsets, indices, values)
-        .ok_or_else(|| file.damaged("its history is malformed"))?;
+    let history = tensors::rows(file, "history", "items", users.clone(), items)?;
     let catalogue = Catalogue {
-        ids: [ids(file, "user_ids", users)?, ids(file, "item_ids", 0..items)?],
+        ids: [tensors::ids(file, "user_ids", users.clone())?, tensors::ids(file, "item_ids", 0..items)?]
+            .map(Arc::new),
         titles: texts(file, "titles", 0..titles)?,
         history: Arc::new(history),
         item_counts: file.all("item_counts")?,
     };
-    Ok(Model { labels, ..Model::new(objective, factors, Arc::new(catalogue)) })
-}
-
-/// The span that `offsets` covers, and the offsets from its start. Disorder is left for the
-/// constructors that check it.
-fn rebased(offsets: Vec<u64>) -> (Range<usize>, Vec<usize>) {
-    let span = offsets[0] as usize..offsets[offsets.len() - 1] as usize;
-    (span.clone(), offsets.into_iter().map(|offset| (offset as usize).wrapping_sub(span.start)).collect())
-}
-
-fn finite(file: &mut Reader<'_, impl Read + Seek>, name: &str, elements: Range<usize>) -> Result<Vec<f32>> {
-    let values: Vec<f32> = file.part(name, elements)?;
-    match values.iter().all(|value| value.is_finite()) {
-        true => Ok(values),
-        false => Err(file.damaged(&format!("its {name} are not all finite"))),
+    let mut model = Model { labels, similar_floor, ..Model::new(objective, factors, Arc::new(catalogue)) };
+    for (side, outline) in Side::BOTH.into_iter().zip(priors) {
+        // No question needs the items' prior, whose directions grow with the users.
+        let outline = outline.filter(|_| side == Side::Users || matches!(wanted, Users::All));
+        let rows = [users.clone(), 0..items][side].clone();
+        model.priors[side] =
+            outline.map(|outline| model.read_prior(file, side, outline, rows)).transpose()?;
     }
-}
-
-fn texts(file: &mut Reader<'_, impl Read + Seek>, name: &str, rows: Range<usize>) -> Result<Texts> {
-    let mut offsets = if rows.start == 0 { vec![0] } else { Vec::new() };
-    offsets.extend(file.part::<u64>(&format!("{name}_ends"), rows.start.saturating_sub(1)..rows.end)?);
-    let (bytes, mut ends) = rebased(offsets);
-    ends.remove(0);
-    let text = String::from_utf8(file.part(name, bytes)?).ok();
-    text.and_then(|text| Texts::from_parts(text, ends))
-        .ok_or_else(|| file.damaged(&format!("its {name} are malformed")))
-}
-
-fn ids(file: &mut Reader<'_, impl Read + Seek>, name: &str, rows: Range<usize>) -> Result<Arc<Ids>> {
-    let ids = Ids::from_sorted(texts(file, name, rows)?);
-    ids.map(Arc::new).ok_or_else(|| file.damaged(&format!("its {name} are out of order")))
+    if matches!(wanted, Users::All) {
+        model.state = (0..state).map(|at| file.all(&format!("state_{at}"))).collect::<Result<_>>()?;
+    }
+    Ok(model)
 }
 
 /// A binary search that reads only the ids that it compares.

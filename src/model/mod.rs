@@ -4,7 +4,9 @@ mod container;
 mod exchange;
 mod file;
 mod names;
+mod priors;
 mod replace;
+mod tensors;
 mod titles;
 
 pub use exchange::ExportFormat;
@@ -17,12 +19,13 @@ pub(crate) use titles::Titles;
 use crate::error::{Error, ErrorKind, Result, quoted};
 use crate::ids::{Ids, Texts};
 use crate::{Settings, Side, factors::Factors, objective::Objective, sparse::Rows};
-use std::{collections::BTreeMap, sync::Arc};
+use crate::{backend::Equation, prior::Learned};
+use std::{borrow::Cow, collections::BTreeMap, sync::Arc};
 
 /// What a model knows of its training data, which models of one data set share.
 #[derive(Debug, Clone, PartialEq)]
 pub(crate) struct Catalogue {
-    /// Each side's ids. All have been trained on.
+    /// Each side's ids. Each has training ratings or features.
     pub ids: [Arc<Ids>; 2],
     /// One title per item (empty where unknown), or none at all.
     pub titles: Texts,
@@ -41,6 +44,31 @@ impl Catalogue {
         Self { ids, titles, history, item_counts }
     }
 
+    /// With other ids. New ones have no ratings or titles, and the ratings of those that go are dropped.
+    pub fn reindexed(&self, ids: [Arc<Ids>; 2]) -> Self {
+        let [users, items] = Side::BOTH.map(|side| ids[side].indices_in(&self.ids[side]));
+        let places = self.ids[Side::Items].indices_in(&ids[Side::Items]);
+        let history = self.history.select(users, items.len(), |item| places[item as usize]);
+        let title = |item: &Option<u32>| item.map_or("", |item| self.titles.get(item as usize));
+        Self::new(
+            ids,
+            items.iter().filter(|_| !self.titles.is_empty()).map(title).collect(),
+            Arc::new(history),
+        )
+    }
+
+    /// Gives each of these items that has no title one.
+    pub fn add_titles<'a>(&mut self, titles: impl IntoIterator<Item = &'a (String, String)>) {
+        let mut all: Vec<&str> = self.titles.iter().collect();
+        for (item, title) in
+            titles.into_iter().filter_map(|(item, title)| Some((self.ids[Side::Items].find(item)?, title)))
+        {
+            all.resize(self.ids[Side::Items].len(), "");
+            all[item as usize] = Some(all[item as usize]).filter(|old| !old.is_empty()).unwrap_or(title);
+        }
+        self.titles = all.into_iter().collect();
+    }
+
     /// The number of training ratings.
     pub fn ratings(&self) -> usize {
         self.item_counts.iter().map(|&count| count as usize).sum()
@@ -55,6 +83,12 @@ pub struct Model {
     /// In the objective's own units, so that training can go on from them bit for bit.
     pub(crate) factors: [Factors; 2],
     pub(crate) catalogue: Arc<Catalogue>,
+    /// Each side's prior, if it has one.
+    pub(crate) priors: [Option<Learned>; 2],
+    /// Unless asked otherwise, an item's neighbours have this many ratings, or half of its own number.
+    pub(crate) similar_floor: usize,
+    /// What a checkpoint needs beside the model to go on exactly: named tensors of bytes.
+    pub(crate) state: Vec<Vec<u8>>,
     /// Small facts that are saved with the model: a checkpoint's fingerprint, Python's id types.
     pub(crate) labels: BTreeMap<String, String>,
     /// The model that saving this one must not replace. It is not stored.
@@ -64,6 +98,7 @@ pub struct Model {
 }
 
 /// A dot product in f64, in independent sums that the compiler can vectorise.
+#[inline(always)]
 pub(crate) fn dot(x: &[f32], y: &[f32]) -> f64 {
     let ((xs, x_rest), (ys, y_rest)) = (x.as_chunks::<8>(), y.as_chunks::<8>());
     let mut sums = [0.0; 8];
@@ -78,8 +113,67 @@ pub(crate) fn dot(x: &[f32], y: &[f32]) -> f64 {
 
 impl Model {
     pub(crate) fn new(objective: Objective, factors: [Factors; 2], catalogue: Arc<Catalogue>) -> Self {
-        let (labels, spared, tables) = Default::default();
-        Self { objective, factors, catalogue, labels, spared, tables }
+        let (priors, state, labels, spared, tables) = Default::default();
+        Self { objective, factors, catalogue, priors, similar_floor: 0, state, labels, spared, tables }
+    }
+
+    /// Some rows of a side as they are solved, and their equation. `places` says which of the model's rows each is.
+    pub(crate) fn system_of(&self, side: Side, ratings: &Rows, places: &[Option<u32>]) -> (Rows, Equation) {
+        let mut rows = ratings.clone();
+        let own_counts = || (0..rows.len()).map(|row| ratings.row(row).0.len() as u32).collect::<Vec<_>>();
+        let own_counts = (side == Side::Items).then(own_counts);
+        self.objective.prepare(&mut rows, side, own_counts.as_ref().unwrap_or(&self.catalogue.item_counts));
+        let mut equation = self.objective.equation(&rows, rows.columns());
+        self.priors[side].iter().for_each(|prior| prior.apply(&mut equation, &rows, places));
+        (rows, equation)
+    }
+
+    /// The vectors of those on a side who have ratings, which are the ones that make up `YᵀY`.
+    pub(crate) fn rated_factors(&self, side: Side) -> Cow<'_, Factors> {
+        if !self.has_history()
+            || (0..self.factors[side].len() as u32).all(|row| self.ratings_of(side, row) > 0)
+        {
+            return Cow::Borrowed(&self.factors[side]);
+        }
+        let rows = (0..self.factors[side].len() as u32)
+            .map(|row| Some(row).filter(|&row| self.ratings_of(side, row) > 0));
+        Cow::Owned(self.factors[side].select(rows))
+    }
+
+    /// The same vectors and priors under another catalogue's ids. A new id's vector is zero.
+    pub(crate) fn reindexed(&self, catalogue: Arc<Catalogue>) -> Self {
+        let from = Side::BOTH.map(|side| catalogue.ids[side].indices_in(&self.catalogue.ids[side]));
+        let factors = Side::BOTH.map(|side| self.factors[side].select(from[side].iter().copied()));
+        let priors = Side::BOTH.map(|side| {
+            self.priors[side].as_ref().map(|prior| prior.reindexed(&catalogue.ids[side], &from[side.other()]))
+        });
+        Self {
+            priors,
+            similar_floor: self.similar_floor,
+            labels: self.labels.clone(),
+            ..Self::new(self.objective.clone(), factors, catalogue)
+        }
+    }
+
+    /// Gives these rows the vector that they would have with no ratings.
+    pub(crate) fn set_to_prior(&mut self, side: Side, rows: &[u32]) {
+        let places: Vec<_> = rows.iter().copied().map(Some).collect();
+        let empty = Rows::new(0).select(rows.iter().map(|_| None), self.factors[side.other()].len(), Some);
+        let (empty, equation) = self.system_of(side, &empty, &places);
+        let bounded = if self.settings().nonnegative { self.settings().rank } else { 0 };
+        for (at, &row) in rows.iter().enumerate() {
+            let mut mean = equation
+                .mean(&empty, at, &self.factors[side.other()])
+                .unwrap_or(vec![0.0; self.objective.width()]);
+            mean[..bounded].iter_mut().for_each(|number| *number = number.max(0.0));
+            self.factors[side].row_mut(row as usize).copy_from_slice(&mean);
+        }
+    }
+
+    /// Whether it is an implicit model whose scores have all shrunk to nothing.
+    pub(crate) fn has_collapsed(&self) -> bool {
+        let longest = |factors: &Factors| factors.rows().map(|x| dot(x, x)).fold(0.0, f64::max).sqrt();
+        self.settings().implicit && self.factors.iter().map(longest).product::<f64>() < 1e-3
     }
 
     /// The settings that it was trained with, none left open.
@@ -168,7 +262,7 @@ impl Model {
         self.find(side, id).ok_or_else(|| {
             let remedy = match side {
                 Side::Users => "for a new person, give their ratings with `ratings`, or use `popular()`",
-                Side::Items => "only items with a training rating are known",
+                Side::Items => "only items with a training rating or features are known",
             };
             Error::new(
                 ErrorKind::UnknownId,

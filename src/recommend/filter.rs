@@ -11,11 +11,13 @@ pub(super) struct Filter<'m> {
     /// Ascending and distinct, as `exclude` is.
     only: Option<Vec<u32>>,
     exclude: Vec<u32>,
-    pub min_ratings: usize,
+    min_ratings: usize,
+    /// The same, but for what has no rating at all: its vector rests on its features.
+    floor: usize,
 }
 
 impl<'m> Filter<'m> {
-    pub fn new(model: &'m Model, side: Side, query: &Query) -> Result<Self> {
+    pub fn new(model: &'m Model, side: Side, query: &Query, floor: usize) -> Result<Self> {
         if query.min_ratings > 0 {
             model.require_history("`min_ratings`")?;
         }
@@ -26,7 +28,12 @@ impl<'m> Filter<'m> {
             indices
         };
         let (only, exclude) = (query.only.as_deref().map(indices), indices(&query.exclude));
-        Ok(Self { model, side, only, exclude, min_ratings: query.min_ratings })
+        Ok(Self { model, side, only, exclude, min_ratings: query.min_ratings, floor })
+    }
+
+    /// The fewest ratings that anything on the list has.
+    pub fn fewest_ratings(&self) -> usize {
+        self.min_ratings.max(if self.floor > 0 && !self.model.has_unrated_items() { self.floor } else { 0 })
     }
 
     /// Whether the query names all that may be listed.
@@ -38,6 +45,7 @@ impl<'m> Filter<'m> {
     #[inline]
     pub fn allows(&self, index: u32) -> bool {
         (self.min_ratings == 0 || self.model.ratings_of(self.side, index) >= self.min_ratings)
+            && (self.floor == 0 || !(1..self.floor).contains(&self.model.ratings_of(self.side, index)))
             && self.exclude.binary_search(&index).is_err()
     }
 

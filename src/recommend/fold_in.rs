@@ -2,20 +2,23 @@
 //! for a score.
 //!
 //! The solution is `x = A⁻¹ Σ b·y`, so the score for an item `q` is `Σ b·(y · A⁻¹q)`: one term for
-//! each rating (Hu, Koren and Volinsky's explanation).
+//! each rating (Hu, Koren and Volinsky's explanation). The prior's pull is shared out too: each rating has
+//! its own part of the pattern, and an equal part of the rest.
 
 use super::Reason;
-use crate::backend::Equation;
 use crate::backend::reference::{self, System};
 use crate::data::Duplicates;
 use crate::error::{Error, ErrorKind, Result, bail, quoted};
 use crate::{Model, Side, sparse::Rows};
-use ndarray::{Array1, Array2};
+use ndarray::{Array1, Array2, ArrayView1, s};
+use std::borrow::Cow;
 
 /// A user's ratings and vector.
 pub(super) struct Person {
     /// One row, with the values as given.
     ratings: Rows,
+    /// Which of the model's users it is, if any.
+    user: Option<u32>,
     pub vector: Vec<f32>,
 }
 
@@ -66,18 +69,23 @@ impl Model {
             true
         });
         let ratings = self.row_of(entries);
-        let (row, equation) = self.system_of(&ratings);
+        let (row, equation) = self.system_of(Side::Users, &ratings, &[user]);
         let system = System::with_shared(self.shared_term(), &row, 0, &equation, &self.factors[Side::Items]);
-        let vector =
-            system.solve(equation.method.exact(), &[]).map(|x| x.iter().map(|&v| v as f32).collect());
+        let vector = system.solve(equation.method).map(|x| x.iter().map(|&v| v as f32).collect());
         let vector = vector.filter(|x: &Vec<f32>| x.iter().all(|v| v.is_finite()));
-        Ok(Person { ratings, vector: vector.ok_or_else(undetermined)? })
+        Ok(Person { ratings, user, vector: vector.ok_or_else(undetermined)? })
     }
 
     /// `w·YᵀY`, which all users' systems share.
     pub(super) fn shared_term(&self) -> &Array2<f64> {
         self.tables.shared_term.get_or_make(|| {
-            reference::shared_term(&self.system_of(&self.row_of([])).1, &self.factors[Side::Items])
+            let equation = self.objective.equation(&self.row_of([]), 0);
+            let items = if equation.w == 0.0 {
+                Cow::Borrowed(&self.factors[Side::Items])
+            } else {
+                self.rated_factors(Side::Items)
+            };
+            reference::shared_term(&equation, &items)
         })
     }
 
@@ -85,21 +93,17 @@ impl Model {
     pub(super) fn person(&self, user: u32) -> Result<Person> {
         self.require_history("`explain`")?;
         let ratings = self.row_of(self.catalogue.history.entries(user as usize));
-        Ok(Person { ratings, vector: self.factors[Side::Users].row(user as usize).to_vec() })
+        Ok(Person {
+            ratings,
+            user: Some(user),
+            vector: self.factors[Side::Users].row(user as usize).to_vec(),
+        })
     }
 
     fn row_of(&self, entries: impl IntoIterator<Item = (u32, f32)>) -> Rows {
         let mut row = Rows::new(self.factors[Side::Items].len());
         row.push(entries);
         row
-    }
-
-    /// A row of ratings as the objective solves it, and its equation.
-    fn system_of(&self, ratings: &Rows) -> (Rows, Equation) {
-        let mut row = ratings.clone();
-        self.objective.compress(row.values_mut());
-        let equation = self.objective.equation(&row, row.columns());
-        (row, equation)
     }
 }
 
@@ -120,7 +124,7 @@ impl<'m> Explainer<'m> {
     /// For each of `items`, the person's ratings in order of what they add to its score.
     pub fn reasons(&self, person: &Person, items: &[u32]) -> Result<Vec<Vec<Reason<'m>>>> {
         let (model, rank) = (self.model, self.model.settings().rank);
-        let (row, equation) = model.system_of(&person.ratings);
+        let (row, equation) = model.system_of(Side::Users, &person.ratings, &[person.user]);
         let system = System::with_shared(self.shared, &row, 0, &equation, &model.factors[Side::Items]);
         // A factor held at zero by its bound takes no part in any score.
         let is_free =
@@ -135,7 +139,29 @@ impl<'m> Explainer<'m> {
                 * (f64::from(equation.weights.of(value).1)
                     - model.bias_of(model.factors[Side::Items].row(item as usize)))
         };
-        let terms: Vec<Array1<f64>> = row.entries(0).map(term).collect();
+        let mut terms: Vec<Array1<f64>> = row.entries(0).map(term).collect();
+        if let Some((prior, mean)) =
+            model.priors[Side::Users].as_ref().zip(equation.mean(&row, 0, &model.factors[Side::Items]))
+        {
+            let (count, mut rest) = (terms.len() as f64, Array1::from(mean).mapv(f64::from));
+            let mut ridge = Array1::from_elem(rest.len(), f64::from(equation.ridge[0]));
+            equation.bias.into_iter().for_each(|d| ridge[rank] = d.into());
+            for (term, &item) in terms.iter_mut().zip(row.indices()) {
+                let Some(direction) = prior
+                    .pattern
+                    .as_ref()
+                    .map(|pattern| ArrayView1::from(pattern.directions.row(item as usize)))
+                else {
+                    break;
+                };
+                let own =
+                    direction.dot(&prior.weights.view().slice(s![..direction.len(), ..])).mapv(f64::from)
+                        / count.sqrt();
+                *term += &(&ridge * &own);
+                rest -= &own;
+            }
+            terms.iter_mut().for_each(|term| *term += &(&ridge * &rest / count));
+        }
         let explain = |&item: &u32| {
             let pull = system.solve_free(&y(item), &free).ok_or_else(undetermined)?;
             let reason = |((item, rating), term): ((u32, f32), &Array1<f64>)| Reason {

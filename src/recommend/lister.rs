@@ -2,8 +2,8 @@
 
 use super::filter::Filter;
 use super::fold_in::{Explainer, Person};
-use super::{Query, Scored, Vectors, check_k, search};
-use crate::backend::{Engine, Hit, Queries};
+use super::{By, Query, Scored, Vectors, check_k, search};
+use crate::backend::{Engine, Hit, Job, Queries};
 use crate::error::{Result, bail};
 use crate::{BackendKind, Model, Monitor, Side, factors::Factors, sparse::Rows};
 use rayon::prelude::*;
@@ -35,6 +35,7 @@ pub(super) struct Lister<'m, 'e> {
     filter: Filter<'m>,
     /// Whether what an asker has rated is left out.
     skips_seen: bool,
+    by_appeal: bool,
     explainer: Option<Explainer<'m>>,
     /// Without one, each list is searched for by itself.
     batch: Option<Batch<'e>>,
@@ -67,25 +68,33 @@ impl Batch<'_> {
 }
 
 impl<'m, 'e> Lister<'m, 'e> {
-    /// Gets ready to make this many `lists`.
+    /// Gets ready to make this many `lists`. See [`Filter`] for the `floor`.
+    #[allow(clippy::too_many_arguments, reason = "each is a part of the question")]
     pub fn new(
         model: &'m Model,
         asking: Side,
         listed: Side,
         vectors: Vectors,
         query: &Query,
+        floor: usize,
         lists: usize,
         monitor: &'e dyn Monitor,
     ) -> Result<Self> {
         check_k(query.k)?;
-        let (filter, compute) = (Filter::new(model, listed, query)?, &query.compute);
+        let (filter, compute) = (Filter::new(model, listed, query, floor)?, &query.compute);
         compute.check()?;
         let may_use_cpu =
             matches!(compute.backend, BackendKind::Auto | BackendKind::Cpu) && compute.device.is_none();
         let mut batch = None;
-        if lists > FEW_LISTS || !may_use_cpu {
+        let by_appeal = query.by == By::Appeal && vectors != Vectors::Popularity;
+        if by_appeal && (vectors, listed) != (Vectors::Scores, Side::Items) {
+            bail!(Settings, "`by=appeal` orders items for a person, and no other list; leave it out");
+        } else if by_appeal {
+            model.check_order(By::Appeal)?;
+        } else if lists > FEW_LISTS || !may_use_cpu {
+            let job = Job::ranking(lists, model.ids(listed).len(), model.objective.width());
             let (mut engine, candidates) =
-                (Engine::open(compute, monitor)?, filter.passing().collect::<Vec<_>>());
+                (Engine::open(compute, job, monitor)?, filter.passing().collect::<Vec<_>>());
             engine.announce();
             let mut slots = vec![None; model.ids(listed).len()];
             (0..).zip(&candidates).for_each(|(slot, &index)| slots[index as usize] = Some(slot));
@@ -102,6 +111,7 @@ impl<'m, 'e> Lister<'m, 'e> {
             vectors,
             k: query.k.min(model.ids(listed).len()),
             filter,
+            by_appeal,
             skips_seen: recommends && !query.include_seen,
             explainer: (recommends && query.explain > 0).then(|| Explainer::new(model, query.explain)),
             batch,
@@ -120,7 +130,18 @@ impl<'m, 'e> Lister<'m, 'e> {
         let left_out: Vec<&[u32]> =
             askers.iter().map(|asker| asker.left_out(asking == listed, seen)).collect();
         let queries = vectors.queries(model, askers.iter().map(|asker| asker.vector(model, asking)));
+        let by_appeal = self.by_appeal;
         let top = match &mut self.batch {
+            None if by_appeal => {
+                let search = |(asker, left_out): (&Asker, &&[u32])| {
+                    let appeal = asker.appeal(model);
+                    search::best_by(|item| appeal.of(item), filter, left_out, k)
+                };
+                match askers {
+                    [asker] => vec![search((asker, &left_out[0]))],
+                    _ => askers.par_iter().zip(&left_out).map(search).collect(),
+                }
+            }
             Some(batch) => batch.rank(&queries, &left_out, k)?,
             None => {
                 let search = |(query, left_out)| search::best(model, vectors, query, filter, left_out, k);
@@ -136,6 +157,11 @@ impl<'m, 'e> Lister<'m, 'e> {
                 model.scored(listed, index, vectors.score(model, asker.vector(model, asking), hit.score))
             };
             let mut list: Vec<Scored<'m>> = hits.iter().zip(&indices).map(line).collect();
+            if let Some(appeal) = by_appeal.then(|| asker.appeal(model)) {
+                list.iter_mut().zip(hits).for_each(|(line, hit)| {
+                    (line.score, line.rating) = (hit.score.into(), Some(appeal.rating(hit.index)))
+                });
+            }
             if let Some(explainer) = explainer {
                 let reasons = match (asker, asking) {
                     (Asker::New(person) | Asker::Changed(_, person), _) => {
@@ -172,6 +198,10 @@ impl Asker {
             (Self::New(person) | Self::Changed(_, person), Some(_)) => person.items(),
             _ => &[],
         }
+    }
+
+    fn appeal<'a>(&'a self, model: &'a Model) -> super::appeal::Appeal<'a> {
+        model.appeal(self.left_out(false, Some(&model.catalogue.history)), self.vector(model, Side::Users))
     }
 
     fn vector<'a>(&'a self, model: &'a Model, side: Side) -> &'a [f32] {

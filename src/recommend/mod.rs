@@ -1,5 +1,6 @@
 //! Questions put to a model: whom to offer what, what is like what, and why.
 
+mod appeal;
 mod filter;
 mod fold_in;
 mod index;
@@ -9,6 +10,7 @@ mod recommender;
 mod search;
 mod vectors;
 
+pub use appeal::By;
 pub(crate) use lister::batch_size;
 pub use recommender::Recommender;
 pub(crate) use recommender::Tables;
@@ -47,6 +49,12 @@ pub struct Query {
     pub exclude: Vec<String>,
     /// The fewest training ratings that what is listed must have.
     pub min_ratings: usize,
+    /// Whether an item's neighbours must be rated often enough to be trusted, where `min_ratings` is 0:
+    /// 20 times, or half as often as the item itself. It is on by default, and has no effect on a model
+    /// of the first file format.
+    pub well_rated: bool,
+    /// What recommendations are ordered by.
+    pub by: By,
     /// How many [`Reason`]s to give for each recommendation, at most.
     pub explain: usize,
     /// Where to rank. For a single list, `Auto` is the CPU.
@@ -61,6 +69,8 @@ impl Default for Query {
             only: None,
             exclude: Vec::new(),
             min_ratings: 0,
+            well_rated: true,
+            by: By::Rating,
             explain: 0,
             compute: Compute::default(),
         }
@@ -75,8 +85,10 @@ pub struct Scored<'m> {
     pub id: &'m str,
     /// An item's title, if it has one.
     pub title: Option<&'m str>,
-    /// An unclipped score, a cosine, a rating or a count, as the call says.
+    /// An unclipped score, an appeal, a cosine, a rating or a count, as the call says.
     pub score: f64,
+    /// With [`By::Appeal`], the unclipped predicted rating.
+    pub rating: Option<f64>,
     /// With [`Query::explain`], the ratings that added most to the score.
     pub because: Vec<Reason<'m>>,
 }
@@ -108,7 +120,26 @@ impl Model {
     /// cosines of their factors. The subject itself is left out.
     pub fn similar(&self, subject: Subject<'_>, query: &Query) -> Result<Vec<Scored<'_>>> {
         let (side, asker) = self.asker(subject)?;
-        self.list_once(side, side, Vectors::Directions, asker, query)
+        let mut floor = match asker {
+            Asker::Known(item)
+                if side == Side::Items
+                    && query.well_rated
+                    && query.min_ratings == 0
+                    && query.only.is_none() =>
+            {
+                self.similar_floor.min(self.ratings_of(side, item) / 2)
+            }
+            _ => 0,
+        };
+        loop {
+            let mut lister = Lister::new(self, side, side, Vectors::Directions, query, floor, 1, &())?;
+            let list = lister.lists(std::slice::from_ref(&asker))?.remove(0);
+            // The floor never makes a list shorter.
+            if floor == 0 || list.len() == query.k {
+                return Ok(list);
+            }
+            floor /= 4;
+        }
     }
 
     /// The items with the most training ratings, with those counts: a list for a stranger.
@@ -132,7 +163,7 @@ impl Model {
             None => (0..self.ids(side).len() as u32).collect(),
         };
         let mut lister =
-            Lister::new(self, side, side.other(), Vectors::Scores, query, indices.len(), monitor)?;
+            Lister::new(self, side, side.other(), Vectors::Scores, query, 0, indices.len(), monitor)?;
         let size = lister.batch_size();
         Ok((0..indices.len()).step_by(size).flat_map(move |start| {
             let batch = &indices[start..indices.len().min(start + size)];
@@ -181,12 +212,12 @@ impl Model {
         asker: Asker,
         query: &Query,
     ) -> Result<Vec<Scored<'_>>> {
-        Ok(Lister::new(self, asking, listed, vectors, query, 1, &())?.lists(&[asker])?.remove(0))
+        Ok(Lister::new(self, asking, listed, vectors, query, 0, 1, &())?.lists(&[asker])?.remove(0))
     }
 
     fn scored(&self, side: Side, index: u32, score: f64) -> Scored<'_> {
         let title = if side == Side::Items { self.title_at(index) } else { None };
-        Scored { id: self.id(side, index), title, score, because: Vec::new() }
+        Scored { id: self.id(side, index), title, score, rating: None, because: Vec::new() }
     }
 
     pub(crate) fn require_history(&self, purpose: &str) -> Result<()> {
@@ -201,5 +232,5 @@ impl Model {
 }
 
 fn check_k(k: usize) -> Result<()> {
-    crate::RankingOptions { k, threshold: None }.check()
+    crate::RankingOptions { k, ..Default::default() }.check()
 }

@@ -61,6 +61,8 @@ pub(crate) struct Tables {
     pub(super) shared_term: Memo<Array2<f64>>,
     history_by_item: Memo<Rows>,
     likes: Memo<Vec<u32>>,
+    pub(super) ratings: Memo<usize>,
+    has_unrated_items: Memo<bool>,
     pub titles: Titles,
 }
 
@@ -128,6 +130,10 @@ impl Model {
             Side::Users => self.catalogue.history.row(index as usize).0.len(),
             Side::Items => self.catalogue.item_counts[index as usize] as usize,
         }
+    }
+
+    pub(super) fn has_unrated_items(&self) -> bool {
+        *self.tables.has_unrated_items.get_or_make(|| self.catalogue.item_counts.contains(&0))
     }
 
     /// Whether a value of zero or less, if there is one, speaks against an item.

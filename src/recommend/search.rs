@@ -26,8 +26,7 @@ pub(super) fn best(
         }
     };
     match (!filter.has_only()).then(|| model.search_index(vectors, filter.side)).flatten() {
-        // An ordering may score by anything that is at most the dot product.
-        Some(index) => index.search(query, filter.min_ratings, |index| {
+        Some(index) => index.search(query, filter.fewest_ratings(), |index| {
             if filter.allows(index) {
                 consider(&mut best, index);
             }
@@ -35,7 +34,20 @@ pub(super) fn best(
         }),
         None => filter.passing().for_each(|index| consider(&mut best, index)),
     }
-    best.heap.into_sorted_vec().into_iter().map(|entry| entry.0).collect()
+    best.into_hits()
+}
+
+/// The same by any `score`, which is asked of every candidate.
+pub(super) fn best_by(
+    score: impl Fn(u32) -> f32,
+    filter: &Filter<'_>,
+    left_out: &[u32],
+    k: usize,
+) -> Vec<Hit> {
+    let mut best = Best::new(k);
+    let candidates = filter.passing().filter(|index| left_out.binary_search(index).is_err());
+    candidates.for_each(|index| best.offer(Hit { index, score: score(index) }));
+    best.into_hits()
 }
 
 /// A dot product with the very bits that the CPU back end gives it, so that a list is the same
@@ -61,6 +73,10 @@ struct Best {
 impl Best {
     fn new(k: usize) -> Self {
         Self { k, heap: BinaryHeap::with_capacity(k.min(1024)), bar: f32::NEG_INFINITY }
+    }
+
+    fn into_hits(self) -> Vec<Hit> {
+        self.heap.into_sorted_vec().into_iter().map(|entry| entry.0).collect()
     }
 
     #[inline]

@@ -85,6 +85,22 @@ impl Rows {
         self.offsets.push(self.indices.len());
     }
 
+    /// The rows at `chosen`, with an empty one for each `None`, and each column renumbered in the same
+    /// order or dropped.
+    pub fn select(
+        &self,
+        chosen: impl IntoIterator<Item = Option<u32>>,
+        columns: usize,
+        renumber: impl Fn(u32) -> Option<u32>,
+    ) -> Self {
+        let mut selected = Self::new(columns);
+        for row in chosen {
+            let entries = row.into_iter().flat_map(|row| self.entries(row as usize));
+            selected.push(entries.filter_map(|(column, value)| Some((renumber(column)?, value))));
+        }
+        selected
+    }
+
     /// The number of rows.
     pub fn len(&self) -> usize {
         self.offsets.len() - 1
@@ -126,6 +142,14 @@ impl Rows {
     /// Every entry's value, row after row.
     pub fn values(&self) -> &[f32] {
         &self.values
+    }
+
+    /// Multiplies each value by `scale(row, column)`.
+    pub fn scale(&mut self, scale: impl Fn(usize, usize) -> f32) {
+        for (row, span) in self.offsets.windows(2).enumerate() {
+            let entries = self.values[span[0]..span[1]].iter_mut().zip(&self.indices[span[0]..span[1]]);
+            entries.for_each(|(value, &column)| *value *= scale(row, column as usize));
+        }
     }
 
     /// Every entry's value, to write to.

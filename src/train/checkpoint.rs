@@ -31,6 +31,11 @@ fn fingerprint(start: &Model) -> String {
         hasher.update(ids.parts().0.as_bytes());
         hasher.update(bytemuck::cast_slice(factors.values()));
     }
+    for (described, _) in start.priors.iter().flatten().flat_map(|prior| &prior.described) {
+        hasher.update(bytemuck::cast_slice(described.rows.offsets()));
+        hasher.update(bytemuck::cast_slice(described.rows.indices()));
+        hasher.update(bytemuck::cast_slice(described.rows.values()));
+    }
     format!("{:032x}", hasher.digest128())
 }
 
@@ -63,14 +68,16 @@ impl Checkpoint {
                 .engine()
                 .monitor()
                 .note(&format!("resuming from {} after iteration {done}", path.display()));
-            fitter.restore(saved.factors, done)?;
+            if !fitter.restore(saved, done)? {
+                bail!(Model, "{} lacks the state of its fit; delete it", path.display());
+            }
         }
         Ok(Self { path, fingerprint })
     }
 
     /// Saves the fit as it now stands.
     pub fn save(&self, fitter: &mut Fitter<'_>) -> Result<()> {
-        let mut model = fitter.model()?;
+        let mut model = fitter.snapshot()?;
         model
             .labels
             .extend([(FIT.into(), self.fingerprint.clone()), (DONE.into(), fitter.done().to_string())]);

@@ -1,21 +1,35 @@
 //! Ratings on a back end, ready to be fitted under any number of settings.
 
 use super::Parts;
-use crate::backend::Engine;
+use crate::backend::{Engine, Equation};
 use crate::ids::{Ids, Texts};
 use crate::model::Catalogue;
 use crate::objective::{Objective, Scale};
+use crate::prior::pattern::{Effort, Pattern};
+use crate::prior::{Described, Learned, regression::Regression, sampler::Sampler};
 use crate::sparse::{Entries, Rows};
-use crate::{Model, Result, Settings, Side, factors::Factors};
+use crate::{Model, Prior, Result, Settings, Side, factors::Factors};
 use rayon::prelude::*;
 use std::sync::Arc;
+
+mod state;
+
+/// See [`Model::similar_floor`].
+const SIMILAR_FLOOR: usize = 20;
 
 /// One set of training ratings, and the state of the current fit to it.
 pub(crate) struct Fitter<'m> {
     engine: Engine<'m>,
+    /// What models get: those who are `rated`, and those who have only features.
     catalogue: Arc<Catalogue>,
-    /// Each side's rows, as the back end has them.
+    /// The users and items that have an entry. Only they take part in a fit.
+    rated: Arc<Catalogue>,
+    /// Each side's rows, as the back end has them, and the `item_power` that they were made for.
     rows: [Arc<Rows>; 2],
+    item_power: Option<f64>,
+    described: [Option<Described>; 2],
+    priors: [Option<Regression>; 2],
+    sampler: Option<Sampler>,
     objective: Objective,
     /// Iterations before this fit began, and since.
     inherited: usize,
@@ -36,9 +50,13 @@ fn compact(codes: &mut [u32], ids: usize) -> Option<Vec<usize>> {
     Some(kept)
 }
 
+fn both<T>([users, items]: [Option<T>; 2]) -> Option<[T; 2]> {
+    Some([users?, items?])
+}
+
 impl<'m> Fitter<'m> {
-    /// Builds both sides' rows and hands them to the back end. Only users and items that have an
-    /// entry take part. Later fits may change any of `settings` but the preset and `implicit`.
+    /// Builds both sides' rows and hands them to the back end. Later fits may change the
+    /// weights, the rank, the solver and the iterations of `settings`.
     pub fn load(
         mut engine: Engine<'m>,
         mut entries: Entries,
@@ -78,17 +96,52 @@ impl<'m> Fitter<'m> {
             .collect();
         let mut objective = Objective::new(settings, Scale::default())?;
         objective.measure(&history);
-        let mut by_user = history.clone();
+        let rated = Arc::new(Catalogue { ids, titles, history, item_counts });
+        objective.complete(rated.history.len(), &rated.item_counts);
+        let mut by_user = rated.history.clone();
         if objective.compresses() {
-            objective.compress(Arc::make_mut(&mut by_user).values_mut());
-            objective.compress(by_item.values_mut());
+            objective.prepare(Arc::make_mut(&mut by_user), Side::Users, &rated.item_counts);
+            objective.prepare(&mut by_item, Side::Items, &rated.item_counts);
         }
-        let rows = [by_user, Arc::new(by_item)];
+        let (rows, mut priors) = ([by_user, Arc::new(by_item)], [None, None]);
+        let Settings { prior, bayes, seed, item_power, .. } = objective.settings;
+        // A sampler runs ten times as long, and can use a finer pattern.
+        use crate::prior::regression::knob;
+        let effort = if bayes {
+            Effort { directions: knob("K_DIRS", 96.0) as usize, rounds: knob("K_ROUNDS", 10.0) as usize }
+        } else {
+            Effort { directions: knob("K_DIRS", 48.0) as usize, rounds: knob("K_ROUNDS", 4.0) as usize }
+        };
         for side in Side::BOTH {
-            engine.set_rows(side, rows[side].clone(), ids[side].clone())?;
+            engine.set_rows(side, rows[side].clone(), rated.ids[side].clone())?;
+            let find = || Pattern::find(&rows[side], &rows[side.other()], effort, seed, engine.monitor());
+            let pattern = (prior == Some(Prior::Pattern)).then(find).transpose()?;
+            let described =
+                parts.described[side].as_ref().map(|described| described.lined_up(&rated.ids[side]));
+            priors[side] = (bayes || pattern.is_some() || described.is_some())
+                .then(|| Regression::new(&rows[side], pattern, described));
         }
-        let catalogue = Arc::new(Catalogue { ids, titles, history, item_counts });
-        Ok(Self { engine, catalogue, rows, objective, inherited: 0, done: 0 })
+        let catalogue = parts.with_described(&rated);
+        Ok(Self {
+            engine,
+            catalogue,
+            rated,
+            rows,
+            item_power,
+            described: parts.described.clone(),
+            priors,
+            sampler: None,
+            objective,
+            inherited: 0,
+            done: 0,
+        })
+    }
+
+    /// `settings`, with all that they leave to the data settled.
+    pub fn completed(&self, settings: &Settings) -> Result<Objective> {
+        let mut objective = Objective::new(settings, self.objective.scale.clone())?;
+        objective.complete(self.rated.history.len(), &self.rated.item_counts);
+        Ok(objective)
     }
 
     /// Frees the rows, and gives the back end back.
@@ -99,29 +152,56 @@ impl<'m> Fitter<'m> {
 
     /// Starts a new fit, from `init`'s vectors where it has them.
     pub fn begin(&mut self, settings: &Settings, init: Option<&Model>) -> Result<()> {
-        self.objective = Objective::new(settings, self.objective.scale.clone())?;
+        self.objective = self.completed(settings)?;
         (self.inherited, self.done) = (init.map_or(0, |init| init.settings().iters), 0);
+        if std::mem::replace(&mut self.item_power, self.objective.settings.item_power) != self.item_power {
+            let mut by_user = Rows::clone(&self.rated.history);
+            self.objective.prepare(&mut by_user, Side::Users, &self.rated.item_counts);
+            self.rows = [Arc::new(by_user.transposed()), Arc::new(by_user)];
+            self.rows.reverse();
+            Side::BOTH.into_iter().try_for_each(|side| {
+                self.engine.set_rows(side, self.rows[side].clone(), self.rated.ids[side].clone())
+            })?;
+        }
+        let (width, Settings { rank, nonnegative, bayes, .. }) =
+            (self.objective.width(), self.objective.settings.clone());
         for side in Side::BOTH {
-            let (rows, ids) = (&self.rows[side], &self.catalogue.ids[side]);
-            self.engine.set_equation(side, self.objective.equation(rows, rows.columns()))?;
+            self.priors[side].iter_mut().for_each(|prior| prior.reset(width));
+            self.engine.set_equation(side, self.equation(side))?;
             // Items are solved first, so only conjugate gradients see their start.
             let mut factors = match side {
-                Side::Users => self.objective.start(ids),
-                Side::Items => Factors::zeros(ids.len(), self.objective.width()),
+                Side::Users => self.objective.start(&self.rated.ids[side]),
+                Side::Items => Factors::zeros(self.rows[side].len(), width),
             };
-            if let Some(init) = init {
+            self.priors[side]
+                .iter()
+                .filter(|_| side == Side::Users && !nonnegative)
+                .for_each(|prior| prior.seed(&mut factors, rank));
+            // Zero is a fixed point, which a collapsed model would never leave.
+            if let Some(init) = init.filter(|init| !init.has_collapsed()) {
                 self.inherit(&mut factors, side, init);
             }
             self.engine.set_factors(side, factors)?;
         }
+        self.sampler = both(self.priors.each_ref().map(Option::as_ref))
+            .filter(|_| bayes)
+            .map(|sides| Sampler::new(width, sides));
         Ok(())
+    }
+
+    fn equation(&self, side: Side) -> Equation {
+        let rows = &self.rows[side];
+        Equation {
+            prior: self.priors[side].as_ref().map(Regression::prior),
+            ..self.objective.equation(rows, rows.columns())
+        }
     }
 
     /// Copies `init`'s vectors into `factors`, in this objective's units.
     fn inherit(&self, factors: &mut Factors, side: Side, init: &Model) {
         let (rank, ratio) =
             (self.objective.settings.rank, init.objective.scale.unit / self.objective.scale.unit);
-        let known = self.catalogue.ids[side].indices_in(&init.catalogue.ids[side]);
+        let known = self.rated.ids[side].indices_in(&init.catalogue.ids[side]);
         for (row, old) in known.into_iter().enumerate().filter_map(|(row, old)| Some((row, old?))) {
             let columns = factors.row_mut(row).iter_mut().zip(init.factors[side].row(old as usize));
             for (column, (new, &old)) in columns.enumerate() {
@@ -131,19 +211,34 @@ impl<'m> Fitter<'m> {
         }
     }
 
-    /// Jumps to the state that this same fit had after `done` iterations.
-    pub fn restore(&mut self, factors: [Factors; 2], done: usize) -> Result<()> {
-        self.done = done;
-        Side::BOTH
-            .into_iter()
-            .zip(factors)
-            .try_for_each(|(side, factors)| self.engine.set_factors(side, factors))
-    }
-
-    /// One iteration: all items, then all users.
-    pub fn iterate(&mut self) -> Result<()> {
-        self.engine.solve(Side::Items)?;
-        self.engine.solve(Side::Users)?;
+    /// One iteration: all items, then all users. A GPU's work is checked if the result is to be `kept`.
+    pub fn iterate(&mut self, kept: bool) -> Result<()> {
+        if kept {
+            self.engine.check_next_iteration();
+        }
+        let Settings { lambda, lambda_base, seed, .. } = self.objective.settings;
+        if let Some((sampler, sides)) =
+            self.sampler.as_mut().zip(both(self.priors.each_mut().map(Option::as_mut)))
+        {
+            sampler.sweep(
+                &mut self.engine,
+                sides,
+                self.rows.each_ref().map(|rows| &**rows),
+                seed,
+                self.done,
+            )?;
+        } else {
+            for side in [Side::Items, Side::Users] {
+                if let Some(prior) = &mut self.priors[side] {
+                    prior.learn(
+                        &mut self.engine,
+                        side,
+                        [lambda, lambda_base].map(Option::unwrap_or_default),
+                    )?;
+                }
+                self.engine.solve(side)?;
+            }
+        }
         self.done += 1;
         Ok(())
     }
@@ -157,8 +252,58 @@ impl<'m> Fitter<'m> {
     pub fn model(&mut self) -> Result<Model> {
         let mut objective = self.objective.clone();
         objective.settings.iters = self.inherited.saturating_add(self.done);
-        let factors = [self.engine.factors(Side::Users)?, self.engine.factors(Side::Items)?];
-        Ok(Model::new(objective, factors, self.catalogue.clone()))
+        let mut factors = [self.engine.factors(Side::Users)?, self.engine.factors(Side::Items)?];
+        let mut priors =
+            self.priors.each_ref().map(|prior| prior.as_ref().map(|prior| prior.learned.clone()));
+        if let Some((sampler, sides)) = self
+            .sampler
+            .as_ref()
+            .filter(|_| self.done > 0)
+            .zip(both(self.priors.each_ref().map(Option::as_ref)))
+        {
+            let (items, learned) = sampler.average(sides, &self.rows[Side::Items]);
+            factors = [self.solve_users(&learned[Side::Users], &items, factors)?, items];
+            priors = learned.map(Some);
+        }
+        let model = Model {
+            priors,
+            similar_floor: SIMILAR_FLOOR,
+            ..Model::new(objective, factors, self.rated.clone())
+        };
+        Ok(if Arc::ptr_eq(&self.catalogue, &self.rated) { model } else { self.with_unrated(model) })
+    }
+
+    /// The users' vectors under a prior and against `items`. The back end is left with the `current` vectors.
+    fn solve_users(&mut self, prior: &Learned, items: &Factors, current: [Factors; 2]) -> Result<Factors> {
+        let (side, rows) = (Side::Users, &self.rows[Side::Users]);
+        let (kept, mut equation) =
+            (self.engine.equation(side).clone(), self.objective.equation(rows, rows.columns()));
+        prior.apply(&mut equation, rows, &(0..rows.len() as u32).map(Some).collect::<Vec<_>>());
+        self.engine.set_equation(side, equation)?;
+        self.engine.set_factors(Side::Items, items.clone())?;
+        self.engine.solve(side)?;
+        let users = self.engine.factors(side)?;
+        self.engine.set_equation(side, kept)?;
+        Side::BOTH
+            .into_iter()
+            .zip(current)
+            .try_for_each(|(side, factors)| self.engine.set_factors(side, factors))?;
+        Ok(users)
+    }
+
+    /// Adds those who have only features, each with its prior mean.
+    fn with_unrated(&self, rated: Model) -> Model {
+        let mut model = rated.reindexed(self.catalogue.clone());
+        for side in Side::BOTH {
+            if let Some((own, _)) = model.priors[side].as_mut().and_then(|prior| prior.described.as_mut()) {
+                *own = self.described[side].as_ref().expect("it was learned from").lined_up(&own.ids);
+            }
+            let unrated: Vec<u32> = (0..model.factors[side].len() as u32)
+                .filter(|&row| model.ratings_of(side, row) == 0)
+                .collect();
+            model.set_to_prior(side, &unrated);
+        }
+        model
     }
 
     pub fn catalogue(&self) -> &Catalogue {

@@ -38,6 +38,8 @@ pub struct TrainReport {
     pub backend: BackendKind,
     /// Its processor or adapter.
     pub device: String,
+    /// Why that one.
+    pub backend_reason: String,
     /// The data and its split.
     #[serde(flatten)]
     pub data: DataReport,
@@ -54,6 +56,8 @@ pub struct TrainReport {
     pub test: Option<Metrics>,
     /// Row solves that were too ill-conditioned for f32, and were repeated in f64.
     pub rescued_rows: usize,
+    /// Whether its scores have all shrunk to nothing, so that its lists are of no use.
+    pub collapsed: bool,
     /// Whether the model was fitted again on all ratings after it was measured.
     pub refitted: bool,
     /// Where the time went.
@@ -91,7 +95,16 @@ pub fn train(ratings: Ratings, options: &TrainOptions, monitor: &dyn Monitor) ->
         (_, Some(_)) => Split::NONE,
         (split, None) => split.unwrap_or(Split::TRAIN_TEST),
     };
-    let engine = Engine::open(&options.compute, monitor)?;
+    let job = TrainOptions::job(
+        &options.settings,
+        ratings.entries.len(),
+        ratings.users.len() + ratings.items.len(),
+    );
+    let engine = Engine::open(
+        &options.compute,
+        job.times(1 + usize::from(options.refit && split != Split::NONE)),
+        monitor,
+    )?;
     engine.threads().install(|| train_on(engine, ratings, split, options))
 }
 
@@ -108,12 +121,13 @@ fn train_on(engine: Engine<'_>, ratings: Ratings, split: Split, options: &TrainO
         Ok((fitter, model, losses))
     })?;
     let (train_rmse, [validation, test]) = timed(&mut seconds.evaluate, || -> Result<_> {
+        let by = if options.lists && model.has_appeal() { crate::By::Appeal } else { options.ranking.by };
+        let (ranking, lists) = (
+            crate::RankingOptions { by, ..options.ranking.clone() },
+            options.lists || model.settings().implicit,
+        );
         let mut measure = |pairs: Option<Pairs>| {
-            pairs
-                .map(|pairs| {
-                    pairs.measure(&model, &options.ranking, model.settings().implicit, fitter.engine())
-                })
-                .transpose()
+            pairs.map(|pairs| pairs.measure(&model, &ranking, lists, fitter.engine())).transpose()
         };
         let [validation, test] = parts.to_measure(&model.catalogue, monitor);
         Ok((Pairs::training(&model.catalogue).rmse(&model), [measure(validation)?, measure(test)?]))
@@ -132,6 +146,8 @@ fn train_on(engine: Engine<'_>, ratings: Ratings, split: Split, options: &TrainO
     let report = TrainReport {
         backend: engine.kind(),
         device: engine.device(),
+        backend_reason: engine.reason().into(),
+        collapsed: model.has_collapsed(),
         data,
         settings,
         train_rmse,
@@ -150,19 +166,23 @@ fn fit(
     fitter: &mut Fitter<'_>,
     settings: &Settings,
     options: &TrainOptions,
-    checkpoint: Option<PathBuf>,
+    path: Option<PathBuf>,
 ) -> Result<(Model, Vec<f64>)> {
     let (monitor, total) = (fitter.engine().monitor(), settings.iters);
     fitter.begin(settings, options.init.as_ref())?;
-    let checkpoint = checkpoint.map(|path| Checkpoint::resume(path, fitter, total)).transpose()?;
+    let checkpoint = path.clone().map(|path| Checkpoint::resume(path, fitter, total)).transpose()?;
     let mut losses = Vec::new();
     monitor.event(Event::Fit { done: fitter.done(), total });
     while fitter.done() < total {
-        fitter.iterate()?;
+        let due = (fitter.done() + 1).is_multiple_of(options.checkpoint_every) || fitter.done() + 1 == total;
+        fitter.iterate(fitter.done() + 1 == total || (due && checkpoint.is_some()))?;
+        if fitter.engine().was_misled() {
+            // The prior may have been learned from wrong vectors.
+            return fit(fitter, settings, options, path);
+        }
         if options.track_loss {
             losses.push(fitter.engine().loss()?);
         }
-        let due = fitter.done().is_multiple_of(options.checkpoint_every) || fitter.done() == total;
         if let Some(checkpoint) = checkpoint.as_ref().filter(|_| due) {
             checkpoint.save(fitter)?;
         }

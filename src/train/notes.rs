@@ -4,6 +4,22 @@ use crate::{Metrics, Model, Monitor};
 
 /// Tells the user what is wrong with `model`, which scored `metrics` on held-out ratings.
 pub(crate) fn note_faults(model: &Model, metrics: Option<&Metrics>, monitor: &dyn Monitor) {
+    if model.has_collapsed() {
+        return monitor.warn(
+            "the model has collapsed: all its scores are near zero, so its lists are of no use; lower `lambda_base` \
+             and `lambda` or raise `alpha`, or leave all three out so that they follow the data",
+        );
+    }
+    if let Some(ranking) = metrics.and_then(|metrics| metrics.ranking.as_ref())
+        && ranking.ndcg_gain.is_some_and(|gain| gain < 0.0)
+    {
+        let remedy = if model.settings().implicit {
+            "try `tune()`, or more data"
+        } else {
+            "lists are best by appeal, with `prior=pattern`"
+        };
+        monitor.note(&format!("the model's lists are worse than the most popular items; {remedy}"));
+    }
     if model.settings().implicit {
         return;
     }

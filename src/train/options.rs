@@ -2,7 +2,8 @@
 
 use crate::error::{Result, bail};
 use crate::model::Spared;
-use crate::{Compute, Dropped, Model, RankingOptions, Ratings, Settings, Split, SplitBy, atomic};
+use crate::{Compute, Dropped, Features, Model, RankingOptions, Ratings, Settings, Split, SplitBy, atomic};
+use crate::{Solver, backend::Job, objective::Objective};
 use std::path::PathBuf;
 
 /// The options of [`train`](crate::train()) and [`tune`](crate::tune()).
@@ -27,6 +28,12 @@ pub struct TrainOptions {
     pub refit: bool,
     /// A model of the same rank to continue from. The data may have other users and items.
     pub init: Option<Model>,
+    /// What is known of the items. One that has features and no rating gets a vector too.
+    pub item_features: Option<Features>,
+    /// The same of the users.
+    pub user_features: Option<Features>,
+    /// Whether to measure an explicit model's lists too: by appeal, if it has the pattern prior.
+    pub lists: bool,
     /// Whether the new model may be saved over `init` even though the data lacks most of its ratings.
     pub allow_drop: bool,
     /// A file that the model is saved to as training goes. If it is there from the same run, cut
@@ -49,6 +56,9 @@ impl Default for TrainOptions {
             ranking: RankingOptions::default(),
             refit: true,
             init: None,
+            item_features: None,
+            user_features: None,
+            lists: false,
             allow_drop: false,
             checkpoint: None,
             checkpoint_every: 1,
@@ -69,6 +79,38 @@ impl TrainOptions {
         self.checkpoint.as_deref().map_or(Ok(()), atomic::check_writable)
     }
 
+    /// The work of fitting so many ratings by so many users and items.
+    pub(crate) fn job(settings: &Settings, ratings: usize, rows: usize) -> Job {
+        let settings = settings.resolved().unwrap_or_default();
+        let cost = |solver| {
+            let method = Settings { solver, ..settings.clone() }.method();
+            Job::iteration(ratings, rows, settings.rank, method, settings.implicit).times(settings.iters)
+        };
+        let [exact, inexact] = [Solver::Cholesky, Solver::Cg].map(cost);
+        if settings.solver != Solver::Auto {
+            cost(settings.solver)
+        } else {
+            Job { operations: exact.operations.min(inexact.operations) }
+        }
+    }
+
+    /// Starts opening a GPU and compiling its kernels, if training on the file at `data` is likely to use
+    /// one. Call it before reading the file, so that the two overlap.
+    pub fn open_early(&self, data: impl AsRef<std::path::Path>) {
+        // About what a rating takes as text; a guess that is off costs only the overlap.
+        let ratings = crate::data::size_on_disk(data.as_ref()) as usize / 24;
+        let (job, objective) = (
+            Self::job(&self.settings, ratings, ratings / 100),
+            Objective::new(&self.settings, Default::default()),
+        );
+        #[cfg(feature = "gpu")]
+        if let Ok(objective) = objective {
+            self.compute.early.start(&self.compute, job, objective.width(), objective.settings.method());
+        }
+        #[cfg(not(feature = "gpu"))]
+        let _ = (job, objective);
+    }
+
     /// The `init` model, if a model that has `dropped` this much of it must not replace it.
     pub(crate) fn spared(&self, dropped: Option<Dropped>) -> Option<Spared> {
         dropped.filter(|_| !self.allow_drop)?.spares(self.init.as_ref()?)
@@ -77,6 +119,14 @@ impl TrainOptions {
     /// Fails unless `settings` could be trained with these options.
     pub(crate) fn check_settings(&self, settings: &Settings) -> Result<()> {
         let rank = settings.resolved()?.rank;
+        if settings.preset != crate::Preset::Default
+            && (self.item_features.is_some() || self.user_features.is_some())
+        {
+            bail!(
+                Settings,
+                "a `preset` is another library's model, which has no features; leave out it, or `item_features` and `user_features`"
+            );
+        }
         match self.init.as_ref().map(|init| init.settings().rank) {
             Some(found) if found != rank => {
                 bail!(Settings, "`rank` is {rank}, but the `init` model has rank {found}; they must agree")

@@ -2,11 +2,12 @@
 
 use super::TrainOptions;
 use crate::Side;
-use crate::error::{Result, bail, grouped};
+use crate::error::{Result, bail, grouped, quoted};
 use crate::ids::{Ids, Texts};
 use crate::metrics::Pairs;
 use crate::model::Catalogue;
 use crate::objective::{Objective, Scale};
+use crate::prior::{Described, vocabulary::Vocabulary};
 use crate::sparse::Entries;
 use crate::{Dropped, Model, Monitor, Ratings, Split, limits};
 use serde::Serialize;
@@ -50,6 +51,9 @@ pub(crate) struct Parts {
     /// The ids of all parts, which the entries of every part index.
     pub ids: [Arc<Ids>; 2],
     pub titles: Texts,
+    /// Each side's features, and the titles of items that may have nothing else.
+    pub described: [Option<Described>; 2],
+    other_titles: Vec<(String, String)>,
     pub report: DataReport,
     /// The validation and test parts.
     held: [Entries; 2],
@@ -82,13 +86,37 @@ impl Parts {
         let (count, dropped) =
             (ratings.entries.len(), options.init.as_ref().map(|init| Dropped::count(init, &ratings)));
         let held = ratings.hold_out(split, options.split_by, options.settings.seed)?;
-        let Ratings { users, items, entries, titles, skipped, .. } = ratings;
+        let Ratings { users, items, entries, titles, skipped, unrated_titles: mut other_titles, .. } =
+            ratings;
+        let described = [
+            describe(options, Side::Users, &users, monitor)?,
+            describe(options, Side::Items, &items, monitor)?,
+        ];
+        match described[Side::Items] {
+            None => other_titles = Vec::new(),
+            Some(_) => {
+                other_titles.reverse();
+                other_titles
+                    .extend(items.iter().zip(titles.iter()).map(|(item, title)| (item.into(), title.into())));
+                other_titles.extend(options.item_features.iter().flat_map(|features| features.titles()));
+            }
+        }
 
-        // Rows of 8 bytes an entry, two sets or three, replace entries of 12; and the factors are
-        // held by the back end and by the model.
-        let per_entry = if objective.compresses() { 12 } else { 8 };
-        let bytes =
-            per_entry * entries.len() as u64 + (users.len() + items.len()) as u64 * (8 * rank as u64 + 32);
+        // Rows of 8 bytes an entry, two sets or three, replace entries of 12. The vectors are held by the back
+        // end, its table and the model, a pattern has 100 numbers a row, and a change of basis takes squares.
+        let (per_entry, rank) = (if objective.compresses() { 12 } else { 8 }, rank as u64);
+        let per_row =
+            12 * rank + if objective.settings.prior == Some(crate::Prior::Pattern) { 432 } else { 32 };
+        let squares = (24 + 12 * rayon::current_num_threads().min(8) as u64) * rank * rank;
+        let features: usize = described
+            .iter()
+            .flatten()
+            .map(|described| 5 * described.rows.columns() + described.rows.len())
+            .sum();
+        let bytes = per_entry * entries.len() as u64
+            + (users.len() + items.len()) as u64 * per_row
+            + squares
+            + 4 * rank * features as u64;
         limits::check_memory(bytes, &format!("training on {} ratings at rank {rank}", grouped(count)))?;
 
         let test = separate.as_ref().map_or(held[1].len(), |test| test.entries.len());
@@ -102,7 +130,33 @@ impl Parts {
             dropped,
             split,
         };
-        Ok((Self { ids: [Arc::new(users), Arc::new(items)], titles, report, held, separate }, entries))
+        Ok((
+            Self {
+                ids: [Arc::new(users), Arc::new(items)],
+                titles,
+                described,
+                other_titles,
+                report,
+                held,
+                separate,
+            },
+            entries,
+        ))
+    }
+
+    /// `rated`, and all who have features.
+    pub fn with_described(&self, rated: &Arc<Catalogue>) -> Arc<Catalogue> {
+        if self.described.iter().all(Option::is_none) {
+            return rated.clone();
+        }
+        let all = |side: Side| {
+            self.described[side]
+                .as_ref()
+                .map_or(rated.ids[side].clone(), |described| Arc::new(rated.ids[side].union(&described.ids)))
+        };
+        let mut catalogue = rated.reindexed(Side::BOTH.map(all));
+        catalogue.add_titles(&self.other_titles);
+        Arc::new(catalogue)
     }
 
     /// Whether any of the data is kept from training.
@@ -180,6 +234,36 @@ impl Parts {
             ));
         }
     }
+}
+
+/// A side's features as numbers: those that are given, or else those of the model that training continues from.
+fn describe(
+    options: &TrainOptions,
+    side: Side,
+    rated: &Ids,
+    monitor: &dyn Monitor,
+) -> Result<Option<Described>> {
+    let Some(table) = [&options.user_features, &options.item_features][side] else {
+        let inherited = options.init.as_ref().and_then(|init| init.priors[side].as_ref()?.described.as_ref());
+        let described = inherited
+            .filter(|_| options.settings.preset == crate::Preset::Default)
+            .map(|(described, _)| described);
+        return Ok(described.map(Described::without_blanks));
+    };
+    let (noun, shared) = (side.noun(), rated.indices_in(&table.ids).iter().flatten().count());
+    if shared == 0 {
+        let (theirs, ours) = (quoted(table.ids.get(0)), quoted(rated.get(0)));
+        bail!(
+            Data,
+            "{} has no {noun} that has a rating (its first id is {theirs}; a rated one is {ours}); check that the ids are of one kind",
+            table.source
+        );
+    }
+    let vocabulary = Arc::new(Vocabulary::of(table, monitor)?);
+    let [features, unrated, bare] =
+        [vocabulary.keys.len(), table.ids.len() - shared, rated.len() - shared].map(grouped);
+    monitor.note(&format!("{}: {features} feature(s); {unrated} {noun}(s) have features and no rating, and {bare} a rating and no features", table.source));
+    Ok(Some(Described { ids: table.ids.clone(), rows: Arc::new(vocabulary.rows(table)?), vocabulary }))
 }
 
 impl Ratings {

@@ -4,7 +4,8 @@ use crate::{Preset, Result, Settings};
 
 /// The values to try for each setting; every combination is a trial.
 ///
-/// If no list has more than one value, the empty lists are filled with a sensible search.
+/// If no list has more than one value, the empty lists are searched around their defaults, and poor
+/// trials are dropped after a few iterations.
 /// Otherwise an empty list stands for the value in [`TrainOptions`](crate::TrainOptions).
 #[derive(Debug, Clone, Default)]
 #[non_exhaustive]
@@ -34,37 +35,51 @@ fn axis<T: Copy + PartialOrd>(choices: [&[T]; 3]) -> Vec<T> {
     values
 }
 
+/// What a search runs.
+pub(crate) struct Plan {
+    /// The settings of each run, whose `iters` is the largest count.
+    pub runs: Vec<Settings>,
+    /// The iteration counts at which a run is measured, in order.
+    pub counts: Vec<usize>,
+    /// Whether the search is made up, so that poor runs may be dropped early.
+    pub automatic: bool,
+    /// Another rank to try the best run at.
+    pub then_rank: Option<usize>,
+}
+
 impl Grid {
-    /// The search for when none is given. `settings` is resolved.
-    fn sensible(settings: &Settings) -> Self {
-        let (lambda, lambda_base, alpha): (&[f64], &[f64], &[f64]) =
-            match (settings.preset, settings.implicit) {
-                (Preset::Default, false) => (&[0.02, 0.05, 0.1, 0.2], &[2.0, 5.0, 12.0], &[]),
-                (Preset::Default, true) => (&[], &[8.0, 25.0, 80.0], &[1.0, 3.0, 9.0]),
-                (Preset::Spark, false) => (&[0.02, 0.05, 0.1, 0.2, 0.5], &[], &[]),
-                (Preset::Spark, true) => (&[0.01, 0.1, 1.0], &[], &[0.1, 1.0, 10.0]),
-                (Preset::Implicit, _) => (&[0.01, 1.0, 100.0], &[], &[0.1, 1.0, 10.0]),
-                (Preset::Ials, _) => (&[0.001, 0.003, 0.01, 0.03], &[], &[0.03, 0.1, 0.3]),
+    /// The search for when none is given: at most 15 runs.
+    fn around(settings: &Settings) -> Self {
+        let times = |weight: Option<f64>, factors: &[f64]| -> Vec<f64> {
+            let round = |weight: f64| format!("{weight:.2e}").parse().unwrap_or(weight);
+            weight
+                .iter()
+                .flat_map(|weight| factors.iter().map(move |factor| round(weight * factor)))
+                .collect()
+        };
+        let (lambda, lambda_base, alpha) =
+            match (settings.preset, settings.implicit || settings.preset.is_implicit()) {
+                _ if settings.bayes => return Self::default(),
+                (Preset::Default, false) => (vec![0.025, 0.05, 0.08, 0.13], vec![2.0, 5.0, 12.0], Vec::new()),
+                (Preset::Default, true) => (
+                    Vec::new(),
+                    times(settings.lambda_base, &[0.2, 0.6, 1.0, 1.5, 2.5]),
+                    times(settings.alpha, &[0.4, 1.0, 2.5]),
+                ),
+                (Preset::Spark, false) => (vec![0.02, 0.05, 0.1, 0.2, 0.5], Vec::new(), Vec::new()),
+                (Preset::Spark, true) => (vec![0.01, 0.1, 1.0], Vec::new(), vec![0.1, 1.0, 10.0]),
+                (Preset::Implicit, _) => (vec![0.01, 1.0, 100.0], Vec::new(), vec![0.1, 1.0, 10.0]),
+                (Preset::Ials, _) => (vec![0.001, 0.003, 0.01, 0.03], Vec::new(), vec![0.03, 0.1, 0.3]),
             };
-        let (rank, iters) = (vec![16, 50, 100], vec![5, 10, 15]);
-        Self {
-            rank,
-            lambda: lambda.into(),
-            lambda_base: lambda_base.into(),
-            alpha: alpha.into(),
-            iters,
-            learning_curve: false,
-        }
+        Self { lambda, lambda_base, alpha, iters: vec![5, 10, 15], ..Self::default() }
     }
 
-    /// The settings of each run, whose `iters` is the largest count, and all counts in order.
-    /// With `fixed_rank`, no rank is made up.
-    pub(crate) fn runs(&self, given: &Settings, fixed_rank: bool) -> Result<(Vec<Settings>, Vec<usize>)> {
-        let base = given.resolved()?;
+    /// The runs around `base`. With `fixed_rank`, no rank is made up.
+    pub(crate) fn plan(&self, base: &Settings, fixed_rank: bool) -> Result<Plan> {
         let lengths =
             [self.rank.len(), self.lambda.len(), self.lambda_base.len(), self.alpha.len(), self.iters.len()];
-        let filler =
-            if lengths.iter().all(|&length| length <= 1) { Self::sensible(&base) } else { Self::default() };
+        let automatic = lengths.iter().all(|&length| length <= 1);
+        let filler = if automatic { Self::around(base) } else { Self::default() };
         let weights = |own: &[f64], filler: &[f64], base: Option<f64>| -> Vec<Option<f64>> {
             let [own, filler] =
                 [own, filler].map(|values| values.iter().copied().map(Some).collect::<Vec<_>>());
@@ -73,19 +88,31 @@ impl Grid {
         let counts = axis([&self.iters, &filler.iters, &[base.iters]]);
         Settings { iters: counts[0], ..base.clone() }.resolved()?;
         let mut runs = Vec::new();
-        for rank in axis([&self.rank, if fixed_rank { &[] } else { &filler.rank }, &[base.rank]]) {
+        for rank in axis([&self.rank, &[], &[base.rank]]) {
             for lambda in weights(&self.lambda, &filler.lambda, base.lambda) {
                 for lambda_base in weights(&self.lambda_base, &filler.lambda_base, base.lambda_base) {
                     for alpha in weights(&self.alpha, &filler.alpha, base.alpha) {
-                        let iters = counts[counts.len() - 1];
-                        runs.push(
-                            Settings { rank, iters, lambda, lambda_base, alpha, ..base.clone() }
-                                .resolved()?,
-                        );
+                        let settings = Settings {
+                            rank,
+                            iters: counts[counts.len() - 1],
+                            lambda,
+                            lambda_base,
+                            alpha,
+                            ..base.clone()
+                        };
+                        settings.resolved()?;
+                        runs.push(settings);
                     }
                 }
             }
         }
-        Ok((runs, counts))
+        let doubled =
+            Settings { rank: 2 * base.rank, ..base.clone() }.resolved().ok().map(|settings| settings.rank);
+        Ok(Plan {
+            runs,
+            counts,
+            automatic,
+            then_rank: doubled.filter(|_| automatic && !fixed_rank && self.rank.is_empty()),
+        })
     }
 }

@@ -4,6 +4,7 @@ mod grid;
 mod html;
 
 pub use grid::Grid;
+use grid::Plan;
 
 use crate::backend::Engine;
 use crate::error::{Result, bail};
@@ -32,12 +33,14 @@ pub struct TuneReport {
     pub backend: BackendKind,
     /// Its processor or adapter.
     pub device: String,
+    /// Why that one.
+    pub backend_reason: String,
     /// The data and its split.
     #[serde(flatten)]
     pub data: DataReport,
     /// What the best trial is chosen by: `"rmse"`, or `"ndcg"` for implicit data.
     pub metric: &'static str,
-    /// Every combination.
+    /// Every combination. One that was dropped early is there with the iterations that it had.
     pub trials: Vec<Trial>,
     /// The one that did best on the validation part; of equals, the first.
     pub best: Trial,
@@ -121,32 +124,51 @@ impl Trial {
 /// A split in two parts has no test part: its second is for validation.
 pub fn tune(ratings: Ratings, options: &TrainOptions, grid: &Grid, monitor: &dyn Monitor) -> Result<Tuned> {
     let search = Search::plan(options, grid)?;
-    let engine = Engine::open(&options.compute, monitor)?;
+    let job = |settings| {
+        TrainOptions::job(settings, ratings.entries.len(), ratings.users.len() + ratings.items.len())
+    };
+    let operations = search.plan.runs.iter().map(|settings| job(settings).operations).sum();
+    let engine = Engine::open(&options.compute, crate::backend::Job { operations }, monitor)?;
     engine.threads().install(|| search.run(engine, ratings))
 }
 
 pub(crate) struct Search<'a> {
     options: &'a TrainOptions,
     split: Split,
-    runs: Vec<Settings>,
-    counts: Vec<usize>,
-    learning_curve: bool,
+    grid: &'a Grid,
+    /// As far as it is known without the data.
+    plan: Plan,
+}
+
+/// An automatic search gives each run this many iterations, and lets so many of them go on.
+const PROBE: usize = 3;
+const SURVIVORS: usize = 2;
+/// It compares those first iterations on at most this many users' lists.
+const PROBED_USERS: usize = 2000;
+
+/// The trials so far, and the best one's index and model.
+struct Progress {
+    trials: Vec<Trial>,
+    best: Option<(usize, Model)>,
+    /// Iterations done, and in all.
+    done: usize,
+    total: usize,
 }
 
 impl<'a> Search<'a> {
-    /// The settings of each run and all iteration counts, every one checked.
-    pub fn runs(options: &TrainOptions, grid: &Grid) -> Result<(Vec<Settings>, Vec<usize>)> {
-        let (runs, counts) = grid.runs(&options.settings, options.init.is_some())?;
-        runs.iter().try_for_each(|settings| options.check_settings(settings))?;
-        Ok((runs, counts))
+    /// The runs, every one checked.
+    pub fn runs(options: &TrainOptions, grid: &Grid) -> Result<Plan> {
+        let plan = grid.plan(&options.settings, options.init.is_some())?;
+        plan.runs.iter().try_for_each(|settings| options.check_settings(settings))?;
+        Ok(plan)
     }
 
-    fn plan(options: &'a TrainOptions, grid: &Grid) -> Result<Self> {
+    fn plan(options: &'a TrainOptions, grid: &'a Grid) -> Result<Self> {
         options.check()?;
         if options.checkpoint.is_some() {
             bail!(Settings, "a search cannot be checkpointed; leave out the checkpoint");
         }
-        let (runs, counts) = Self::runs(options, grid)?;
+        let plan = Self::runs(options, grid)?;
         let default = if options.test.is_some() { Split::TRAIN_TEST } else { Split::TRAIN_VALIDATION_TEST };
         let split = options.split.unwrap_or(default).validating();
         match split.holds_out() {
@@ -154,13 +176,20 @@ impl<'a> Search<'a> {
             (_, true) if options.test.is_some() => {
                 bail!(Settings, "with `test`, the data needs no test part; use `split=90/10`")
             }
-            _ => Ok(Self { options, split, runs, counts, learning_curve: grid.learning_curve }),
+            _ => Ok(Self { options, split, grid, plan }),
         }
     }
 
     fn run(&self, engine: Engine<'_>, ratings: Ratings) -> Result<Tuned> {
         let (options, monitor, mut seconds) = (self.options, engine.monitor(), Seconds::default());
-        let rank = self.runs.iter().map(|settings| settings.rank).max().unwrap_or_default();
+        let rank = self
+            .plan
+            .runs
+            .iter()
+            .map(|settings| settings.rank)
+            .chain(self.plan.then_rank)
+            .max()
+            .unwrap_or_default();
         let (parts, entries) = Parts::divide(ratings, self.split, options, rank, monitor)?;
         engine.announce();
         if let Some(init) = &options.init {
@@ -183,7 +212,7 @@ impl<'a> Search<'a> {
                 .transpose()?;
             Ok((
                 test,
-                if self.learning_curve {
+                if self.grid.learning_curve {
                     self.curve(&mut fitter, &best.settings, &validation)?
                 } else {
                     Vec::new()
@@ -204,6 +233,7 @@ impl<'a> Search<'a> {
         let report = TuneReport {
             backend,
             device,
+            backend_reason: engine.reason().into(),
             data,
             metric,
             trials,
@@ -223,33 +253,83 @@ impl<'a> Search<'a> {
         validation: &Pairs,
         seconds: &mut Seconds,
     ) -> Result<(Vec<Trial>, usize, Model)> {
-        let monitor = fitter.engine().monitor();
-        let (mut trials, mut best) = (Vec::<Trial>::new(), None::<(usize, Model)>);
-        for (run, settings) in self.runs.iter().enumerate() {
-            let mut elapsed = 0.0;
-            timed(&mut elapsed, || fitter.begin(settings, self.options.init.as_ref()))?;
-            for iters in 1..=settings.iters {
-                timed(&mut elapsed, || fitter.iterate())?;
-                if self.counts.contains(&iters) {
-                    let (model, validation) =
-                        timed(&mut seconds.evaluate, || self.validate(fitter, validation))?;
-                    let trial = Trial {
-                        settings: Settings { iters, ..settings.clone() },
-                        validation,
-                        seconds: elapsed,
-                    };
-                    if best.as_ref().is_none_or(|(best, _)| trial.cost() < trials[*best].cost()) {
-                        best = Some((trials.len(), model));
-                    }
-                    trials.push(trial);
-                }
-                let total = self.runs.len().saturating_mul(settings.iters);
-                monitor.event(Event::Fit { done: run * settings.iters + iters, total });
+        // The solver stays open, since it depends on each run's rank.
+        let base = Settings {
+            solver: self.options.settings.solver,
+            ..fitter.completed(&self.options.settings)?.settings
+        };
+        let Plan { mut runs, counts, automatic, then_rank } =
+            self.grid.plan(&base, self.options.init.is_some())?;
+        let (longest, probes) = (runs[0].iters, automatic && runs.len() > SURVIVORS && runs[0].iters > PROBE);
+        let full = if probes { SURVIVORS } else { runs.len() } + usize::from(then_rank.is_some());
+        let total = full.saturating_mul(longest).saturating_add(usize::from(probes) * runs.len() * PROBE);
+        let mut progress = Progress { trials: Vec::new(), best: None, done: 0, total };
+        if probes {
+            let few = validation.thinned(if base.implicit { PROBED_USERS } else { usize::MAX });
+            for settings in &runs {
+                self.try_run(fitter, settings, &[PROBE], &few, &mut progress, seconds)?;
             }
-            seconds.fit += elapsed;
+            let mut order: Vec<usize> = (0..runs.len()).collect();
+            order.sort_by(|&a, &b| progress.trials[a].cost().total_cmp(&progress.trials[b].cost()));
+            runs = order[..SURVIVORS].iter().map(|&run| runs[run].clone()).collect();
+            // Figures from a part of the validation set do not compete with the rest.
+            progress.best = progress.best.filter(|_| few.is_whole_of(validation));
         }
-        let (best, model) = best.expect("a grid has at least one trial");
-        Ok((trials, best, model))
+        for settings in &runs {
+            self.try_run(fitter, settings, &counts, validation, &mut progress, seconds)?;
+        }
+        if let Some((rank, (best, _))) = then_rank.zip(progress.best.as_ref()) {
+            let settings = Settings { rank, solver: base.solver, ..progress.trials[*best].settings.clone() };
+            self.try_run(fitter, &settings, &[settings.iters], validation, &mut progress, seconds)?;
+        }
+        fitter.engine().monitor().event(Event::Fit { done: total, total });
+        let (best, model) = progress.best.expect("a grid has at least one trial");
+        Ok((progress.trials, best, model))
+    }
+
+    /// Fits one run, and makes a trial of it at each of `counts`.
+    fn try_run(
+        &self,
+        fitter: &mut Fitter<'_>,
+        settings: &Settings,
+        counts: &[usize],
+        validation: &Pairs,
+        progress: &mut Progress,
+        seconds: &mut Seconds,
+    ) -> Result<()> {
+        let mut elapsed = 0.0;
+        timed(&mut elapsed, || fitter.begin(settings, self.options.init.as_ref()))?;
+        for iters in 1..=counts[counts.len() - 1] {
+            fitter.engine().monitor().event(Event::Fit { done: progress.done, total: progress.total });
+            timed(&mut elapsed, || fitter.iterate(counts.contains(&iters)))?;
+            progress.done += 1;
+            if fitter.engine().was_misled() {
+                progress.done -= iters;
+                return self.try_run(
+                    fitter,
+                    settings,
+                    &counts[counts.partition_point(|&count| count < iters)..],
+                    validation,
+                    progress,
+                    seconds,
+                );
+            }
+            if counts.contains(&iters) {
+                let (model, validation) = timed(&mut seconds.evaluate, || self.validate(fitter, validation))?;
+                let trial = Trial {
+                    settings: Settings { iters, ..model.settings().clone() },
+                    validation,
+                    seconds: elapsed,
+                };
+                if progress.best.as_ref().is_none_or(|(best, _)| trial.cost() < progress.trials[*best].cost())
+                {
+                    progress.best = Some((progress.trials.len(), model));
+                }
+                progress.trials.push(trial);
+            }
+        }
+        seconds.fit += elapsed;
+        Ok(())
     }
 
     fn validate(&self, fitter: &mut Fitter<'_>, validation: &Pairs) -> Result<(Model, Metrics)> {
@@ -274,7 +354,7 @@ impl<'a> Search<'a> {
         let training = Pairs::training(fitter.catalogue());
         fitter.begin(settings, self.options.init.as_ref())?;
         let point = |iteration| {
-            fitter.iterate()?;
+            fitter.iterate(false)?;
             let (model, metrics) = self.validate(fitter, validation)?;
             Ok(CurvePoint {
                 iteration,
@@ -282,6 +362,6 @@ impl<'a> Search<'a> {
                 validation: figure(&metrics).unwrap_or_default(),
             })
         };
-        (1..=self.counts[self.counts.len() - 1]).map(point).collect()
+        (1..=self.plan.runs[0].iters).map(point).collect()
     }
 }

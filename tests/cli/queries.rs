@@ -167,7 +167,7 @@ fn a_title_matches_whatever_its_spaces_quotes_and_unicode_form() {
     let (list, notes) = scratch.both("recommend m --ratings titles.csv");
     assert_eq!(list, scratch.ok("recommend m --ratings ids.csv"));
     assert!(notes.contains("titles.csv: left out 1 item(s)") && notes.contains("B52"), "{notes}");
-    assert_eq!(scratch.ok("similar m --item harbour\u{202f}lights"), scratch.ok("similar m --item 1"));
+    assert_eq!(scratch.ok("similar m --item HARBOUR~~lights"), scratch.ok("similar m --item 1"));
 }
 
 #[test]

@@ -22,7 +22,7 @@ fn each_kind_of_bad_row() {
         ("1.23457E+18,10,4", "rounding"),
     ] {
         let text = format!("user,item,rating\n1,10,4.5\n{row}\n1,20,3\n{row}\n2,10,5\n");
-        refused(&text, &["the input, line 3", cause, "2 bad rows", "--skip-bad-rows"]);
+        refused(&text, &["the table, line 3", cause, "2 bad rows", "--skip-bad-rows"]);
         let skipping = options(|o| o.skip_bad_rows = true);
         let ratings = read_with(&text, &skipping);
         assert_eq!((rows(&ratings), ratings.contents().skipped), (usual(), 2));

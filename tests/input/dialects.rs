@@ -153,7 +153,7 @@ fn encodings() {
 fn one_note_says_how_it_was_read() {
     assert_eq!(
         notes("Stars;Film;Kunde\n4,5;10;1\n# later\n", &options(|_| {})),
-        "read the input: 1 row, semicolon-separated; user = \"Kunde\", item = \"Film\", rating = \"Stars\"; \
+        "read the table: 1 row, semicolon-separated; user = \"Kunde\", item = \"Film\", rating = \"Stars\"; \
          decimal commas; 1 comment line passed over"
     );
 }

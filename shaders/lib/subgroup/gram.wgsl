@@ -25,7 +25,7 @@ fn load(me: Seat, job: Job, entry: u32, y: u32) -> Loaded {
     if entry < job.count && me.lane < STEP * TILES {
         loaded.y = Octet(others[y + min(quad, QUADS - 1u)], others[y + min(quad + 1u, QUADS - 1u)]);
         if quad + 2u == LINE {
-            loaded.weights = weights_of(job.first + entry);
+            loaded.weights = weights_of(job, job.first + entry);
         }
     }
     return loaded;

@@ -1,4 +1,4 @@
-//! Dot products of a few vectors with many: scores, rotations, and `YᵀY` times a direction.
+//! Dot products of a few vectors with many: scores, rotations and prior means.
 
 use super::isa::{Isa, MAX_ROWS, flat_mut, room};
 use rayon::prelude::*;

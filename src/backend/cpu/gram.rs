@@ -13,8 +13,6 @@ pub const DEPTH: usize = 64;
 const STRIDE: usize = DEPTH + 2;
 /// The most entries of a long row that one task sums.
 const ROW_PIECE: usize = 16_384;
-/// The most vectors of `YᵀY` that one task sums.
-const TABLE_PIECE: usize = 1024;
 /// The weights under which `Σ a·y yᵀ` is `YᵀY`.
 const PLAIN: Weights = Weights { a: [1.0, 0.0], b: [0.0, 0.0], positive_only: false };
 
@@ -120,16 +118,5 @@ impl<S: Isa> Sums<S> {
             let entries = (&indices[span.clone()], &values[span]);
             self.pool.with(|| Gram::new(self.isa), |gram| gram.total(table, entries, weights))
         })
-    }
-
-    /// `YᵀY`, as a whole row-major matrix.
-    pub fn of_table(&self, table: &Table<S>) -> Vec<f64> {
-        let triangle = tree_sum(0..table.len(), TABLE_PIECE, &|span| {
-            let indices: Vec<u32> = (span.start as u32..span.end as u32).collect();
-            let entries = (&indices[..], &[0.0; TABLE_PIECE][..span.len()]);
-            self.pool.with(|| Gram::new(self.isa), |gram| gram.total(table, entries, PLAIN))
-        });
-        let (width, triangle) = (table.width(), &triangle);
-        (0..width).flat_map(|i| (0..width).map(move |j| triangle[start(i.max(j)) + i.min(j)])).collect()
     }
 }

@@ -5,13 +5,13 @@ use super::conjugate::Conjugate;
 use super::dense::Dense;
 use super::dual::{self, Dual, DualInputs};
 use super::gram::Sums;
-use super::isa::{Isa, MAX_ROWS, Mask};
+use super::isa::{Isa, Mask};
 use super::primal::Primal;
 use super::prior::{Batcher, Means};
 use super::problem::Problem;
 use super::schedule::{Pool, Slot, Sorted};
 use super::table::Table;
-use super::{loss, rank};
+use super::{loss, rank, square};
 use crate::backend::{Equation, Method, Queries, Ranked};
 use crate::{Monitor, Result, factors::Factors, sparse::Rows};
 
@@ -26,6 +26,8 @@ pub trait Kernels: Send {
         monitor: &dyn Monitor,
     ) -> Result<Vec<u32>>;
     fn loss(&mut self, rows: &Rows, halves: [(&Factors, &Equation); 2]) -> f64;
+    fn gram(&self, factors: &Factors) -> Vec<f64>;
+    fn transform(&self, factors: &mut Factors, matrix: &Factors);
     fn set_candidates(&mut self, candidates: &Factors);
     fn rank(&self, queries: Queries<'_>) -> Ranked;
 }
@@ -55,12 +57,12 @@ impl<S: Isa> KernelsFor<S> {
         })
     }
 
-    /// `w·YᵀY` of the table, row-major; empty if `w` is zero.
-    fn shared_term(&self, equation: &Equation) -> Vec<f64> {
+    /// `w·YᵀY`, row-major; empty if `w` is zero.
+    fn shared_term(&self, equation: &Equation, others: &Factors) -> Vec<f64> {
         let mut shared = match &equation.gram {
             _ if equation.w == 0.0 => Vec::new(),
             Some(given) => given.clone(),
-            None => self.sums.of_table(&self.table),
+            None => square::gram(self.isa, others),
         };
         shared.iter_mut().for_each(|entry| *entry *= f64::from(equation.w));
         shared
@@ -96,24 +98,26 @@ impl<S: Isa> Kernels for KernelsFor<S> {
 
         if let Method::ConjugateGradient(steps) = equation.method {
             self.table.fill_aligned(others, biased);
-            let shared: Vec<f32> = self.shared_term(equation).iter().map(|&entry| entry as f32).collect();
-            let shared = (!shared.is_empty()).then(|| Dense::new(isa, &shared, width));
-            let problem = Problem { isa, rows, equation, table: &self.table, shared: &[] };
-            // With no shared term to multiply by, a row alone keeps its vectors in the cache.
-            let together = if shared.is_some() { MAX_ROWS } else { 1 };
-            return sorted.solve(together, vectors, monitor, &|slots, failed| {
+            let mut shared: Vec<f32> =
+                equation.shared_diagonal(others).iter().map(|&entry| entry as f32).collect();
+            shared.resize(self.table.stride(), 0.0);
+            let problem = Problem { isa, rows, equation, table: &self.table, shared: &shared };
+            return sorted.solve(S::LANES, vectors, monitor, &|slots, failed| {
                 let solve = |(batcher, solver): &mut (Batcher<S>, Conjugate<S>)| {
-                    in_batches(slots, together, failed, |slots| {
+                    in_batches(slots, S::LANES, failed, |slots| {
                         let batch = batcher.batch(rows, equation, means.as_ref(), slots);
-                        solver.solve(&problem, shared.as_ref(), steps, &batch, slots)
+                        let solve = |(lane, slot)| {
+                            Mask::from(solver.solve(&problem, steps, &batch, lane, slot)) << lane
+                        };
+                        slots.iter_mut().enumerate().map(solve).sum()
                     });
                 };
-                self.conjugate.with(|| (Batcher::new(isa), Conjugate::new(isa)), solve);
+                self.conjugate.with(|| (Batcher::new(isa), Conjugate::new()), solve);
             });
         }
 
         self.table.fill(others, biased);
-        let shared = self.shared_term(equation);
+        let shared = self.shared_term(equation, others);
         let lower = shared.chunks_exact(width).enumerate().flat_map(|(i, row)| &row[..=i]);
         let lower: Vec<f32> = lower.map(|&entry| entry as f32).collect();
         let inputs = if equation.method == Method::Nonnegative {
@@ -149,7 +153,15 @@ impl<S: Isa> Kernels for KernelsFor<S> {
     }
 
     fn loss(&mut self, rows: &Rows, halves: [(&Factors, &Equation); 2]) -> f64 {
-        loss::loss(self.isa, &mut self.table, &self.sums, rows, halves)
+        loss::loss(self.isa, &mut self.table, rows, halves)
+    }
+
+    fn gram(&self, factors: &Factors) -> Vec<f64> {
+        square::gram(self.isa, factors)
+    }
+
+    fn transform(&self, factors: &mut Factors, matrix: &Factors) {
+        square::transform(self.isa, factors, matrix);
     }
 
     fn set_candidates(&mut self, candidates: &Factors) {

@@ -1,6 +1,5 @@
 //! The loss, with dot products in f32 and every sum of them in f64.
 
-use super::gram::Sums;
 use super::isa::{Isa, MAX_ROWS, dot, flat_mut};
 use super::prior::{MeanBuffers, Means};
 use super::schedule::tree_sum;
@@ -11,20 +10,11 @@ use crate::{backend::Equation, factors::Factors, sparse::Rows};
 const PIECE: usize = 8192;
 
 /// The reference back end's formula. `halves` holds the users and then the items.
-pub fn loss<S: Isa>(
-    isa: S,
-    table: &mut Table<S>,
-    sums: &Sums<S>,
-    rows: &Rows,
-    halves: [(&Factors, &Equation); 2],
-) -> f64 {
+pub fn loss<S: Isa>(isa: S, table: &mut Table<S>, rows: &Rows, halves: [(&Factors, &Equation); 2]) -> f64 {
     let [(users, equation), (items, _)] = halves;
     let mut loss: f64 = halves.into_iter().map(|half| penalty(isa, half)).sum();
     if equation.w != 0.0 {
-        let [of_users, of_items] = [users, items].map(|factors| {
-            table.fill(factors, false);
-            sums.of_table(table)
-        });
+        let [of_users, of_items] = [users, items].map(|factors| super::square::gram(isa, factors));
         loss += f64::from(equation.w) * of_users.iter().zip(of_items).map(|(u, i)| u * i).sum::<f64>();
     }
     table.fill_aligned(items, equation.bias.is_some());

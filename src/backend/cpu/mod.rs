@@ -26,12 +26,13 @@ mod problem;
 mod product;
 mod rank;
 mod schedule;
+mod square;
 mod table;
 mod triangle;
 
 pub use level::Level;
 
-use super::{Backend, BackendKind, Equation, Queries, Ranked, Side};
+use super::{Backend, BackendKind, Equation, Moments, Queries, Ranked, Side};
 use crate::{Monitor, Result, factors::Factors, sparse::Rows};
 use kernels::Kernels;
 use schedule::Sorted;
@@ -56,6 +57,11 @@ impl Cpu {
     pub fn with_level(level: Level) -> Self {
         let kernels = level.kernels();
         Self { level, kernels, rows: [None, None], equations: [None, None], factors: [None, None] }
+    }
+
+    /// `XᵀX` of any vectors, row-major.
+    pub fn gram_of(&self, factors: &Factors) -> Vec<f64> {
+        self.kernels.gram(factors)
     }
 }
 
@@ -114,6 +120,19 @@ impl Backend for Cpu {
             factors,
             monitor,
         )
+    }
+
+    fn gram(&mut self, side: Side) -> Result<Vec<f64>> {
+        Ok(self.gram_of(set(&self.factors, side)))
+    }
+
+    fn transform(&mut self, side: Side, matrix: &Factors) -> Result<()> {
+        self.kernels.transform(self.factors[side].as_mut().expect("set before use"), matrix);
+        Ok(())
+    }
+
+    fn moments(&mut self, side: Side, whole: bool) -> Result<Moments> {
+        Ok(Moments::of(set(&self.factors, side), set(&self.equations, side).as_ref(), whole))
     }
 
     fn loss(&mut self) -> Result<f64> {

@@ -17,7 +17,7 @@ pub struct Problem<'a, S: Isa> {
     pub rows: &'a Rows,
     pub equation: &'a Equation,
     pub table: &'a Table<S>,
-    /// The lower triangle of `w·YᵀY`; empty if `w` is zero.
+    /// The lower triangle of `w·YᵀY`, or nothing if `w` is zero. For conjugate gradients, its padded diagonal.
     pub shared: &'a [f32],
 }
 

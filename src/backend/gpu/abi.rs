@@ -25,6 +25,12 @@ pub struct Params {
     pub part_len: u32,
     pub keep: u32,
     pub two: u32,
+    pub first_row: u32,
+    pub noise_key: u32,
+    pub noise_scale: f32,
+    pub has_means: u32,
+    pub depth: u32,
+    pub left_base: u32,
 }
 
 /// One team's or workgroup's work. `shaders/lib/equation.wgsl` describes the fields.
@@ -38,6 +44,7 @@ pub struct Job {
     pub slot: u32,
     pub ridge: f32,
     pub opens: u32,
+    pub skipped: u32,
 }
 
 /// The kernels' proof of work, kept for the life of the device.
@@ -61,6 +68,15 @@ pub const INDEXED: u32 = 0;
 pub const GATHERED: u32 = 1;
 /// [`Params::source`]: the vectors are the entries, and have no values.
 pub const DENSE: u32 = 2;
+
+/// [`Params::source`] of `moments`: each vector with itself, and no ridge.
+pub const GRAM: u32 = 3;
+/// The same with the ridge.
+pub const SCATTER: u32 = 4;
+/// The diagonal of that.
+pub const SQUARES: u32 = 5;
+/// Each vector with its features, and the ridge.
+pub const CROSS: u32 = 6;
 
 /// A row's result: its vector is the solution. Zero means that it never finished.
 pub const SOLVED: u32 = 1;

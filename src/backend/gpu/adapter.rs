@@ -1,6 +1,7 @@
 //! Finding adapters, and choosing among them.
 
 use super::Options;
+use crate::backend::{Job, prefers};
 use crate::error::{Result, bail, quoted};
 use serde::Serialize;
 use wgpu::DeviceType;
@@ -29,6 +30,31 @@ impl std::fmt::Display for Adapter {
     }
 }
 
+impl Adapter {
+    /// Whether `auto` would give it this job, and why.
+    pub fn suits(&self, job: Job, threads: usize) -> (bool, String) {
+        prefers(job, threads, &self.kind, self.verdict())
+    }
+}
+
+/// The remedy for an NVIDIA device that the system has and that is not among the `listed` adapters.
+pub fn hidden_nvidia(listed: &[Adapter]) -> Option<&'static str> {
+    nvidia_remedy(std::path::Path::new("/"), listed)
+}
+
+fn nvidia_remedy(root: &std::path::Path, listed: &[Adapter]) -> Option<&'static str> {
+    let present = ["dev/nvidiactl", "dev/nvidia0", "proc/driver/nvidia/version"]
+        .iter()
+        .any(|path| root.join(path).exists());
+    (present
+        && !listed.iter().any(|adapter| format!("{} {}", adapter.name, adapter.driver).contains("NVIDIA")))
+    .then_some(
+        "there is an NVIDIA device that Vulkan does not list. In a container, set \
+         NVIDIA_DRIVER_CAPABILITIES=compute,utility,graphics when it is started, and install libvulkan1; \
+         elsewhere, install the driver's Vulkan library (libnvidia-gl on Ubuntu)",
+    )
+}
+
 /// Every adapter, best first. It is empty if there is no driver.
 pub fn adapters() -> Vec<Adapter> {
     discover().into_iter().map(|(about, _)| about).collect()
@@ -38,18 +64,31 @@ pub fn adapters() -> Vec<Adapter> {
 pub(super) fn choose(options: &Options) -> Result<Vec<(Adapter, wgpu::Adapter)>> {
     let mut found = discover();
     let has_hardware = found.iter().any(|(about, _)| !about.software);
-    if options.hardware_only && !has_hardware {
-        bail!(NotFound, "no hardware GPU was found");
+    if let Some((job, threads)) = options.job {
+        let Some((best, _)) = found.first().filter(|_| has_hardware) else {
+            bail!(
+                NotFound,
+                "no hardware GPU was found{}",
+                hidden_nvidia(&[]).map_or(String::new(), |hint| format!(": {hint}"))
+            );
+        };
+        let reason =
+            format!("{best} is passed over: {}; `backend=gpu` forces it", best.suits(job, threads).1);
+        found.retain(|(about, _)| about.suits(job, threads).0);
+        if found.is_empty() {
+            bail!(NotFound, "{reason}");
+        }
     }
     if found.is_empty() {
         bail!(
             Device,
             "no GPU adapter was found; install your GPU's driver, or a software one (on Debian or \
-             Ubuntu, `apt-get install mesa-vulkan-drivers`), or use `backend=cpu`"
+             Ubuntu, `apt-get install mesa-vulkan-drivers`), or use `backend=cpu`{}",
+            hidden_nvidia(&[]).map_or(String::new(), |hint| format!("; {hint}"))
         );
     }
     // A software adapter is no stand-in for a GPU that fails to open: the CPU back end is far faster.
-    if options.hardware_only || (has_hardware && options.device.is_none()) {
+    if has_hardware && options.device.is_none() {
         found.retain(|(about, _)| !about.software);
     }
     if let Some(wanted) = &options.device {
@@ -77,20 +116,23 @@ pub(super) fn choose(options: &Options) -> Result<Vec<(Adapter, wgpu::Adapter)>>
 fn discover() -> Vec<(Adapter, wgpu::Adapter)> {
     #[cfg(target_os = "linux")]
     silence_wayland();
+    let list = |backends: wgpu::Backends| {
+        let instance = wgpu::Instance::new(wgpu::InstanceDescriptor {
+            backends,
+            flags: wgpu::InstanceFlags::empty().with_env(),
+            // No memory budget threshold: wgpu holds staging buffers to it too, in a heap that may be only
+            // 256 MiB, and loses the device when one is refused.
+            ..wgpu::InstanceDescriptor::new_without_display_handle_from_env()
+        });
+        pollster::block_on(instance.enumerate_adapters(backends))
+    };
+    // DX12 can take seconds to list, and its stock shader compiler is slow and has no subgroup operations.
     let backends = wgpu::Backends::PRIMARY.with_env();
-    let instance = wgpu::Instance::new(wgpu::InstanceDescriptor {
-        backends,
-        flags: wgpu::InstanceFlags::empty().with_env(),
-        // No memory budget threshold: wgpu holds staging buffers to it too, in a heap that may be only
-        // 256 MiB, and loses the device when one is refused.
-        ..wgpu::InstanceDescriptor::new_without_display_handle_from_env()
-    });
-    let mut found = pollster::block_on(instance.enumerate_adapters(backends));
-    // Vulkan goes before DX12, whose stock shader compiler is slow and has no subgroup operations.
-    found.sort_by_cached_key(|adapter| {
-        let info = adapter.get_info();
-        (kind(info.device_type).0, info.backend == wgpu::Backend::Dx12)
-    });
+    let mut found = list(backends - wgpu::Backends::DX12);
+    if cfg!(windows) && found.iter().all(|adapter| adapter.get_info().device_type == DeviceType::Cpu) {
+        found.extend(list(backends & wgpu::Backends::DX12));
+    }
+    found.sort_by_cached_key(|adapter| kind(adapter.get_info().device_type).0);
     found
         .into_iter()
         .enumerate()
@@ -148,4 +190,24 @@ fn silence_wayland() {
             }
         }
     });
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn an_nvidia_device_that_is_not_listed_gets_its_remedy() {
+        let root = tempfile::tempdir().unwrap();
+        let named = |name: &str| {
+            let [api, kind, driver] = Default::default();
+            [Adapter { index: 0, name: name.into(), api, kind, driver, software: false }]
+        };
+        assert_eq!(nvidia_remedy(root.path(), &[]), None);
+        std::fs::create_dir_all(root.path().join("dev/nvidiactl")).unwrap();
+        assert!(
+            nvidia_remedy(root.path(), &named("llvmpipe")).unwrap().contains("NVIDIA_DRIVER_CAPABILITIES")
+        );
+        assert_eq!(nvidia_remedy(root.path(), &named("NVIDIA T4")), None);
+    }
 }

@@ -1,5 +1,5 @@
-//! How much device memory may be used. wgpu cannot say how much there is, so without a cap the
-//! budget starts boundless and shrinks each time that the device refuses an allocation.
+//! How much device memory may be used. wgpu cannot say how much there is, so the budget starts at a cap
+//! and shrinks each time that the device refuses an allocation.
 
 use super::context::Context;
 use crate::error::HumanBytes;
@@ -11,8 +11,13 @@ pub(super) struct Budget {
 }
 
 impl Budget {
-    pub fn new(cap: Option<u64>) -> Self {
-        Self { bytes: cap.unwrap_or(u64::MAX), refused: false }
+    /// Drivers page sooner than they refuse, which is far slower than streaming. So the default cap is one
+    /// that nearly every adapter of its kind has free.
+    pub fn new(cap: Option<u64>, adapter: &super::Adapter) -> Self {
+        Self {
+            bytes: cap.unwrap_or(if adapter.kind == "discrete" { 3 << 30 } else { 2 << 30 }),
+            refused: false,
+        }
     }
 
     pub fn bytes(&self) -> u64 {

@@ -60,14 +60,15 @@ impl Context {
         let subgroups =
             if options.no_subgroups { Subgroups::None } else { subgroups(adapter, about.software) };
         let descriptor = wgpu::DeviceDescriptor {
-            required_features: match subgroups {
-                Subgroups::None => wgpu::Features::empty(),
-                _ => wgpu::Features::SUBGROUP,
-            },
+            required_features: (adapter.features() & wgpu::Features::PIPELINE_CACHE)
+                | match subgroups {
+                    Subgroups::None => wgpu::Features::empty(),
+                    _ => wgpu::Features::SUBGROUP,
+                },
             required_limits: wgpu::Limits {
                 max_storage_buffer_binding_size: limits.binding,
                 max_compute_workgroup_storage_size: limits.workgroup_memory,
-                max_storage_buffers_per_shader_stage: 7,
+                max_storage_buffers_per_shader_stage: 8,
                 max_compute_invocations_per_workgroup: MAX_THREADS as u32,
                 max_compute_workgroup_size_x: MAX_THREADS as u32,
                 ..offered
@@ -156,11 +157,10 @@ impl Context {
 
     /// Submits the queued writes and then `commands`. Returns a ticket to wait on.
     pub fn submit(&self, commands: Option<wgpu::CommandEncoder>) -> Result<u64> {
-        if let Some(commands) = commands {
-            self.queue.submit([commands.finish()]);
-        }
-        // wgpu keeps its index private, so an empty submission through wgpu-core supplies one.
-        let ticket = self.queue.as_core().and_then(|queue| queue.submit(&[]));
+        // wgpu keeps a submission's index private, and wgpu-core does not.
+        let commands = commands.map(wgpu::CommandEncoder::finish);
+        let buffers: Vec<_> = commands.iter().filter_map(wgpu::CommandBuffer::as_core).collect();
+        let ticket = self.queue.as_core().and_then(|queue| queue.submit(&buffers));
         self.check()?;
         ticket.ok_or_else(|| self.fail("the device was lost"))
     }
@@ -175,12 +175,25 @@ impl Context {
     }
 }
 
+impl Drop for Context {
+    /// Dropping a queue waits for its work, and panics if that never ends. So a failed one is left open.
+    fn drop(&mut self) {
+        if self.failure().is_some() {
+            std::mem::forget((self.queue.clone(), self.device.clone()));
+        }
+    }
+}
+
 fn subgroups(adapter: &wgpu::Adapter, software: bool) -> Subgroups {
     let info = adapter.get_info();
     match (info.subgroup_min_size, info.subgroup_max_size) {
         _ if !adapter.features().contains(wgpu::Features::SUBGROUP) => Subgroups::None,
         // Not AMD's 32 to 64: a shuffle across 64 threads takes it several instructions.
         (32, 32) => Subgroups::Shuffles(32),
+        // Metal gives a range for all GPUs, and Apple's own always have 32. Each pipeline is asked too.
+        (..=32, 32..) if info.backend == wgpu::Backend::Metal && info.name.starts_with("Apple M") => {
+            Subgroups::Shuffles(32)
+        }
         (least @ (4 | 8 | 16), most) if software && least == most => Subgroups::Shuffles(least as usize),
         _ => Subgroups::Sums,
     }

@@ -1,10 +1,10 @@
-//! Runs kernels and moves data. The host stays two submissions ahead of the device, and nothing is
+//! Runs kernels and moves data. Commands are gathered until they are worth a submission, the host stays two submissions ahead of the device, and nothing is
 //! read back without the proof that all work before it finished.
 
 use super::abi::{CUT_SHORT, ODD_SUBGROUPS, Params, Tally};
 use super::context::{Buffer, Context};
-use super::pipelines::{Bindings, Pipelines};
-use super::shaders::{Kernel, Variant};
+use super::pipelines::{Bindings, DISPATCHES, PARAMS_BYTES, Pipelines};
+use super::shaders::{Kernel, Subgroups, Variant};
 use super::{Fault, Options, pace::Pace};
 use crate::{Monitor, Result};
 use std::collections::{HashMap, VecDeque};
@@ -21,10 +21,13 @@ const FEWEST_GROUPS: usize = 16;
 /// Bytes that go through staging memory at a time.
 pub(super) const TRANSFER: usize = 32 << 20;
 
-/// Kernels to run in turn over a range of jobs. The jobs are independent, so the range may be cut
+/// Small writes wait here, to be copied in their turn among the commands.
+const INBOX: usize = 4 << 20;
+
+/// A kernel to run over a range of jobs. The jobs are independent, so the range may be cut
 /// anywhere without changing a bit of the result.
 pub(super) struct Task<'a> {
-    pub kernels: &'a [Kernel],
+    pub kernel: Kernel,
     pub width: usize,
     pub jobs: Range<usize>,
     /// A job's multiply-adds or their equivalent; only proportions matter much.
@@ -40,115 +43,178 @@ pub(super) struct Reading {
     finished: u32,
 }
 
-/// What a pace is kept for: a task's first kernel, and how many follow.
-type Work = (Variant, usize);
+/// Commands that have not been submitted.
+#[derive(Default)]
+struct Draft {
+    commands: Option<wgpu::CommandEncoder>,
+    /// Each dispatch's parameters, padded.
+    params: Vec<u8>,
+    inbox: usize,
+    /// Each kernel's cost, and the sum of their shares of their budgets.
+    costs: HashMap<Variant, f64>,
+    load: f64,
+}
 
 struct Running {
     ticket: u64,
     since: Instant,
-    work: Option<(Work, f64)>,
+    costs: HashMap<Variant, f64>,
+    load: f64,
+}
+
+/// What has passed between the host and the device.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub struct Traffic {
+    /// Bytes written to storage buffers.
+    pub uploaded: u64,
+    /// Bytes read back.
+    pub downloaded: u64,
+    /// Writes.
+    pub writes: u64,
+    /// Kernels run.
+    pub dispatches: u64,
+    /// Submissions to the queue.
+    pub submissions: u64,
 }
 
 pub(super) struct Device {
     pub context: Context,
     pipelines: Pipelines,
-    paces: HashMap<Work, Pace>,
+    inbox: wgpu::Buffer,
+    paces: HashMap<Variant, Pace>,
+    draft: Draft,
     running: VecDeque<Running>,
-    /// What the tally will be once all submitted work is over.
+    /// What the tally will be once all work so far is over.
     finished: u32,
     /// Bytes written since the last submission.
     staged: usize,
-    uploaded: u64,
-    dispatches: u64,
+    pub traffic: Traffic,
     fault: Option<Fault>,
+}
+
+impl Drop for Device {
+    fn drop(&mut self) {
+        // Waiting here turns a hang into a failure, which the context then knows not to wait on.
+        if self.context.failure().is_none() && self.drain().is_ok() {
+            self.pipelines.save_cache();
+        }
+    }
 }
 
 impl Device {
     /// Also makes one round trip, since a broken GPU may open and then do nothing.
     pub fn new(context: Context, options: &Options) -> Result<Self, String> {
-        let pipelines = Pipelines::new(&context, options.checks);
+        let pipelines = Pipelines::new(&context, options);
         // Not zero, which is what a copy that never ran would show.
         let tally = Tally { finished: 1, trouble: 0 };
         context.queue.write_buffer(&pipelines.tally, 0, bytemuck::bytes_of(&tally));
         let mut device = Self {
+            inbox: context.uncounted(INBOX as u64, BufferUsages::COPY_SRC | BufferUsages::COPY_DST),
             context,
             pipelines,
             paces: HashMap::new(),
+            draft: Draft::default(),
             running: VecDeque::new(),
             finished: tally.finished,
             staged: 0,
-            uploaded: 0,
-            dispatches: 0,
+            traffic: Traffic::default(),
             fault: options.fault,
         };
         device.drain().map_err(|_| device.context.failure().unwrap_or_default().to_owned())?;
         Ok(device)
     }
 
-    pub fn dispatches(&self) -> u64 {
-        self.dispatches
-    }
-
-    pub fn uploaded(&self) -> u64 {
-        self.uploaded
-    }
-
-    /// Queues a write, which happens after all work submitted so far.
+    /// Queues a write, which happens after all work so far.
     pub fn write<T: bytemuck::Pod>(&mut self, buffer: &Buffer, mut offset: u64, data: &[T]) -> Result<()> {
-        for chunk in bytemuck::cast_slice::<T, u8>(data).chunks(TRANSFER) {
-            self.context.queue.write_buffer(&buffer.raw, offset, chunk);
+        let zeros =
+            (self.fault == Some(Fault::ZeroUpload(self.traffic.writes))).then(|| vec![0; size_of_val(data)]);
+        self.traffic.writes += 1;
+        for chunk in zeros.as_deref().unwrap_or(bytemuck::cast_slice(data)).chunks(TRANSFER) {
+            // The queue's own writes come before all of the next submission's commands.
+            match &mut self.draft.commands {
+                Some(commands) if self.draft.inbox + chunk.len() <= INBOX => {
+                    self.context.queue.write_buffer(&self.inbox, self.draft.inbox as u64, chunk);
+                    commands.copy_buffer_to_buffer(
+                        &self.inbox,
+                        self.draft.inbox as u64,
+                        &buffer.raw,
+                        offset,
+                        chunk.len() as u64,
+                    );
+                    self.draft.inbox += chunk.len();
+                }
+                commands => {
+                    if commands.is_some() {
+                        self.submit()?;
+                    }
+                    self.context.queue.write_buffer(&buffer.raw, offset, chunk);
+                }
+            }
             offset += chunk.len() as u64;
-            self.uploaded += chunk.len() as u64;
+            self.traffic.uploaded += chunk.len() as u64;
             // Each write takes a staging buffer, so many small ones count too.
             self.staged += chunk.len().max(TRANSFER / 256);
             if self.staged >= 4 * TRANSFER {
-                self.submit(None, None)?;
+                self.submit()?;
             }
         }
         self.context.check()
     }
 
     /// Zeroes the first `bytes` of a buffer.
-    pub fn clear(&mut self, buffer: &Buffer, bytes: u64) -> Result<()> {
-        let mut commands = self.commands();
-        commands.clear_buffer(&buffer.raw, 0, Some(bytes));
-        self.context.submit(Some(commands)).map(drop)
+    pub fn clear(&mut self, buffer: &Buffer, bytes: u64) {
+        self.commands().clear_buffer(&buffer.raw, 0, Some(bytes));
     }
 
-    /// Submits a task, in as many parts as keep each near the target time.
+    /// Copies the first `bytes` of one buffer into another, at `offset`.
+    pub fn copy(&mut self, from: &Buffer, to: &Buffer, offset: u64, bytes: u64) {
+        self.commands().copy_buffer_to_buffer(&from.raw, 0, &to.raw, offset, bytes);
+    }
+
+    /// A kernel's pipeline, which is compiled if need be.
+    pub fn compile(&mut self, kernel: Kernel, width: usize) -> (Variant, wgpu::ComputePipeline) {
+        let shaped = |subgroups| Variant::new(kernel, width, &self.context.limits, subgroups);
+        let variant = shaped(self.context.subgroups);
+        let pipeline = self.pipelines.get(&self.context, variant);
+        // Where a pipeline can be asked for its subgroups' size, that overrules the adapter's word.
+        match pipeline
+            .get_subgroup_size()
+            .is_some_and(|size| variant.crew > 0 && !(size as usize).is_multiple_of(variant.crew))
+        {
+            true => (shaped(Subgroups::Sums), self.pipelines.get(&self.context, shaped(Subgroups::Sums))),
+            false => (variant, pipeline),
+        }
+    }
+
+    /// Records a task, and submits whenever what has been gathered comes to the target time.
     pub fn run(&mut self, task: Task<'_>, monitor: &dyn Monitor) -> Result<()> {
         if task.jobs.is_empty() {
             return Ok(());
         }
-        let context = &self.context;
-        let shape = |&kernel: &Kernel| Variant::new(kernel, task.width, &context.limits, context.subgroups);
-        let stages: Vec<_> = task
-            .kernels
-            .iter()
-            .map(shape)
-            .map(|variant| (variant, self.pipelines.get(context, variant)))
-            .collect();
-        let group = self.pipelines.bind(context, task.bindings);
-        let (lead, target) = (stages[0].0, if context.adapter.software { SOFTWARE_TARGET } else { TARGET });
-        let work = (lead, stages.len());
-        let narrowest = stages.iter().map(|(variant, _)| variant.jobs_per_group()).min().unwrap_or(1);
-        let most = narrowest * context.limits.workgroups as usize;
-        let fewest = lead.jobs_per_group() * FEWEST_GROUPS.div_ceil(lead.shares(&task.params));
+        let (variant, pipeline) = self.compile(task.kernel, task.width);
+        let group = self.pipelines.bind(&self.context, task.bindings);
+        let target = if self.context.adapter.software { SOFTWARE_TARGET } else { TARGET };
+        let (step, shares) = (variant.jobs_per_group(), variant.shares(&task.params));
+        let (fewest, most) =
+            (step * FEWEST_GROUPS.div_ceil(shares), step * self.context.limits.workgroups as usize);
 
         let mut first = task.jobs.start;
         while first < task.jobs.end {
             monitor.check()?;
-            let budget = self.paces.entry(work).or_insert(Pace::new(target)).budget();
-            let (mut end, mut cost) = (first, 0.0);
-            let room =
-                |count: usize, cost| count < fewest || cost < budget || !count.is_multiple_of(narrowest);
+            let budget = self.paces.entry(variant).or_insert(Pace::new(target)).budget();
+            let (mut end, mut cost, left) = (first, 0.0, budget * (1.0 - self.draft.load));
+            let room = |count: usize, cost| count < fewest || cost < left || !count.is_multiple_of(step);
             while end < task.jobs.end.min(first + most) && room(end - first, cost) {
                 cost += (task.cost)(end) as f64;
                 end += 1;
             }
             let params = Params { first: first as u32, end: end as u32, two: 2, ..task.params };
-            let commands = self.record(&stages, &group, &params);
-            self.submit(Some(commands), Some((work, cost)))?;
+            self.record(&pipeline, &group, &params, [(end - first).div_ceil(step) as u32, shares as u32]);
+            *self.draft.costs.entry(variant).or_default() += cost;
+            self.draft.load += cost / budget;
+            if self.draft.load >= 1.0 || self.draft.params.len() == DISPATCHES * PARAMS_BYTES {
+                self.submit()?;
+            }
             first = end;
         }
         Ok(())
@@ -156,43 +222,50 @@ impl Device {
 
     fn record(
         &mut self,
-        stages: &[(Variant, wgpu::ComputePipeline)],
+        pipeline: &wgpu::ComputePipeline,
         group: &wgpu::BindGroup,
         params: &Params,
-    ) -> wgpu::CommandEncoder {
-        self.context.queue.write_buffer(&self.pipelines.params, 0, bytemuck::bytes_of(params));
-        let mut commands = self.commands();
-        let mut pass = commands.begin_compute_pass(&Default::default());
-        pass.set_bind_group(0, group, &[]);
-        for (variant, pipeline) in stages {
-            let across = (params.end - params.first).div_ceil(variant.jobs_per_group() as u32);
-            let shares = variant.shares(params) as u32;
-            pass.set_pipeline(pipeline);
-            match self.fault {
-                Some(Fault::LoseDevice(at)) if at == self.dispatches => self.context.device.destroy(),
-                Some(Fault::KillWork(at)) if at == self.dispatches => {}
-                _ => pass.dispatch_workgroups(across, shares, 1),
+        [across, shares]: [u32; 2],
+    ) {
+        let (place, number) = (self.draft.params.len(), self.traffic.dispatches);
+        self.draft.params.extend(bytemuck::bytes_of(params));
+        self.draft.params.resize(place + PARAMS_BYTES, 0);
+        self.traffic.dispatches += 1;
+        self.finished = self.finished.wrapping_add(across * shares);
+        match self.fault {
+            Some(Fault::LoseDevice(at)) if at == number => self.context.device.destroy(),
+            Some(Fault::KillWork(at)) if at == number => {}
+            Some(Fault::Hang(at)) if at == number => _ = self.context.fail("the wait for it timed out"),
+            _ => {
+                let mut pass = self.commands().begin_compute_pass(&Default::default());
+                pass.set_bind_group(0, group, &[place as u32]);
+                pass.set_pipeline(pipeline);
+                pass.dispatch_workgroups(across, shares, 1);
             }
-            self.dispatches += 1;
-            self.finished = self.finished.wrapping_add(across * shares);
         }
-        drop(pass);
-        commands
     }
 
-    fn commands(&self) -> wgpu::CommandEncoder {
-        self.context.device.create_command_encoder(&Default::default())
+    fn commands(&mut self) -> &mut wgpu::CommandEncoder {
+        self.draft
+            .commands
+            .get_or_insert_with(|| self.context.device.create_command_encoder(&Default::default()))
     }
 
-    fn submit(&mut self, commands: Option<wgpu::CommandEncoder>, work: Option<(Work, f64)>) -> Result<()> {
-        let since = Instant::now();
+    /// Submits the draft, and gives its ticket.
+    fn submit(&mut self) -> Result<u64> {
+        let (Draft { commands, params, costs, load, .. }, since) =
+            (std::mem::take(&mut self.draft), Instant::now());
+        self.context.check()?;
+        if !params.is_empty() {
+            self.context.queue.write_buffer(&self.pipelines.params, 0, &params);
+        }
         let ticket = self.context.submit(commands)?;
-        self.staged = 0;
-        self.running.push_back(Running { ticket, since, work });
+        (self.staged, self.traffic.submissions) = (0, self.traffic.submissions + 1);
+        self.running.push_back(Running { ticket, since, costs, load });
         if self.running.len() > 2 {
             self.retire(self.running[0].ticket)?;
         }
-        Ok(())
+        Ok(ticket)
     }
 
     /// Waits for the submissions up to `ticket`, and learns from how long each took.
@@ -203,8 +276,10 @@ impl Device {
             let now = Instant::now();
             // If it was over before we asked, the time includes whatever the host did meanwhile.
             let exact = now - asked > Duration::from_millis(1);
-            if let Some((work, cost)) = oldest.work {
-                self.paces.entry(work).and_modify(|pace| pace.observe(cost, now - oldest.since, exact));
+            for (variant, cost) in oldest.costs {
+                self.paces
+                    .entry(variant)
+                    .and_modify(|pace| pace.observe_part(cost, oldest.load, now - oldest.since, exact));
             }
             // Only then is it known when the next one started.
             if let Some(next) = self.running.front_mut().filter(|_| exact) {
@@ -219,13 +294,20 @@ impl Device {
         let bytes: u64 = sources.iter().map(|(_, range)| range.end - range.start).sum();
         let tally = size_of::<Tally>() as u64;
         let buffer = self.context.uncounted(bytes + tally, BufferUsages::MAP_READ | BufferUsages::COPY_DST);
-        let (mut commands, mut at) = (self.commands(), 0);
+        let (counted, mut at) = (self.pipelines.tally.clone(), 0);
         for (source, range) in sources {
-            commands.copy_buffer_to_buffer(&source.raw, range.start, &buffer, at, range.end - range.start);
+            self.commands().copy_buffer_to_buffer(
+                &source.raw,
+                range.start,
+                &buffer,
+                at,
+                range.end - range.start,
+            );
             at += range.end - range.start;
         }
-        commands.copy_buffer_to_buffer(&self.pipelines.tally, 0, &buffer, at, tally);
-        let ticket = self.context.submit(Some(commands))?;
+        self.commands().copy_buffer_to_buffer(&counted, 0, &buffer, at, tally);
+        self.traffic.downloaded += bytes;
+        let ticket = self.submit()?;
         // A failure to map shows when the range is asked for.
         buffer.map_async(wgpu::MapMode::Read, .., |_| ());
         Ok(Reading { buffer, ticket, finished: self.finished })

@@ -2,7 +2,7 @@
 
 use super::abi;
 use super::device::Device;
-use super::plan::{Batch, Route, Schedule, Stage, batches};
+use super::plan::{Batch, Layout, Route, Schedule, Stage, batches};
 use super::shaders::Kernel;
 use super::sweep::Sweep;
 use super::training::{Half, Training};
@@ -16,8 +16,16 @@ pub(super) fn loss(device: &mut Device, training: &Training) -> Result<f64> {
     let mut sweep = Sweep { device, workspace, monitor: &() };
 
     let mut loss = 0.0;
-    for (batch, schedule) in &users.batches {
-        loss += batch_loss(&mut sweep, (users, items), batch, schedule)?;
+    // The loss has no use for stored systems, but long rows are cut into the same pieces.
+    let (route, layout) = (
+        Route { direct: None, stored: vec![Kernel::Loss] },
+        Layout { slots: usize::from(u16::MAX), ..workspace.layout },
+    );
+    for (batch, _) in &users.batches {
+        let mut schedule =
+            Schedule::new(batch, users.rows().offsets(), &users.equation().ridge, &route, &layout);
+        schedule.keep_pieces();
+        loss += batch_loss(&mut sweep, (users, items), batch, &schedule)?;
     }
 
     // The entries are counted, so the items add their ridge alone: they go as empty rows.
@@ -30,12 +38,8 @@ pub(super) fn loss(device: &mut Device, training: &Training) -> Result<f64> {
 
     let w = users.equation().w;
     if w != 0.0 {
-        let mut gram = |half: &Half| {
-            sweep.gram(half.matrix(), 1.0)?;
-            sweep.device.read(&workspace.systems, abi::slot_bytes(half.matrix().width()) as usize / 4)
-        };
-        let products = gram(users)?.into_iter().zip(gram(items)?).map(|(x, y)| number(x) * number(y));
-        loss += f64::from(w) * products.sum::<f64>();
+        let ([of_users], [of_items]) = (sweep.sums(users, [abi::GRAM])?, sweep.sums(items, [abi::GRAM])?);
+        loss += f64::from(w) * (of_users * of_items).sum();
     }
     Ok(loss)
 }
@@ -48,7 +52,7 @@ fn batch_loss(
 ) -> Result<f64> {
     let loaded = sweep.load((own, other.matrix()), batch, schedule)?;
     for jobs in schedule.jobs_in([Stage::Direct, Stage::Accumulate]) {
-        sweep.run(&[Kernel::Loss], jobs, loaded)?;
+        sweep.run(Kernel::Loss, jobs, loaded)?;
     }
     Ok(sweep.device.read(&sweep.workspace.results, schedule.jobs.len())?.into_iter().map(number).sum())
 }

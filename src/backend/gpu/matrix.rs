@@ -38,6 +38,20 @@ impl Matrix {
         self.parts.get(row / self.part_rows).map(|part| (part, row % self.part_rows))
     }
 
+    /// A buffer that has `rows`, which lie in one part, and the first one's place in it. If the matrix is on
+    /// the host they are sent to `window`.
+    pub fn show<'a>(
+        &'a self,
+        device: &mut Device,
+        rows: Range<usize>,
+        window: &'a Buffer,
+    ) -> Result<(&'a Buffer, u32)> {
+        match self.locate(rows.start) {
+            Some((part, place)) => Ok((part, place as u32)),
+            None => self.send(device, window, rows).map(|()| (window, 0)),
+        }
+    }
+
     /// Each buffer with the rows that it holds.
     pub fn parts(&self) -> impl Iterator<Item = (&Buffer, Range<usize>)> {
         self.parts.iter().zip(ranges(0..self.len(), self.part_rows))

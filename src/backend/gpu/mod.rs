@@ -7,9 +7,12 @@ pub mod abi;
 mod adapter;
 mod budget;
 mod context;
+mod dense;
 mod device;
+mod early;
 mod loss;
 mod matrix;
+mod memory;
 mod options;
 pub mod pace;
 mod pipelines;
@@ -20,19 +23,23 @@ mod solve;
 mod sweep;
 mod training;
 
-pub use adapter::{Adapter, adapters};
+pub use adapter::{Adapter, adapters, hidden_nvidia};
+pub use device::Traffic;
+pub use early::Early;
 pub use options::{Fault, Limits, Options};
 
-use super::{Backend, BackendKind, Equation, Queries, Ranked, Side};
+use super::{Backend, BackendKind, Equation, Method, Moments, Queries, Ranked, Side};
 use crate::error::{Result, bail};
 use crate::{Monitor, factors::Factors, sparse::Rows};
 use budget::Budget;
 use context::Context;
 use device::Device;
 use matrix::Matrix;
-use plan::RankLayout;
+use plan::{RankLayout, Route};
 use ranking::Ranking;
+use shaders::Kernel;
 use std::{borrow::Cow, sync::Arc};
+use sweep::Sweep;
 use training::Training;
 
 /// An open GPU. After one [`ErrorKind::Device`](crate::ErrorKind) failure of the device itself,
@@ -52,10 +59,8 @@ pub struct Gpu {
 pub struct Usage {
     /// The most bytes of storage buffers at one time.
     pub peak_memory: u64,
-    /// Bytes written to them by the host.
-    pub uploaded: u64,
-    /// Kernels run.
-    pub dispatches: u64,
+    /// What has passed to and from it.
+    pub traffic: Traffic,
     /// The subgroup operations that kernels may use.
     pub subgroups: shaders::Subgroups,
 }
@@ -68,7 +73,8 @@ impl Gpu {
             let name = about.to_string();
             match Context::open(about, &adapter, options).and_then(|context| Device::new(context, options)) {
                 Ok(device) => {
-                    let (training, budget) = (Training::default(), Budget::new(options.memory));
+                    let (training, budget) =
+                        (Training::default(), Budget::new(options.memory, &device.context.adapter));
                     return Ok(Self {
                         training,
                         ranking: None,
@@ -101,9 +107,34 @@ impl Gpu {
     /// What has been used so far.
     #[cfg_attr(not(feature = "internals"), allow(dead_code))]
     pub fn usage(&self) -> Usage {
-        let (device, context) = (&self.device, &self.device.context);
-        let (uploaded, dispatches) = (device.uploaded(), device.dispatches());
-        Usage { peak_memory: context.peak(), uploaded, dispatches, subgroups: context.subgroups }
+        let context = &self.device.context;
+        Usage { peak_memory: context.peak(), traffic: self.device.traffic, subgroups: context.subgroups }
+    }
+
+    /// With the kernels compiled that every fit of this width and method needs.
+    fn compiled_for(mut self, width: usize, method: Method) -> Self {
+        let route = Route::new(method, width, &self.device.context.limits);
+        let long_rows = [Kernel::Accumulate, Kernel::Reduce].into_iter().filter(|_| !route.stored.is_empty());
+        for kernel in route
+            .direct
+            .iter()
+            .map(|direct| direct.0)
+            .chain(route.stored.iter().copied().take(2))
+            .chain(long_rows)
+        {
+            self.device.compile(kernel, width);
+        }
+        self
+    }
+
+    /// A pass over a side's vectors. With `square`, it may use matrices as wide and as deep as they are.
+    fn sweep(&mut self, side: Side, square: bool) -> Result<(Sweep<'_>, &mut training::Half)> {
+        if square {
+            self.training.allow_square();
+        }
+        self.prepare_training()?;
+        let workspace = self.training.workspace.as_ref().expect("prepared");
+        Ok((Sweep { device: &mut self.device, workspace, monitor: &() }, &mut self.training.halves[side]))
     }
 
     /// Training takes the whole budget. Candidates change with every fit, so they are not missed.
@@ -160,7 +191,7 @@ impl Backend for Gpu {
     }
 
     fn set_equation(&mut self, side: Side, equation: Arc<Equation>) -> Result<()> {
-        self.training.change(side).equation = Some(equation);
+        self.training.set_equation(side, equation);
         Ok(())
     }
 
@@ -186,7 +217,36 @@ impl Backend for Gpu {
         solve::solve(&mut self.device, &mut self.training, side, monitor)
     }
 
+    fn gram(&mut self, side: Side) -> Result<Vec<f64>> {
+        let (mut sweep, half) = self.sweep(side, true)?;
+        let [gram] = sweep.sums(half, [abi::GRAM])?;
+        Ok(gram.into_iter().collect())
+    }
+
+    fn transform(&mut self, side: Side, matrix: &Factors) -> Result<()> {
+        let (mut sweep, half) = self.sweep(side, true)?;
+        sweep.transform(half.matrix_mut(), matrix)
+    }
+
+    fn moments(&mut self, side: Side, whole: bool) -> Result<Moments> {
+        let (mut sweep, half) = self.sweep(side, whole)?;
+        let equation = half.equation.clone().expect("set before use");
+        // Offsets come from a regression on the host, which has the vectors already.
+        if equation.prior.as_ref().is_some_and(|prior| prior.offsets.is_some()) {
+            return Ok(Moments::of(half.matrix_mut().fetch(sweep.device)?, &equation, whole));
+        }
+        let [cross, scatter] =
+            sweep.sums(half, [abi::CROSS, if whole { abi::SCATTER } else { abi::SQUARES }])?;
+        Ok(Moments {
+            cross,
+            scatter: if whole { scatter } else { ndarray::Array2::from_diag(&scatter.row(0)) },
+        })
+    }
+
     fn loss(&mut self) -> Result<f64> {
+        if self.training.halves[Side::Users].equation().w != 0.0 {
+            self.training.allow_square();
+        }
         self.prepare_training()?;
         loss::loss(&mut self.device, &self.training)
     }

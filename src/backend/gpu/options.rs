@@ -7,8 +7,10 @@ pub struct Options {
     pub device: Option<String>,
     /// The most device memory to use, in bytes.
     pub memory: Option<u64>,
-    /// Passes over software adapters.
-    pub hardware_only: bool,
+    /// Passes over adapters that would not do this job sooner than so many of the CPU's threads.
+    pub job: Option<(crate::backend::Job, usize)>,
+    /// The folder in which compiled pipelines are kept.
+    pub cache: Option<std::path::PathBuf>,
     /// Bounds below the adapter's own.
     pub limits: Limits,
     /// Keeps naga's bounds checks, loop bounding and zeroing of workgroup memory.
@@ -79,4 +81,10 @@ pub enum Fault {
     KillWork(u64),
     /// Refuses allocations past this many bytes in all, without saying so beforehand.
     OutOfMemory(u64),
+    /// Never ends the dispatch with this number, so that waiting for it times out.
+    Hang(u64),
+    /// Sends zeros in place of the write with this number, and reports nothing.
+    ZeroUpload(u64),
+    /// Compiles kernels in which the first text is replaced by the second.
+    Miscompile(&'static str, &'static str),
 }

@@ -22,6 +22,17 @@ impl Pace {
         self.budget
     }
 
+    /// As [`observe`](Self::observe), for a submission that other kernels may share. `load` is the sum of
+    /// their shares of their budgets. None is known to be quicker than the whole, and all are cut alike.
+    pub fn observe_part(&mut self, cost: f64, load: f64, elapsed: Duration, exact: bool) {
+        let share = cost / self.budget / load;
+        self.observe(
+            if elapsed > self.target { cost / share.clamp(1e-3, 1.0) } else { cost },
+            elapsed,
+            exact,
+        );
+    }
+
     /// Learns that a submission of this `cost` took at most `elapsed`, or just that if `exact`.
     /// The budget falls at once, but grows only to four times what has been seen to work.
     pub fn observe(&mut self, cost: f64, elapsed: Duration, exact: bool) {

@@ -1,8 +1,10 @@
 //! Compiles kernels on first use, and binds buffers to them. All share one layout.
 
-use super::{context::Buffer, context::Context, shaders::Variant};
+use super::{Fault, Options, context::Buffer, context::Context, shaders::Variant};
 use std::collections::HashMap;
+use std::path::{Path, PathBuf};
 use wgpu::{BufferBindingType, BufferUsages};
+use xxhash_rust::xxh3::xxh3_64;
 
 /// The buffers of a dispatch, named as in `shaders/lib/`. A kernel needs only some.
 #[derive(Clone, Copy, Default)]
@@ -13,28 +15,52 @@ pub(super) struct Bindings<'a> {
     pub vectors: Option<&'a Buffer>,
     pub systems: Option<&'a Buffer>,
     pub results: Option<&'a Buffer>,
+    pub means: Option<&'a Buffer>,
 }
 
 pub(super) struct Pipelines {
     pub params: wgpu::Buffer,
     pub tally: wgpu::Buffer,
     /// Stand-ins for the [`Bindings`] that are not given.
-    spares: [wgpu::Buffer; 6],
+    spares: [wgpu::Buffer; 7],
     group_layout: wgpu::BindGroupLayout,
     layout: wgpu::PipelineLayout,
     compiled: HashMap<Variant, wgpu::ComputePipeline>,
     checks: bool,
+    fault: Option<Fault>,
+    /// The driver's cache of pipelines, its file, and the size that it had there.
+    cache: Option<(wgpu::PipelineCache, PathBuf, usize)>,
+}
+
+/// Dispatches in one submission, each with a place of this size for its parameters.
+pub(super) const DISPATCHES: usize = 1024;
+pub(super) const PARAMS_BYTES: usize = 256;
+
+fn open_cache(context: &Context, folder: &Path) -> Option<(wgpu::PipelineCache, PathBuf, usize)> {
+    let path = context.adapter.file(folder, "pipelines");
+    let file = std::fs::read(&path).unwrap_or_default();
+    let sound = file.split_last_chunk().filter(|(data, sum)| xxh3_64(data).to_le_bytes() == **sum);
+    let data = sound.map(|(data, _)| data);
+    let descriptor = wgpu::PipelineCacheDescriptor { label: None, data, fallback: true };
+    context.device.features().contains(wgpu::Features::PIPELINE_CACHE).then(|| {
+        // SAFETY: by its name and its checksum, the data is what `get_data` gave for this adapter and driver.
+        (unsafe { context.device.create_pipeline_cache(&descriptor) }, path, data.map_or(0, <[u8]>::len))
+    })
 }
 
 impl Pipelines {
-    pub fn new(context: &Context, checks: bool) -> Self {
+    pub fn new(context: &Context, options: &Options) -> Self {
         let [read, write] = [true, false].map(|read_only| BufferBindingType::Storage { read_only });
         let entries: Vec<_> = (0..)
-            .zip([BufferBindingType::Uniform, write, read, read, read, write, write, write])
+            .zip([BufferBindingType::Uniform, write, read, read, read, write, write, write, write])
             .map(|(binding, ty)| wgpu::BindGroupLayoutEntry {
                 binding,
                 visibility: wgpu::ShaderStages::COMPUTE,
-                ty: wgpu::BindingType::Buffer { ty, has_dynamic_offset: false, min_binding_size: None },
+                ty: wgpu::BindingType::Buffer {
+                    ty,
+                    has_dynamic_offset: binding == 0,
+                    min_binding_size: None,
+                },
                 count: None,
             })
             .collect();
@@ -47,21 +73,29 @@ impl Pipelines {
             immediate_size: 0,
         });
         Self {
-            params: context.uncounted(256, BufferUsages::UNIFORM | BufferUsages::COPY_DST),
+            params: context.uncounted(
+                (DISPATCHES * PARAMS_BYTES) as u64,
+                BufferUsages::UNIFORM | BufferUsages::COPY_DST,
+            ),
             tally: context
                 .uncounted(16, BufferUsages::STORAGE | BufferUsages::COPY_SRC | BufferUsages::COPY_DST),
             spares: std::array::from_fn(|_| context.uncounted(32, BufferUsages::STORAGE)),
             group_layout,
             layout,
             compiled: HashMap::new(),
-            checks,
+            checks: options.checks,
+            fault: options.fault,
+            cache: options.cache.as_ref().and_then(|folder| open_cache(context, folder)),
         }
     }
 
     pub fn get(&mut self, context: &Context, variant: Variant) -> wgpu::ComputePipeline {
         let compile = || {
             let label = format!("{:?} {}", variant.kernel, variant.width);
-            let source = wgpu::ShaderSource::Wgsl(variant.source().into());
+            let source = wgpu::ShaderSource::Wgsl(match self.fault {
+                Some(Fault::Miscompile(right, wrong)) => variant.source().replace(right, wrong).into(),
+                _ => variant.source().into(),
+            });
             let descriptor = wgpu::ShaderModuleDescriptor { label: Some(&label), source };
             let checks = wgpu::ShaderRuntimeChecks::all(self.checks);
             // SAFETY: the source is this crate's own. Its loops are bounded by constants or by counts
@@ -78,19 +112,43 @@ impl Pipelines {
                     constants: &[],
                     zero_initialize_workgroup_memory: self.checks,
                 },
-                cache: None,
+                cache: self.cache.as_ref().map(|cache| &cache.0),
             })
         };
         self.compiled.entry(variant).or_insert_with(compile).clone()
     }
 
+    /// Writes the cache if it has grown. Without it a run is only slower to start, so a failure is let pass.
+    pub fn save_cache(&self) {
+        if let Some((cache, path, size)) = &self.cache
+            && let Some(mut data) = cache.get_data().filter(|data| data.len() > *size)
+        {
+            data.extend(xxh3_64(&data).to_le_bytes());
+            let _ = super::memory::write(path, &data);
+        }
+    }
+
     pub fn bind(&self, context: &Context, given: Bindings<'_>) -> wgpu::BindGroup {
-        let given = [given.jobs, given.entries, given.others, given.vectors, given.systems, given.results];
+        let given = [
+            given.jobs,
+            given.entries,
+            given.others,
+            given.vectors,
+            given.systems,
+            given.results,
+            given.means,
+        ];
         let storage =
             given.into_iter().zip(&self.spares).map(|(given, spare)| given.map_or(spare, |b| &b.raw));
         let entries: Vec<_> = (0..)
             .zip([&self.params, &self.tally].into_iter().chain(storage))
-            .map(|(binding, buffer)| wgpu::BindGroupEntry { binding, resource: buffer.as_entire_binding() })
+            .map(|(binding, buffer)| {
+                let size = wgpu::BufferSize::new(if binding == 0 { PARAMS_BYTES as u64 } else { 0 });
+                wgpu::BindGroupEntry {
+                    binding,
+                    resource: wgpu::BindingResource::Buffer(wgpu::BufferBinding { buffer, offset: 0, size }),
+                }
+            })
             .collect();
         let descriptor =
             wgpu::BindGroupDescriptor { label: None, layout: &self.group_layout, entries: &entries };

@@ -221,7 +221,7 @@ impl Batch<'_> {
     fn run(&mut self, kernel: Kernel, jobs: usize, cost: usize) -> Result<()> {
         let Workspace { queries, scores, list, results, part, .. } = self.workspace;
         let task = Task {
-            kernels: &[kernel],
+            kernel,
             width: self.candidates.width(),
             jobs: 0..jobs,
             cost: &|_| cost,
@@ -231,6 +231,7 @@ impl Batch<'_> {
                 ..Params::default()
             },
             bindings: Bindings {
+                means: None,
                 jobs: None,
                 entries: Some(list),
                 others: Some(self.candidates.locate(self.part.start).map_or(part, |(part, _)| part)),

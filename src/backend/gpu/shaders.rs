@@ -19,6 +19,8 @@ pub enum Kernel {
     Cg,
     Loss,
     Gather,
+    Product,
+    Moments,
     Score,
     Skip,
     Select,
@@ -111,8 +113,10 @@ impl Variant {
                 Self { threads: teams * lanes, teams, stage, ..plain(width, lanes) }
             }
             (Panels, _) => Self { stage: 3, ..plain(width, side) },
-            (Exchange | Cg | Loss, _) => summing(plain(width, width.div_ceil(4).next_multiple_of(32))),
-            (Reduce | Gather | Score, _) => plain(width, 64),
+            (Exchange | Cg | Loss, _) => {
+                summing(plain(width, width.div_ceil(4).next_multiple_of(32).min(MAX_THREADS)))
+            }
+            (Reduce | Gather | Score | Product | Moments, _) => plain(width, 64),
             (Skip | Pick, _) => plain(1, 64),
             (Select, _) => plain(1, MAX_THREADS),
             (Place, _) => summing(plain(1, 128)),
@@ -123,6 +127,7 @@ impl Variant {
     pub fn jobs_per_group(&self) -> usize {
         match self.kernel {
             Kernel::Gather | Kernel::Score | Kernel::Skip | Kernel::Pick => self.lanes,
+            Kernel::Product => 16,
             _ => self.teams,
         }
     }
@@ -133,6 +138,10 @@ impl Variant {
             Kernel::Accumulate if !self.subgroups => triangle(self.width).div_ceil(self.lanes),
             Kernel::Reduce => (abi::slot_bytes(self.width) as usize / 16).div_ceil(self.lanes),
             Kernel::Score => (params.part_len as usize).div_ceil(self.lanes),
+            Kernel::Product => self.width.div_ceil(64),
+            Kernel::Moments => {
+                (self.width.div_ceil(4) * (params.depth as usize).div_ceil(4)).div_ceil(self.lanes)
+            }
             _ => 1,
         }
     }
@@ -150,6 +159,9 @@ impl Variant {
             ("STAGE", self.stage as u32),
             ("INDEXED", abi::INDEXED),
             ("DENSE", abi::DENSE),
+            ("GRAM", abi::GRAM),
+            ("SQUARES", abi::SQUARES),
+            ("CROSS", abi::CROSS),
             ("SOLVED", abi::SOLVED),
             ("FAILED", abi::FAILED),
             ("ON_TRIAL", abi::ON_TRIAL),
@@ -183,6 +195,8 @@ impl Variant {
             Kernel::Exchange => &[products, sum, wgsl!("exchange")],
             Kernel::Cg => &[products, sum, wgsl!("cg")],
             Kernel::Loss => &[products, sum, wgsl!("loss")],
+            Kernel::Product => &[wgsl!("lib/equation", "product")],
+            Kernel::Moments => &[wgsl!("lib/equation", "moments")],
             Kernel::Gather => &[wgsl!("gather")],
             Kernel::Score => &[scores, wgsl!("lib/tile", "score")],
             Kernel::Skip => &[scores, wgsl!("skip")],

@@ -2,12 +2,13 @@
 
 use super::abi::{self, SOLVED};
 use super::device::{Device, Reading};
+use super::matrix::send_vectors;
 use super::plan::Stage;
 use super::shaders::Kernel;
 use super::sweep::Sweep;
 use super::training::{Half, Training};
-use crate::backend::Side;
-use crate::{Monitor, Result};
+use crate::backend::{Method, Side};
+use crate::{Monitor, Result, factors::Factors};
 
 /// Returns the rows that f32 could not solve, in order. `training` must be prepared.
 pub(super) fn solve(
@@ -18,13 +19,27 @@ pub(super) fn solve(
 ) -> Result<Vec<u32>> {
     let workspace = training.workspace.as_ref().expect("prepared");
     let [users, items] = &mut training.halves;
-    let (own, other) = if side == Side::Users { (users, &*items) } else { (items, &*users) };
+    let (own, other) = if side == Side::Users { (users, items) } else { (items, users) };
     assert!(own.is_solvable(other), "the rows, equation and factors are set, in shapes that agree");
     let route = own.route(&device.context.limits);
     let mut sweep = Sweep { device, workspace, monitor };
 
     let equation = own.equation();
     match &equation.gram {
+        given if matches!(equation.method, Method::ConjugateGradient(_)) => {
+            // With the diagonal given, or no use for it, only the width of the other side matters.
+            let stand_in = Factors::zeros(0, other.matrix().width());
+            let others = if given.is_some() || equation.w == 0.0 {
+                &stand_in
+            } else {
+                other.matrix_mut().fetch(sweep.device)?
+            };
+            let diagonal = Factors::new(
+                others.width(),
+                equation.shared_diagonal(others).iter().map(|&entry| entry as f32).collect(),
+            );
+            send_vectors(sweep.device, &workspace.systems, &diagonal, 1, |at| at)?;
+        }
         _ if equation.w == 0.0 => {}
         Some(given) => sweep.given_gram(given, equation.w)?,
         None => sweep.gram(other.matrix(), equation.w)?,
@@ -42,8 +57,9 @@ pub(super) fn solve(
                 Stage::Reduce => &[Kernel::Reduce],
                 Stage::Stored => &route.stored,
             };
-            sweep.run(kernels, jobs.clone(), loaded)?;
+            kernels.iter().try_for_each(|&kernel| sweep.run(kernel, jobs.clone(), loaded))?;
         }
+        failed.extend(&schedule.left_out);
         let mut sources = vec![(&workspace.results, 0..4 * schedule.jobs.len() as u64)];
         if !own.matrix().is_resident() {
             let bytes = batch.rows.len() as u64 * abi::vector_bytes(own.matrix().width());

@@ -27,7 +27,7 @@ pub(super) struct Loaded<'a> {
 }
 
 impl<'a> Sweep<'a> {
-    fn width(&self) -> usize {
+    pub fn width(&self) -> usize {
         self.workspace.layout.demand.width
     }
 
@@ -62,11 +62,11 @@ impl<'a> Sweep<'a> {
         params.work = if workspace.layout.demand.twins { workspace.layout.slots as u32 } else { 0 };
         let mut bindings = self.load_jobs(schedule)?;
 
-        if let Some((part, place)) = own.matrix().locate(batch.rows.start) {
-            (bindings.vectors, params.base) = (Some(part), place as u32);
-        } else {
-            own.matrix().send(self.device, &workspace.window, batch.rows.clone())?;
-            bindings.vectors = Some(&workspace.window);
+        let (vectors, base) = own.matrix().show(self.device, batch.rows.clone(), &workspace.window)?;
+        (bindings.vectors, params.base, params.first_row) = (Some(vectors), base, batch.rows.start as u32);
+        if let Some((prior, features)) = own.equation().prior.as_ref().zip(own.features.as_ref()) {
+            self.means(prior, features, batch.rows.clone())?;
+            (bindings.means, params.has_means) = (Some(&workspace.means), 1);
         }
 
         if !batch.entries.is_empty() {
@@ -87,7 +87,7 @@ impl<'a> Sweep<'a> {
                 }
             }
         }
-        self.device.clear(&workspace.results, 4 * schedule.jobs.len() as u64)?;
+        self.device.clear(&workspace.results, 4 * schedule.jobs.len() as u64);
         Ok(Loaded { schedule, params, bindings })
     }
 
@@ -95,7 +95,7 @@ impl<'a> Sweep<'a> {
         let width = self.width();
         for (part, rows) in others.parts() {
             let task = Task {
-                kernels: &[Kernel::Gather],
+                kernel: Kernel::Gather,
                 width,
                 jobs: 0..entries,
                 cost: &|_| 16 * width,
@@ -111,28 +111,40 @@ impl<'a> Sweep<'a> {
         Ok(())
     }
 
-    /// Runs kernels over some of a loaded batch's jobs.
-    pub fn run(&mut self, kernels: &[Kernel], jobs: Range<usize>, loaded: Loaded<'_>) -> Result<()> {
-        let Loaded { schedule, params, bindings } = loaded;
+    /// Runs a kernel over some of a loaded batch's jobs.
+    pub fn run(&mut self, kernel: Kernel, jobs: Range<usize>, loaded: Loaded<'_>) -> Result<()> {
+        let Loaded { schedule, mut params, bindings } = loaded;
+        match kernel {
+            Kernel::Loss => params.noise_scale = 0.0,
+            // Conjugate gradients add the diagonal of `w·YᵀY` themselves.
+            Kernel::Accumulate if params.steps > 0 => params.w = 0.0,
+            _ => {}
+        }
         let side = 8 * abi::tiles(self.width());
         let (square, factorising) = (side * side, side * side * side / 2);
-        let (per_entry, per_job) = match kernels[0] {
+        let (per_entry, per_job) = match kernel {
             Kernel::Fused => (square / 2, factorising),
             Kernel::Accumulate => (square / 2, 16 * square),
             Kernel::Reduce => (16 * square, 32 * square),
-            Kernel::Cg => [16 * side, 8 * square].map(|cost| cost * (params.steps as usize + 1)).into(),
+            Kernel::Cg => {
+                [16 * side, if schedule.jobs[jobs.start].opens == 0 { 8 * square } else { 64 * side }]
+                    .map(|cost| cost * (params.steps as usize + 1))
+                    .into()
+            }
             Kernel::Loss => (16 * side, 64 * side),
-            _ => (0, factorising * kernels.len().div_ceil(8)),
+            Kernel::Exchange => (0, 8 * square),
+            _ => (0, factorising),
         };
         let cost = &|job: usize| per_entry * schedule.jobs[job].count as usize + per_job;
-        self.device.run(Task { kernels, width: self.width(), jobs, cost, params, bindings }, self.monitor)
+        self.device.run(Task { kernel, width: self.width(), jobs, cost, params, bindings }, self.monitor)
     }
 
     /// Leaves `w·YᵀY` in the shared slot.
     pub fn gram(&mut self, matrix: &Matrix, w: f32) -> Result<()> {
         let Workspace { layout, table, systems, .. } = self.workspace;
         if matrix.len() == 0 {
-            return self.device.clear(systems, abi::slot_bytes(self.width()));
+            self.device.clear(systems, abi::slot_bytes(self.width()));
+            return Ok(());
         }
         let params = Params { source: abi::DENSE, a: [w, 0.0], ..Params::default() };
         let parts = ranges(0..matrix.len(), layout.part_rows);
@@ -145,7 +157,7 @@ impl<'a> Sweep<'a> {
             let bindings = Bindings { others: Some(others), ..self.load_jobs(schedule)? };
             for (stage, jobs) in &schedule.steps {
                 let kernel = if *stage == Stage::Reduce { Kernel::Reduce } else { Kernel::Accumulate };
-                self.run(&[kernel], jobs.clone(), Loaded { schedule, params, bindings })?;
+                self.run(kernel, jobs.clone(), Loaded { schedule, params, bindings })?;
             }
         }
         Ok(())
@@ -162,7 +174,8 @@ impl<'a> Sweep<'a> {
     }
 }
 
-fn equation_params(equation: &Equation) -> Params {
+pub(super) fn equation_params(equation: &Equation) -> Params {
+    let noise = equation.prior.as_ref().and_then(|prior| prior.noise);
     Params {
         a: equation.weights.a,
         b: equation.weights.b,
@@ -172,6 +185,8 @@ fn equation_params(equation: &Equation) -> Params {
         bias_ridge: equation.bias.unwrap_or(0.0),
         nonnegative: (equation.method == Method::Nonnegative).into(),
         steps: if let Method::ConjugateGradient(steps) = equation.method { steps } else { 0 },
+        noise_key: noise.map_or(0, |noise| noise.key),
+        noise_scale: noise.map_or(0.0, |noise| noise.scale),
         ..Params::default()
     }
 }

@@ -8,7 +8,7 @@ use super::device::Device;
 use super::matrix::Matrix;
 use super::plan::{Batch, Demand, Layout, Place, Route, Schedule, batches};
 use crate::backend::{Equation, Side};
-use crate::{Result, sparse::Rows};
+use crate::{Result, factors::Factors, sparse::Rows};
 use std::{collections::HashMap, ops::Range, sync::Arc};
 
 /// One side of the problem.
@@ -17,6 +17,8 @@ pub(super) struct Half {
     pub rows: Option<Arc<Rows>>,
     pub equation: Option<Arc<Equation>>,
     pub matrix: Option<Matrix>,
+    /// The prior's features, which live where the vectors do.
+    pub features: Option<Matrix>,
     /// The batches of ratings that stay on the device, by their entries.
     pub kept: HashMap<Range<usize>, Buffer>,
     pub batches: Vec<(Batch, Schedule)>,
@@ -31,6 +33,9 @@ pub(super) struct Workspace {
     pub stream: Buffer,
     pub table: Buffer,
     pub window: Buffer,
+    pub feature_window: Buffer,
+    pub means: Buffer,
+    pub operator: Buffer,
 }
 
 #[derive(Default)]
@@ -39,6 +44,7 @@ pub(super) struct Training {
     pub workspace: Option<Workspace>,
     /// Whether the batches and the workspace suit what has been set.
     planned: bool,
+    square: bool,
 }
 
 impl Half {
@@ -48,6 +54,10 @@ impl Half {
 
     pub fn matrix_mut(&mut self) -> &mut Matrix {
         self.matrix.as_mut().expect("factors are set before use")
+    }
+
+    fn matrices(&mut self) -> impl Iterator<Item = &mut Matrix> {
+        self.matrix.iter_mut().chain(&mut self.features)
     }
 
     pub fn equation(&self) -> &Equation {
@@ -78,12 +88,29 @@ impl Training {
         &mut self.halves[side]
     }
 
+    /// Sets a side's equation. The plan stays if only the numbers of its prior have changed.
+    pub fn set_equation(&mut self, side: Side, equation: Arc<Equation>) {
+        let features =
+            |equation: &Equation| equation.prior.as_ref().map(|prior| Arc::as_ptr(&prior.features));
+        let old = self.halves[side].equation.replace(equation.clone());
+        if old.as_deref().and_then(features) != features(&equation) {
+            self.change(side).features =
+                equation.prior.as_ref().map(|prior| Matrix::new(Factors::clone(&prior.features)));
+        }
+        self.planned &= old.is_some_and(|old| old.method == equation.method && old.ridge == equation.ridge);
+    }
+
+    /// Makes room, from now on, for products with square matrices.
+    pub fn allow_square(&mut self) {
+        self.planned &= std::mem::replace(&mut self.square, true);
+    }
+
     /// Frees all device memory.
     pub fn evict(&mut self, device: &mut Device) -> Result<()> {
         (self.workspace, self.planned) = (None, false);
         for half in &mut self.halves {
             half.kept.clear();
-            half.matrix.as_mut().map_or(Ok(()), |matrix| matrix.evict(device))?;
+            half.matrices().try_for_each(|matrix| matrix.evict(device))?;
         }
         device.drain()
     }
@@ -107,22 +134,30 @@ impl Training {
     }
 
     fn solvable(&self) -> [bool; 2] {
-        [0, 1].map(|side| self.halves[side].is_solvable(&self.halves[1 - side]))
+        Side::BOTH.map(|side| self.halves[side].is_solvable(&self.halves[side.other()]))
     }
 
     fn demand(&self, limits: &Limits) -> Demand {
-        let width = self.halves[0].matrix().width();
-        assert_eq!(width, self.halves[1].matrix().width(), "both sides have one width");
+        let [width, other] = self.halves.each_ref().map(|half| half.matrix().width());
+        assert_eq!(width, other, "both sides have one width");
         let lens = self.halves.each_ref().map(|half| half.matrix().len());
-        let systems = lens[0].max(lens[1]).div_ceil(limits.piece) as u64;
+        let features =
+            self.halves.iter().flat_map(|half| &half.features).map(Matrix::width).max().unwrap_or(0);
+        let (entries, longest_job, square) = ([0; 2], limits.piece, self.square);
         let mut demand =
-            Demand { width, lens, entries: [0; 2], longest_job: limits.piece, systems, twins: false };
-        for (side, half) in self.halves.iter().enumerate().filter(|&(side, _)| self.solvable()[side]) {
+            Demand { width, lens, entries, longest_job, systems: 0, twins: false, features, square };
+        for side in Side::BOTH.into_iter().filter(|&side| self.solvable()[side]) {
+            let half = &self.halves[side];
             let route = half.route(limits);
             let lengths = half.rows().offsets().windows(2).map(|span| span[1] - span[0]);
             let pieces =
                 lengths.filter(|&n| !route.is_direct(n)).map(|n| n.div_ceil(limits.piece).max(1) as u64);
-            demand.systems = demand.systems.max(pieces.sum());
+            if !route.stored.is_empty() {
+                demand.systems = demand
+                    .systems
+                    .max(pieces.sum())
+                    .max(lens[side.other()].div_ceil(limits.piece).max(1) as u64);
+            }
             demand.entries[side] = half.rows().indices().len() as u64;
             demand.longest_job = demand.longest_job.max(route.direct.map_or(0, |(_, most)| most));
             demand.twins |= route.needs_twins();
@@ -168,8 +203,10 @@ impl Training {
                 kept.binary_search_by_key(&entries.start, |kept| kept.start)
                     .is_ok_and(|at| kept[at] == *entries)
             });
-            if place == Place::Host || !half.matrix().is_settled(layout.part_rows) {
-                half.matrix_mut().evict(device)?;
+            for matrix in
+                half.matrices().filter(|matrix| place == Place::Host || !matrix.is_settled(layout.part_rows))
+            {
+                matrix.evict(device)?;
             }
         }
         device.drain()?;
@@ -179,8 +216,10 @@ impl Training {
             return Ok(false);
         }
         for ((half, place), kept) in self.halves.iter_mut().zip(layout.places).zip(kept) {
-            if place != Place::Host && !half.matrix_mut().settle(device, layout.part_rows)? {
-                return Ok(false);
+            for matrix in half.matrices().filter(|_| place != Place::Host) {
+                if !matrix.settle(device, layout.part_rows)? {
+                    return Ok(false);
+                }
             }
             for entries in kept {
                 if !half.kept.contains_key(entries) {
@@ -207,6 +246,9 @@ impl Workspace {
             stream: allocate(layout.stream_bytes())?,
             table: allocate(layout.table_bytes())?,
             window: allocate(layout.window_bytes())?,
+            feature_window: allocate(layout.feature_window_bytes())?,
+            means: allocate(layout.mean_bytes())?,
+            operator: allocate(layout.operator_bytes())?,
         })
     }
 }

@@ -1,13 +1,15 @@
 //! The plain back end: ndarray in f64, short enough to check by eye. It is the oracle of the
 //! parity suite, and it solves again the rows that f32 cannot.
 
+mod conjugate;
 mod solvers;
 mod system;
 
+pub use conjugate::Operator;
 pub use system::{System, gram, shared_term};
 
-use super::{Backend, BackendKind, Equation, Hit, Queries, Ranked, Side};
-use crate::{Monitor, Result, factors::Factors, sparse::Rows};
+use super::{Backend, BackendKind, Equation, Hit, Method, Moments, Queries, Ranked, Side};
+use crate::{Monitor, Result, factors::Factors, limits::MAX_EXACT_RANK, sparse::Rows};
 use ndarray::Array1;
 use rayon::prelude::*;
 use std::{borrow::Cow, sync::Arc};
@@ -17,23 +19,34 @@ type Solutions = Vec<Option<Vec<f32>>>;
 
 /// Solves the `chosen` rows against `others`, exactly even if the equation's method is not.
 pub fn solve_exactly(chosen: &[u32], rows: &Rows, equation: &Equation, others: &Factors) -> Solutions {
-    solve_rows(chosen, rows, equation, others, |system, _| system.solve(equation.method.exact(), &[]))
+    if others.width() > MAX_EXACT_RANK + 1 {
+        // A factorisation would take minutes, where these steps converge in milliseconds.
+        let zeros = vec![0.0; others.width()];
+        return descend(chosen, rows, equation, others, |_| &zeros, 1000);
+    }
+    let shared = shared_term(equation, others);
+    let solve = |&row: &u32| {
+        narrowed(System::with_shared(&shared, rows, row as usize, equation, others).solve(equation.method)?)
+    };
+    chosen.par_iter().map(solve).collect()
 }
 
-fn solve_rows(
+fn descend<'a>(
     chosen: &[u32],
     rows: &Rows,
     equation: &Equation,
     others: &Factors,
-    solver: impl Fn(System, usize) -> Option<Array1<f64>> + Sync,
+    start: impl Fn(usize) -> &'a [f32] + Sync,
+    steps: u32,
 ) -> Solutions {
-    let shared = shared_term(equation, others);
-    let solve = |&row: &u32| {
-        let x = solver(System::with_shared(&shared, rows, row as usize, equation, others), row as usize)?;
-        let x: Vec<f32> = x.iter().map(|&v| v as f32).collect();
-        x.iter().all(|v| v.is_finite()).then_some(x)
-    };
-    chosen.par_iter().map(solve).collect()
+    let shared = equation.shared_diagonal(others);
+    let solve =
+        |row: usize| narrowed(Operator::new(&shared, rows, row, equation, others).descend(start(row), steps));
+    chosen.par_iter().map(|&row| solve(row as usize)).collect()
+}
+
+fn narrowed(x: Array1<f64>) -> Option<Vec<f32>> {
+    Some(x.iter().map(|&v| v as f32).collect::<Vec<_>>()).filter(|x| x.iter().all(|v| v.is_finite()))
 }
 
 /// The reference back end.
@@ -94,8 +107,13 @@ impl Backend for Reference {
         let (rows, equation) = (set(&self.rows, side), set(&self.equations, side));
         let mut factors = set(&self.factors, side).clone();
         let all: Vec<u32> = (0..rows.len() as u32).collect();
-        let solver = |system: System, row| system.solve(equation.method, factors.row(row));
-        let solved = solve_rows(&all, rows, equation, set(&self.factors, side.other()), solver);
+        let others = set(&self.factors, side.other());
+        let solved = match equation.method {
+            Method::ConjugateGradient(steps) => {
+                descend(&all, rows, equation, others, |row| factors.row(row), steps)
+            }
+            _ => solve_exactly(&all, rows, equation, others),
+        };
         let mut failed = Vec::new();
         for (row, x) in solved.into_iter().enumerate() {
             match x {
@@ -105,6 +123,18 @@ impl Backend for Reference {
         }
         self.set_factors(side, factors)?;
         Ok(failed)
+    }
+
+    fn gram(&mut self, side: Side) -> Result<Vec<f64>> {
+        Ok(gram(set(&self.factors, side)).into_iter().collect())
+    }
+
+    fn transform(&mut self, side: Side, matrix: &Factors) -> Result<()> {
+        self.set_factors(side, set(&self.factors, side).times(matrix))
+    }
+
+    fn moments(&mut self, side: Side, whole: bool) -> Result<Moments> {
+        Ok(Moments::of(set(&self.factors, side), set(&self.equations, side).as_ref(), whole))
     }
 
     /// With `s` a pair's dot product plus both biases:

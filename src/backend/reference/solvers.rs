@@ -1,6 +1,5 @@
 //! Textbook solvers for `a·x = b`, with `a` symmetric and positive definite.
 
-use crate::backend::CG_FLOOR;
 use ndarray::{Array1, Array2, Axis, s};
 
 /// An f64 pivot below this share of its diagonal entry is rounding noise.
@@ -79,24 +78,4 @@ pub fn nonnegative(
         }
     }
     Some(x)
-}
-
-/// Improves `x` by at most `steps` conjugate-gradient steps.
-pub fn conjugate_gradient(a: &Array2<f64>, b: &Array1<f64>, mut x: Array1<f64>, steps: u32) -> Array1<f64> {
-    let mut residual = b - &a.dot(&x);
-    let mut direction = residual.clone();
-    let mut squared = residual.dot(&residual);
-    for _ in 0..steps {
-        let image = a.dot(&direction);
-        let curvature = direction.dot(&image);
-        if squared <= f64::from(CG_FLOOR) * b.dot(b) || curvature <= 0.0 {
-            break;
-        }
-        x.scaled_add(squared / curvature, &direction);
-        residual.scaled_add(-squared / curvature, &image);
-        let next = residual.dot(&residual);
-        direction = &residual + &(direction * (next / squared));
-        squared = next;
-    }
-    x
 }

@@ -3,7 +3,7 @@
 use super::solvers;
 use crate::backend::{Equation, Method};
 use crate::{factors::Factors, sparse::Rows};
-use ndarray::{Array1, Array2, ArrayView1, ArrayView2, Axis};
+use ndarray::{Array1, Array2, ArrayView2, Axis};
 
 /// Vectors converted to f64 at a time, which bounds memory for a row of any length.
 const BLOCK: usize = 1024;
@@ -37,6 +37,7 @@ pub fn shared_term(equation: &Equation, others: &Factors) -> Array2<f64> {
     let (w, shape) = (f64::from(equation.w), (others.width(), others.width()));
     match &equation.gram {
         _ if w == 0.0 => Array2::zeros(shape),
+        Some(given) if given.len() == shape.0 => Array2::from_diag(&Array1::from(given.clone())) * w,
         Some(given) => &ArrayView2::from_shape(shape, given).expect("a square matrix") * w,
         None => gram(others) * w,
     }
@@ -85,18 +86,12 @@ impl System {
         Self { matrix, rhs, ridge, rank }
     }
 
-    /// The solution, or `None` if the matrix is singular.
-    pub fn solve(&self, method: Method, start: &[f32]) -> Option<Array1<f64>> {
-        if self.rhs.iter().all(|&v| v == 0.0) {
-            return Some(Array1::zeros(self.rhs.len()));
-        }
+    /// The exact solution, which `method` may bound, or `None` if the matrix is singular.
+    pub fn solve(&self, method: Method) -> Option<Array1<f64>> {
         match method {
-            Method::Cholesky => solvers::cholesky(&self.matrix, &self.rhs, &self.ridge),
+            _ if self.rhs.iter().all(|&v| v == 0.0) => Some(Array1::zeros(self.rhs.len())),
             Method::Nonnegative => solvers::nonnegative(&self.matrix, &self.rhs, &self.ridge, self.rank),
-            Method::ConjugateGradient(steps) => {
-                let start = ArrayView1::from(start).mapv(f64::from);
-                Some(solvers::conjugate_gradient(&self.matrix, &self.rhs, start, steps))
-            }
+            _ => solvers::cholesky(&self.matrix, &self.rhs, &self.ridge),
         }
     }
 

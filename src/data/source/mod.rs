@@ -5,7 +5,7 @@ mod download;
 mod locate;
 mod store;
 
-pub use store::Store;
+pub use store::{Store, size_on_disk};
 
 #[cfg(feature = "archives")]
 use super::files::{Archive, is_zip};

@@ -107,3 +107,16 @@ use super::download::fetch;
 fn fetch(_: &str, _: Option<&str>, _: &str, _: &Path, _: &dyn Monitor) -> Result<()> {
     bail!(Settings, "this build lacks the \"download\" feature")
 }
+
+/// The bytes of the file that `source` names, or of the files in its folder. Nothing is downloaded.
+pub fn size_on_disk(source: &Path) -> u64 {
+    let stored =
+        Store::from_environment().folder.map(|folder| folder.join(source)).filter(|_| !source.exists());
+    let path = stored.as_deref().unwrap_or(source);
+    match path.read_dir() {
+        Ok(entries) => {
+            entries.flatten().filter_map(|entry| entry.metadata().ok()).map(|file| file.len()).sum()
+        }
+        Err(_) => path.metadata().map_or(0, |file| file.len()),
+    }
+}

@@ -80,7 +80,7 @@ pub fn lists_doubt(body: &Sample, guessed: bool) -> Option<String> {
         body.column(2).filter(|cell| !is_small(cell) && body.column(1).any(|other| other == *cell)).count()
             >= 2
     };
-    let even = guessed && lengths.iter().all(|&length| length > 3) && shares_items();
+    let even = (guessed || usual < rows) && lengths.iter().all(|&length| length > 3) && shares_items();
     (alike && body.is_unique(0) && (ragged || even)).then(|| {
         "its rows look like lists, each of a user and then their items; pass `layout=lists`, or else `layout=rows`".into()
     })

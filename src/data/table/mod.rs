@@ -32,6 +32,7 @@ pub(super) use header::header_score;
 pub(super) use kind::{Kind, Role};
 pub(super) use names::role_of;
 pub(super) use number::is_number;
+pub(crate) use number::number_in;
 pub(super) use request::Request;
 pub(super) use sample::{SAMPLE_ROWS, Sample, SampleRow};
 pub(super) use schema::{Origin, Schema};

@@ -81,6 +81,11 @@ pub fn is_number(cell: &str) -> bool {
     parse(cell, None).is_some()
 }
 
+/// The finite number that `cell` is, with either mark.
+pub fn number_in(cell: &str) -> Option<f32> {
+    parse(cell, None).map(|found| found.0)
+}
+
 fn parse(cell: &str, given: Option<u8>) -> Option<(f32, Evidence)> {
     let cell = cell.trim();
     let (negative, body) = match cell.strip_prefix(['-', '−']) {

@@ -14,10 +14,10 @@ use super::{Catalogue, Model};
 use crate::data::escape_cell;
 use crate::error::{Error, Result, bail, quoted};
 use crate::ids::{Ids, Texts};
-use crate::limits::MAX_RANK;
+use crate::limits::{MAX_EXACT_RANK, MAX_RANK};
 use crate::objective::{Objective, Scale};
 use crate::sparse::{Entries, Rows};
-use crate::{Preset, Settings, Side, atomic, factors::Factors};
+use crate::{Preset, Settings, Side, Solver, atomic, factors::Factors};
 use serde::{Deserialize, Serialize};
 use std::{collections::BTreeMap, fs, path::Path, sync::Arc};
 
@@ -37,6 +37,7 @@ pub enum ExportFormat {
 
 const MANIFEST: &str = "model.json";
 const TITLES: &str = "titles.csv";
+const PRIOR: &str = "prior.safetensors";
 const HISTORY: &str = "history.csv";
 
 /// `model.json`. A folder made by other means needs only `mean`, and that only if it has biases.
@@ -48,6 +49,7 @@ struct Manifest {
     settings: Option<Settings>,
     scale: Option<Scale>,
     labels: BTreeMap<String, String>,
+    similar_floor: usize,
 }
 
 /// One side as read from a folder: in the folder's order, and in rating units.
@@ -94,6 +96,7 @@ impl Model {
             self.catalogue.history.entries(row).map(line)
         });
         cells::write(&folder.join(HISTORY), ["user", "item", "rating"], history)?;
+        self.export_priors(&folder.join(PRIOR))?;
         let Objective { settings, scale } = self.objective.clone();
         let content = Manifest {
             format: Some(format),
@@ -101,6 +104,7 @@ impl Model {
             settings: Some(settings),
             scale: Some(scale),
             labels: self.labels.clone(),
+            similar_floor: self.similar_floor,
         };
         atomic::write(&manifest, |out| Ok(serde_json::to_writer_pretty(out, &content)?))
     }
@@ -131,7 +135,14 @@ impl Model {
                 folder.display()
             ),
         };
+        let has_prior = manifest.settings.is_some() && folder.join(PRIOR).exists();
+        if let Some(settings) = manifest.settings.as_mut().filter(|_| !has_prior) {
+            (settings.prior, settings.bayes) = (None, false);
+        }
         let mut model = assemble(folder, manifest, tables)?;
+        if has_prior {
+            model.import_priors(&folder.join(PRIOR))?;
+        }
         let (titles, history) =
             (read_titles(&model, &folder.join(TITLES))?, read_history(&model, &folder.join(HISTORY))?);
         model.catalogue = Arc::new(Catalogue::new(model.catalogue.ids.clone(), titles, Arc::new(history)));
@@ -170,7 +181,7 @@ fn check_vacant(folder: &Path, format: ExportFormat) -> Result<()> {
     };
     match own
         .iter()
-        .chain(&[MANIFEST, TITLES, HISTORY])
+        .chain(&[MANIFEST, TITLES, HISTORY, PRIOR])
         .map(|name| folder.join(name))
         .find(|path| path.exists())
     {
@@ -222,12 +233,18 @@ fn assemble(folder: &Path, manifest: Manifest, tables: [Table; 2]) -> Result<Mod
     let guessed = Settings {
         rank,
         preset: if biased { Preset::Default } else { Preset::Spark },
+        solver: if rank > MAX_EXACT_RANK { Solver::Cg } else { Solver::Cholesky },
         ..Settings::default()
     };
     let scale =
         manifest.scale.unwrap_or_else(|| Scale { mean: mean_score(&tables, rank), ..Scale::default() });
     let mut objective = Objective { settings: manifest.settings.unwrap_or(guessed), scale };
-    objective.settings = objective.settings.resolved().unwrap_or(objective.settings);
+    let mut stored = objective.settings.stored();
+    if stored.implicit && stored.preset == Preset::Default {
+        // A folder that names no weights has no data for them to follow.
+        (stored.alpha, stored.lambda_base) = (stored.alpha.or(Some(3.0)), stored.lambda_base.or(Some(25.0)));
+    }
+    objective.settings = stored.resolved().unwrap_or(stored);
     if objective.biased() {
         objective.scale.mean = mean;
     }
@@ -271,7 +288,11 @@ fn assemble(folder: &Path, manifest: Manifest, tables: [Table; 2]) -> Result<Mod
     let (users, items) = (side(&tables[Side::Users], "user")?, side(&tables[Side::Items], "item")?);
     let history = Arc::new(Rows::group((users.0.len(), items.0.len()), &[], &[], &[]));
     let catalogue = Arc::new(Catalogue::new([users.0, items.0], Texts::default(), history));
-    Ok(Model { labels: manifest.labels, ..Model::new(objective, [users.1, items.1], catalogue) })
+    Ok(Model {
+        labels: manifest.labels,
+        similar_floor: manifest.similar_floor,
+        ..Model::new(objective, [users.1, items.1], catalogue)
+    })
 }
 
 /// The mean dot product over all pairs, which stands in for a training mean that is not known.

@@ -54,6 +54,11 @@ pub trait Isa: Copy + Send + Sync + 'static {
     fn sub_product(self, c: Self::V, a: Self::V, b: Self::V) -> Self::V;
     /// The sum of the lanes.
     fn sum(self, a: Self::V) -> f32;
+    /// The sum of the lanes of each.
+    #[inline(always)]
+    fn sums(self, [a, b, c, d]: [Self::V; 4]) -> [f32; 4] {
+        [self.sum(a), self.sum(b), self.sum(c), self.sum(d)]
+    }
     /// The lanes where `a ≥ b`, which is false of a NaN.
     fn at_least(self, a: Self::V, b: Self::V) -> Mask;
 

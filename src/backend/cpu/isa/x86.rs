@@ -51,6 +51,20 @@ impl Isa for V3 {
     }
 
     #[inline(always)]
+    fn sums(self, [a, b, c, d]: [__m256; 4]) -> [f32; 4] {
+        let avx = self.avx;
+        let left = avx._mm256_add_ps(avx._mm256_unpacklo_ps(a, b), avx._mm256_unpackhi_ps(a, b));
+        let right = avx._mm256_add_ps(avx._mm256_unpacklo_ps(c, d), avx._mm256_unpackhi_ps(c, d));
+        let all = avx._mm256_add_ps(
+            avx._mm256_shuffle_ps::<0x44>(left, right),
+            avx._mm256_shuffle_ps::<0xee>(left, right),
+        );
+        bytemuck::cast(
+            self.sse._mm_add_ps(avx._mm256_castps256_ps128(all), avx._mm256_extractf128_ps::<1>(all)),
+        )
+    }
+
+    #[inline(always)]
     fn at_least(self, a: __m256, b: __m256) -> Mask {
         self.avx._mm256_movemask_ps(self.avx._mm256_cmp_ps::<_CMP_GE_OQ>(a, b)) as Mask
     }
@@ -109,6 +123,22 @@ impl Isa for V4 {
     #[inline(always)]
     fn sum(self, a: __m512) -> f32 {
         self.avx512f._mm512_reduce_add_ps(a)
+    }
+
+    #[inline(always)]
+    fn sums(self, [a, b, c, d]: [__m512; 4]) -> [f32; 4] {
+        let (wide, avx) = (self.avx512f, self.avx);
+        let left = wide._mm512_add_ps(wide._mm512_unpacklo_ps(a, b), wide._mm512_unpackhi_ps(a, b));
+        let right = wide._mm512_add_ps(wide._mm512_unpacklo_ps(c, d), wide._mm512_unpackhi_ps(c, d));
+        let all = wide._mm512_add_ps(
+            wide._mm512_shuffle_ps::<0x44>(left, right),
+            wide._mm512_shuffle_ps::<0xee>(left, right),
+        );
+        let [low, high]: [__m256; 2] = bytemuck::cast(all);
+        let half = avx._mm256_add_ps(low, high);
+        bytemuck::cast(
+            self.sse._mm_add_ps(avx._mm256_castps256_ps128(half), avx._mm256_extractf128_ps::<1>(half)),
+        )
     }
 
     #[inline(always)]

@@ -26,6 +26,29 @@ pub struct Demand {
     pub systems: u64,
     /// Whether each stored system needs a second slot to be factorised in.
     pub twins: bool,
+    /// Numbers in a row's features, or zero if no side has a prior.
+    pub features: usize,
+    /// Whether vectors are multiplied by square matrices, or summed into one.
+    pub square: bool,
+}
+
+impl Demand {
+    /// Bytes of a row's features.
+    pub fn feature_bytes(&self) -> u64 {
+        abi::vector_bytes(self.features)
+    }
+
+    /// Rows of the largest matrix that vectors are multiplied by or summed into.
+    fn depth(&self) -> u64 {
+        self.features.max(if self.square { self.width } else { 0 }).next_multiple_of(4) as u64
+    }
+}
+
+/// Into how many interleaved sums a matrix of `depth` vectors is split, so that many threads work on it.
+/// It depends on nothing but the shape, so that no plan changes a bit.
+pub fn strands(depth: usize, width: usize, len: usize) -> usize {
+    let bytes = depth.next_multiple_of(4) * abi::vector_bytes(width) as usize;
+    ((256 << 10) / bytes.max(1)).min(len.div_ceil(1024)).clamp(1, 32)
 }
 
 /// Where a side's vectors live.
@@ -87,14 +110,15 @@ impl Layout {
 
     fn sized(demand: Demand, limits: &Limits, resident: [bool; 2], halvings: u32) -> Self {
         let (piece, binding) = (limits.piece, limits.binding);
-        let per_binding = binding / abi::vector_bytes(demand.width);
+        let row_bytes = abi::vector_bytes(demand.width).max(demand.feature_bytes());
+        let per_binding = binding / row_bytes;
         let part_rows = (per_binding as usize / piece).max(1) * piece;
         let places = [0, 1].map(|side| match resident[side] {
             false => Place::Host,
             true if demand.lens[side] as u64 <= per_binding && demand.lens[side] <= part_rows => Place::Whole,
             true => Place::Parts,
         });
-        let per_batch = binding.min(AMPLE_VECTOR_BYTES) / abi::vector_bytes(demand.width);
+        let per_batch = binding.min(AMPLE_VECTOR_BYTES) / row_bytes;
         let longest = demand.lens[0].max(demand.lens[1]) as u64;
 
         // YᵀY is summed as a row with an entry for each vector.
@@ -102,7 +126,7 @@ impl Layout {
         let fit = if places == [Place::Whole; 2] { binding / 8 } else { per_batch };
         let entries = (entries.min(AMPLE_ENTRIES).min(fit) >> halvings) as usize / piece * piece;
 
-        let fit = if places.contains(&Place::Host) { per_batch } else { u64::MAX };
+        let fit = if places.contains(&Place::Host) || demand.depth() > 0 { per_batch } else { u64::MAX };
         let rows = longest.min(AMPLE_ROWS).min(fit).min(binding / (6 * size_of::<abi::Job>() as u64));
 
         let fit = binding.min(AMPLE_SLOT_BYTES) / (abi::slot_bytes(demand.width) << u32::from(demand.twins));
@@ -114,7 +138,11 @@ impl Layout {
             piece,
             batch_entries: entries.max(demand.longest_job.next_multiple_of(piece)).max(piece),
             batch_rows: (rows >> halvings).max(1) as usize,
-            slots: (slots >> halvings).max(u64::from(abi::FREE_SLOT) + 1) as usize,
+            slots: if demand.systems == 0 {
+                0
+            } else {
+                (slots >> halvings).max(u64::from(abi::FREE_SLOT) + 1) as usize
+            },
         }
     }
 
@@ -135,7 +163,8 @@ impl Layout {
 
     /// Bytes of the buffer of stored systems.
     pub fn system_bytes(&self) -> u64 {
-        (self.slots as u64 * abi::slot_bytes(self.demand.width)) << u32::from(self.demand.twins)
+        let slots = (self.slots as u64 * abi::slot_bytes(self.demand.width)) << u32::from(self.demand.twins);
+        slots.max(abi::vector_bytes(self.demand.width))
     }
 
     /// Bytes of the buffer that ratings stream through.
@@ -155,15 +184,51 @@ impl Layout {
         u64::from(pages) * self.batch_rows as u64 * abi::vector_bytes(self.demand.width)
     }
 
+    /// Bytes of the window on a batch's features, likewise.
+    pub fn feature_window_bytes(&self) -> u64 {
+        u64::from(self.places.contains(&Place::Host)) * self.batch_rows as u64 * self.demand.feature_bytes()
+    }
+
+    /// Bytes of a batch's prior means, or of its vectors in a new basis.
+    pub fn mean_bytes(&self) -> u64 {
+        u64::from(self.demand.depth() > 0) * self.batch_rows as u64 * abi::vector_bytes(self.demand.width)
+    }
+
+    /// Bytes of the matrix that vectors are multiplied by, or of the strands of one that they are summed into.
+    pub fn operator_bytes(&self) -> u64 {
+        let (Demand { width, features, lens, .. }, vector) =
+            (self.demand, abi::vector_bytes(self.demand.width));
+        let bytes = |depth: usize| {
+            (depth.next_multiple_of(4) * strands(depth, width, lens[0].max(lens[1]))) as u64 * vector
+        };
+        u64::from(self.demand.depth() > 0)
+            * (bytes(features) + bytes(if self.demand.square { width } else { 1 }).max(bytes(1)))
+    }
+
     /// Bytes of the vectors that live on the device.
     pub fn vector_bytes(&self) -> u64 {
         let resident = [0, 1].into_iter().filter(|&side| self.places[side] != Place::Host);
-        resident.map(|side| self.demand.lens[side] as u64 * abi::vector_bytes(self.demand.width)).sum()
+        resident
+            .map(|side| {
+                self.demand.lens[side] as u64
+                    * (abi::vector_bytes(self.demand.width) + self.demand.feature_bytes())
+            })
+            .sum()
     }
 
-    fn buffers(&self) -> [u64; 6] {
+    fn buffers(&self) -> [u64; 9] {
         let (jobs, results, systems) = (self.job_bytes(), self.result_bytes(), self.system_bytes());
-        [jobs, results, systems, self.stream_bytes(), self.table_bytes(), self.window_bytes()]
+        [
+            jobs,
+            results,
+            systems,
+            self.stream_bytes(),
+            self.table_bytes(),
+            self.window_bytes(),
+            self.feature_window_bytes(),
+            self.mean_bytes(),
+            self.operator_bytes(),
+        ]
     }
 
     /// Bytes of the largest buffer that is not a part of a matrix.
@@ -174,7 +239,7 @@ impl Layout {
     /// Bytes of everything but the ratings kept on the device.
     pub fn bytes(&self) -> u64 {
         /// Covers the rounding of each buffer's size.
-        const SLACK: u64 = 512;
+        const SLACK: u64 = 640;
         self.vector_bytes() + self.buffers().iter().sum::<u64>() + SLACK
     }
 }

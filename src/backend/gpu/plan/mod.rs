@@ -11,6 +11,6 @@ mod ranking;
 mod schedule;
 
 pub use batches::{Batch, batches};
-pub use layout::{Demand, Layout, Place};
+pub use layout::{Demand, Layout, Place, strands};
 pub use ranking::RankLayout;
 pub use schedule::{Route, Schedule, Stage};

@@ -34,11 +34,12 @@ impl Route {
             }
             Method::Nonnegative => Self { direct: None, stored: [factor, Kernel::Exchange].repeat(ROUNDS) },
             Method::ConjugateGradient(steps) => {
-                // A step takes under two passes an entry, besides those for YᵀY and the sums.
-                let passes = (LOOP_PASSES / (steps as usize + 1)).saturating_sub(width / 4 + 100);
+                // A step takes under three passes an entry, besides those for the sums.
+                let passes = (LOOP_PASSES / (steps as usize + 1)).saturating_sub(200);
                 Self {
-                    direct: Some((Kernel::Cg, (passes / 2).min(4 * limits.piece))),
-                    stored: vec![Kernel::Cg],
+                    direct: Some((Kernel::Cg, (passes / 3).min(4 * limits.piece))),
+                    // Past that width a stored system takes more memory than a binding holds, and the host solves long rows.
+                    stored: if width <= 1024 { vec![Kernel::Cg] } else { Vec::new() },
                 }
             }
         }
@@ -76,6 +77,8 @@ pub struct Schedule {
     /// Runs of independent jobs. Those that take entries come longest first, so that the rows of a
     /// workgroup are alike and the last workgroups to start are the shortest.
     pub steps: Vec<(Stage, Range<usize>)>,
+    /// Rows that the route cannot solve.
+    pub left_out: Vec<u32>,
 }
 
 /// Jobs that share the slots.
@@ -90,7 +93,7 @@ impl Schedule {
     /// The jobs for one batch of the rows with these `offsets` and each row's `ridge`.
     pub fn new(batch: &Batch, offsets: &[usize], ridge: &[f32], route: &Route, layout: &Layout) -> Self {
         let (mut schedule, mut direct, mut wave) = (Self::default(), Vec::new(), Wave::default());
-        let room = layout.slots - FREE_SLOT as usize;
+        let room = layout.slots.saturating_sub(FREE_SLOT as usize);
         for row in batch.rows.clone() {
             let (start, end) =
                 (offsets[row].max(batch.entries.start), offsets[row + 1].min(batch.entries.end));
@@ -102,10 +105,13 @@ impl Schedule {
                 slot: CARRY_SLOT,
                 ridge: ridge[row],
                 opens: opens.into(),
+                skipped: (start - offsets[row]) as u32,
             };
             let count = (end - start).div_ceil(layout.piece).max(1);
             if opens && closes && route.is_direct(end - start) {
                 direct.push(job);
+            } else if route.stored.is_empty() {
+                schedule.left_out.extend(opens.then_some(row as u32));
             } else if opens && closes && count <= room {
                 if wave.pieces.len() + count > room {
                     schedule.flush(&mut wave);
@@ -166,6 +172,14 @@ impl Schedule {
         }
     }
 
+    /// Leaves only the jobs that take entries, as one step.
+    pub fn keep_pieces(&mut self) {
+        let pieces =
+            self.jobs_in([Stage::Direct, Stage::Accumulate]).flat_map(|jobs| self.jobs[jobs].to_vec());
+        self.jobs = pieces.collect();
+        self.steps = vec![(Stage::Accumulate, 0..self.jobs.len())];
+    }
+
     /// The indices of the jobs in either of two stages.
     pub fn jobs_in(&self, stages: [Stage; 2]) -> impl Iterator<Item = Range<usize>> + '_ {
         self.steps.iter().filter(move |(stage, _)| stages.contains(stage)).map(|(_, jobs)| jobs.clone())
@@ -176,6 +190,7 @@ impl Schedule {
 fn pieces(job: Job, piece: usize) -> impl Iterator<Item = Job> {
     (0..job.count.max(1)).step_by(piece).map(move |done| Job {
         first: job.first + done,
+        skipped: job.skipped + done,
         count: (job.count - done).min(piece as u32),
         opens: if done == 0 { job.opens } else { 0 },
         ..job

@@ -1,0 +1,90 @@
+//! Products of all of a side's vectors with square matrices: a change of basis, and `XᵀX`.
+
+use super::dense::Dense;
+use super::isa::{Isa, MAX_ROWS, flat, flat_mut, room};
+use super::schedule::{flushed, tree_sum};
+use crate::factors::Factors;
+use rayon::prelude::*;
+
+/// Vectors that pass each block of a matrix together.
+const TOGETHER: usize = 16 * MAX_ROWS;
+/// Vectors that are packed and summed at a time.
+const DEPTH: usize = 128;
+
+/// Replaces each vector `x` with `x·matrix`.
+pub fn transform<S: Isa>(isa: S, factors: &mut Factors, matrix: &Factors) {
+    let width = factors.width();
+    let columns = Dense::new(isa, matrix.transposed().values(), width);
+    factors.values_mut().par_chunks_mut(TOGETHER * width).for_each_init(Vec::new, |buffer, vectors| {
+        let products = columns.multiply(vectors, width, columns.blocks(), buffer);
+        isa.run(
+            #[inline(always)]
+            || {
+                for (vector, product) in vectors.chunks_exact_mut(width).zip(products) {
+                    vector
+                        .iter_mut()
+                        .zip(flat(product))
+                        .for_each(|(number, &product)| *number = flushed(product));
+                }
+            },
+        );
+    });
+}
+
+/// `XᵀX`, row-major.
+pub fn gram<S: Isa>(isa: S, factors: &Factors) -> Vec<f64> {
+    let (width, columns, block) = (factors.width(), Dense::<S>::COLUMNS, Dense::<S>::BLOCK);
+    let blocks = width.div_ceil(block);
+    let (line, side) = (blocks * columns, blocks * block);
+    // Each task's sum is as large as the result, so large ranks get few tasks.
+    let most = (factors.len().div_ceil(64)).max(16 * width).max(1024);
+    let lower = tree_sum(0..factors.len(), most, &|span| {
+        let (mut sums, mut packed) = (vec![isa.zero(); side * line], Vec::new());
+        for vectors in factors.values()[span.start * width..span.end * width].chunks(DEPTH * width) {
+            let depth = vectors.len() / width;
+            let packed = room(&mut packed, blocks * DEPTH * columns);
+            isa.run(
+                #[inline(always)]
+                || {
+                    for (t, vector) in vectors.chunks_exact(width).enumerate() {
+                        for (at, numbers) in vector.chunks(block).enumerate() {
+                            flat_mut(&mut packed[(at * DEPTH + t) * columns..])[..numbers.len()]
+                                .copy_from_slice(numbers);
+                        }
+                    }
+                    let panel = |at: usize| &packed[at * DEPTH * columns..][..depth * columns];
+                    for right in 0..blocks {
+                        for i in (right * block..width).step_by(4) {
+                            let left = &flat(panel(i / block))[i % block..];
+                            add_tile(isa, left, panel(right), &mut sums[i * line + right * columns..], line);
+                        }
+                    }
+                },
+            );
+        }
+        flat(&sums).iter().map(|&sum| sum.into()).collect()
+    });
+    (0..width * width)
+        .map(|at| (at / width, at % width))
+        .map(|(i, j)| lower[i.max(j) * side + i.min(j)])
+        .collect()
+}
+
+/// Adds the products of four columns, which start each vector of `left`, with those of a packed panel.
+#[inline(always)]
+fn add_tile<S: Isa>(isa: S, left: &[f32], right: &[S::V], sums: &mut [S::V], line: usize) {
+    let (columns, mut tile) = (Dense::<S>::COLUMNS, [[isa.zero(); 4]; 4]);
+    for (left, right) in left.chunks(Dense::<S>::BLOCK).zip(right.chunks_exact(columns)) {
+        let left = &left[..4];
+        for r in 0..4 {
+            for c in 0..columns {
+                tile[r][c] = isa.add_product(tile[r][c], isa.splat(left[r]), right[c]);
+            }
+        }
+    }
+    for r in 0..4 {
+        for c in 0..columns {
+            sums[r * line + c] = isa.add(sums[r * line + c], tile[r][c]);
+        }
+    }
+}

@@ -1,0 +1,83 @@
+//! Preconditioned conjugate gradients on one row's system, which is never formed.
+
+use crate::backend::{CG_FLOOR, Equation};
+use crate::{factors::Factors, sparse::Rows};
+use ndarray::{Array1, ArrayView1};
+
+/// `(diag(base) + Σ a·y yᵀ) x = rhs`, where `base` is `d` plus the diagonal of `w·YᵀY`.
+pub struct Operator<'a> {
+    base: Array1<f64>,
+    entries: (&'a [u32], &'a [f32]),
+    equation: &'a Equation,
+    others: &'a Factors,
+    rhs: Array1<f64>,
+    diagonal: Array1<f64>,
+}
+
+impl<'a> Operator<'a> {
+    /// `shared` is the equation's [`shared_diagonal`](Equation::shared_diagonal).
+    pub fn new(
+        shared: &[f64],
+        rows: &'a Rows,
+        row: usize,
+        equation: &'a Equation,
+        others: &'a Factors,
+    ) -> Self {
+        let mut ridge = Array1::from_elem(others.width(), f64::from(equation.ridge[row]));
+        equation.bias.into_iter().for_each(|d| ridge[others.width() - 1] = d.into());
+        let mean = equation.mean(rows, row, others).unwrap_or(vec![0.0; others.width()]);
+        let (base, mut rhs) =
+            (&ridge + &ArrayView1::from(shared), ridge * Array1::from(mean).mapv(f64::from));
+        let mut diagonal = base.clone();
+        let empty = || Array1::zeros(0);
+        let operator =
+            Self { base, entries: rows.row(row), equation, others, rhs: empty(), diagonal: empty() };
+        for (y, a, b) in operator.terms() {
+            rhs.scaled_add(b, &y);
+            diagonal.scaled_add(a, &(&y * &y));
+        }
+        Self { rhs, diagonal, ..operator }
+    }
+
+    /// Each entry's `y`, `a` and `b`.
+    fn terms(&self) -> impl Iterator<Item = (Array1<f64>, f64, f64)> {
+        self.entries.0.iter().zip(self.entries.1).map(|(&other, &value)| {
+            let mut y = ArrayView1::from(self.others.row(other as usize)).mapv(f64::from);
+            let bias =
+                self.equation.bias.map_or(0.0, |_| std::mem::replace(&mut y[self.others.width() - 1], 1.0));
+            let (a, b) = self.equation.weights.of(value);
+            (y, f64::from(a), f64::from(b) - bias)
+        })
+    }
+
+    /// The matrix times `v`.
+    pub fn times(&self, v: &Array1<f64>) -> Array1<f64> {
+        self.terms().fold(&self.base * v, |sum, (y, a, _)| sum + a * y.dot(v) * y)
+    }
+
+    /// Improves `start` by at most `steps` steps.
+    pub fn descend(&self, start: &[f32], steps: u32) -> Array1<f64> {
+        if self.equation.pulls_nowhere(self.entries.1) {
+            return Array1::zeros(start.len());
+        }
+        let mut x = ArrayView1::from(start).mapv(f64::from);
+        let inverse = self.diagonal.mapv(|entry| if entry > 0.0 { entry.recip() } else { 0.0 });
+        let mut residual = &self.rhs - self.times(&x);
+        let mut direction = &inverse * &residual;
+        let mut squared = residual.dot(&direction);
+        let floor = f64::from(CG_FLOOR) * (squared + x.dot(&(&self.diagonal * &x)));
+        for _ in 0..steps {
+            let image = self.times(&direction);
+            let curvature = direction.dot(&image);
+            if squared <= floor || curvature <= 0.0 {
+                break;
+            }
+            x.scaled_add(squared / curvature, &direction);
+            residual.scaled_add(-squared / curvature, &image);
+            let next = residual.dot(&(&inverse * &residual));
+            direction = &inverse * &residual + direction * (next / squared);
+            squared = next;
+        }
+        x
+    }
+}

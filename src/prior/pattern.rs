@@ -1,0 +1,167 @@
+//! Features from who rated what, whatever the ratings were.
+//!
+//! With `A` the 0/1 matrix and `n` and `c` its row and column counts, the directions are the top right
+//! singular vectors of `n^-½·A·c^-¼`. A row's coordinates there are a sum over its own entries.
+
+use super::algebra::inverse_root;
+use super::products::{pattern_times, scaled, scatter};
+use crate::{Monitor, Result, eigen::Eigen, factors::Factors, sparse::Rows};
+use rand::{RngExt, SeedableRng, rngs::Xoshiro256PlusPlus};
+use serde::{Deserialize, Serialize};
+
+/// The mean squared length of a row's coordinates.
+const SQUARED_LENGTH: f64 = 4.0;
+/// A direction is found by looking for spread between rows, so this much of it arises by chance.
+const CHANCE_SPREAD: f64 = 1.75;
+
+/// How many directions to find, and how closely.
+#[derive(Clone, Copy)]
+pub struct Effort {
+    pub directions: usize,
+    pub rounds: usize,
+}
+
+/// What turns a row's columns into its features: its centred coordinates, `log n`, and 1.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Pattern {
+    /// What each column adds to the coordinates, before they are divided by `√n`.
+    pub directions: Factors,
+    pub summary: Summary,
+}
+
+/// The small part of a [`Pattern`].
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct Summary {
+    /// The mean of the coordinates.
+    pub centre: Vec<f32>,
+    /// The mean of `log n`, and the reciprocal of its deviation.
+    pub log_count: [f32; 2],
+    /// The mean of `directions` over all entries.
+    pub usual: Vec<f32>,
+    /// For each direction, the variance between rows' true means over that of one entry.
+    pub trust: Vec<f32>,
+    /// What the unit singular vectors were multiplied by.
+    pub stretch: f32,
+}
+
+impl Summary {
+    pub fn is_sound(&self) -> bool {
+        let lists = [&self.centre, &self.usual, &self.trust];
+        let mut numbers = lists.into_iter().flatten().chain(&self.log_count).chain([&self.stretch]);
+        !self.centre.is_empty()
+            && lists.iter().all(|list| list.len() == self.centre.len())
+            && numbers.all(|n| n.is_finite())
+    }
+}
+
+impl Pattern {
+    /// Finds the pattern of `rows` by subspace iteration, and gives every row's features. `columns`
+    /// is their transpose. Neither has an empty row.
+    pub fn find(
+        rows: &Rows,
+        columns: &Rows,
+        effort: Effort,
+        seed: u64,
+        monitor: &dyn Monitor,
+    ) -> Result<(Self, Factors)> {
+        let (width, count) = (effort.directions, |rows: &Rows, row: usize| rows.row(row).0.len() as f32);
+        let damping: Vec<f32> =
+            (0..columns.len()).map(|column| count(columns, column).sqrt().sqrt().recip()).collect();
+        let mut rng = Xoshiro256PlusPlus::seed_from_u64(seed);
+        let start = Factors::new(width, (0..rows.len() * width).map(|_| rng.random::<f32>() - 0.5).collect());
+        let (mut coordinates, mut directions) = (start, Factors::zeros(0, width));
+        for _ in 0..effort.rounds {
+            monitor.check()?;
+            let spanning =
+                pattern_times(columns, &scaled(coordinates, |row| count(rows, row).sqrt().recip()), |at| {
+                    damping[at]
+                });
+            let whitening = inverse_root(&scatter(&spanning, |_| 1.0), 1e-5).reversed_axes();
+            directions = scaled(spanning.times(&Factors::rounded(&whitening)), |at| damping[at]);
+            coordinates = pattern_times(rows, &directions, |row| count(rows, row).sqrt().recip());
+        }
+        let (total, entries) = (rows.len() as f64, rows.indices().len() as f64);
+        let (spread, centre) = (scatter(&coordinates, |_| 1.0), mean(&coordinates, |_| 1.0 / total));
+        let Eigen { values, vectors } = Eigen::of(&spread.iter().copied().collect::<Vec<_>>(), width);
+        let variance = spread.diag().sum() / total - centre.iter().map(|centre| centre * centre).sum::<f64>();
+        // Where all rows are alike, what is left of the variance is rounding.
+        let stretch =
+            if variance > 1e-5 * values[0] / total { (SQUARED_LENGTH / variance).sqrt() as f32 } else { 0.0 };
+        let turn = scaled(vectors, |_| stretch);
+        let (directions, coordinates) = (directions.times(&turn), coordinates.times(&turn));
+
+        let share = |column: usize| f64::from(count(columns, column)) / entries;
+        let (usual, squares) = (mean(&directions, share), mean_square(&directions, share));
+        let between = mean_square(&coordinates, |_| 1.0 / total);
+        let trust = |j: usize| {
+            let within = squares[j] - usual[j] * usual[j];
+            let observed = between[j] - usual[j] * usual[j] * entries / total;
+            if within > 1e-9 * squares[j] {
+                (observed / within - CHANCE_SPREAD).max(0.0) * total / entries
+            } else {
+                0.0
+            }
+        };
+        let logs = Factors::new(1, (0..rows.len()).map(|row| count(rows, row).ln()).collect());
+        let (log_mean, log_square) =
+            (mean(&logs, |_| 1.0 / total)[0], mean_square(&logs, |_| 1.0 / total)[0]);
+        let narrow = |numbers: &[f64]| numbers.iter().map(|&number| number as f32).collect();
+        let summary = Summary {
+            centre: narrow(&mean(&coordinates, |_| 1.0 / total)),
+            log_count: [log_mean, (log_square - log_mean * log_mean).max(0.01).sqrt().recip()]
+                .map(|number| number as f32),
+            usual: narrow(&usual),
+            trust: (0..width).map(|j| trust(j) as f32).collect(),
+            stretch,
+        };
+        let pattern = Self { directions, summary };
+        let mut features = Vec::with_capacity(rows.len() * (width + 2));
+        (coordinates.rows().enumerate())
+            .for_each(|(row, found)| features.extend(pattern.completed(found, rows.row(row).0.len())));
+        Ok((pattern, Factors::new(width + 2, features)))
+    }
+
+    /// The sum of these columns' directions.
+    pub fn sum(&self, columns: &[u32]) -> Vec<f32> {
+        let mut sum = vec![0.0; self.directions.width()];
+        for &column in columns {
+            sum.iter_mut().zip(self.directions.row(column as usize)).for_each(|(sum, number)| *sum += number);
+        }
+        sum
+    }
+
+    /// The features of a row with these columns. One with none is taken to be at the centre.
+    pub fn features(&self, columns: &[u32]) -> Vec<f32> {
+        let scale = (columns.len() as f32).sqrt().recip();
+        let coordinates = if columns.is_empty() {
+            self.summary.centre.clone()
+        } else {
+            self.sum(columns).iter().map(|sum| sum * scale).collect()
+        };
+        self.completed(&coordinates, columns.len().max(1)).collect()
+    }
+
+    fn completed(&self, coordinates: &[f32], count: usize) -> impl Iterator<Item = f32> {
+        let [mean, scale] = self.summary.log_count;
+        let centred =
+            coordinates.iter().zip(&self.summary.centre).map(|(coordinate, centre)| coordinate - centre);
+        centred.chain([((count as f32).ln() - mean) * scale, 1.0])
+    }
+}
+
+fn weighted_sum(vectors: &Factors, weight: impl Fn(usize) -> f64, term: impl Fn(f64) -> f64) -> Vec<f64> {
+    let mut sums = vec![0.0; vectors.width()];
+    for (row, vector) in vectors.rows().enumerate() {
+        let weight = weight(row);
+        sums.iter_mut().zip(vector).for_each(|(sum, &number)| *sum += weight * term(number.into()));
+    }
+    sums
+}
+
+fn mean(vectors: &Factors, weight: impl Fn(usize) -> f64) -> Vec<f64> {
+    weighted_sum(vectors, weight, |number| number)
+}
+
+fn mean_square(vectors: &Factors, weight: impl Fn(usize) -> f64) -> Vec<f64> {
+    weighted_sum(vectors, weight, |number| number * number)
+}

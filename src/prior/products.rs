@@ -1,0 +1,90 @@
+//! Products of sparse rows with dense vectors, and of tall matrices with each other.
+
+use crate::{factors::Factors, sparse::Rows};
+use ndarray::{Array2, s};
+use rayon::prelude::*;
+
+/// Numbers of a vector that are summed in registers at a time.
+const STRIP: usize = 48;
+/// Rows in one partial sum. It is fixed, so that the bits do not depend on the threads.
+const TASK: usize = 1024;
+
+/// For each row, the sum of its columns' `vectors`, times `scale(row)`.
+pub fn pattern_times(rows: &Rows, vectors: &Factors, scale: impl Fn(usize) -> f32 + Sync) -> Factors {
+    let (width, all) = (vectors.width(), vectors.values());
+    assert!(width.is_multiple_of(STRIP));
+    each_row(
+        rows.len(),
+        width,
+        #[inline(always)]
+        |row, sum| {
+            for (strip, sum) in sum.as_chunks_mut::<STRIP>().0.iter_mut().enumerate() {
+                let mut total = [0.0; STRIP];
+                for &column in rows.row(row).0 {
+                    let vector = &all[column as usize * width + strip * STRIP..][..STRIP];
+                    total.iter_mut().zip(vector).for_each(|(total, number)| *total += number);
+                }
+                let scale = scale(row);
+                sum.iter_mut().zip(total).for_each(|(sum, total)| *sum = scale * total);
+            }
+        },
+    )
+}
+
+/// For each row, the sum of its columns' `vectors`, each times its value.
+pub fn times(rows: &Rows, vectors: &Factors) -> Factors {
+    each_row(
+        rows.len(),
+        vectors.width(),
+        #[inline(always)]
+        |row, sum| {
+            for (column, value) in rows.entries(row) {
+                sum.iter_mut()
+                    .zip(vectors.row(column as usize))
+                    .for_each(|(sum, number)| *sum += value * number);
+            }
+        },
+    )
+}
+
+#[inline(always)]
+fn each_row(rows: usize, width: usize, fill: impl Fn(usize, &mut [f32]) + Sync) -> Factors {
+    let mut sums = Factors::zeros(rows, width);
+    sums.values_mut().par_chunks_mut(64 * width).enumerate().for_each(|(task, sums)| {
+        pulp::Arch::new().dispatch(
+            #[inline(always)]
+            || {
+                for (at, sum) in sums.chunks_exact_mut(width).enumerate() {
+                    fill(64 * task + at, sum);
+                }
+            },
+        );
+    });
+    sums
+}
+
+/// `Σ weight(row)·v vᵀ` over the vectors.
+pub fn scatter(vectors: &Factors, weight: impl Fn(usize) -> f32 + Sync) -> Array2<f64> {
+    let part = |first: usize| {
+        let some = vectors.view().slice_move(s![first..vectors.len().min(first + TASK), ..]);
+        let mut weighted = some.to_owned();
+        weighted.rows_mut().into_iter().zip(first..).for_each(|(mut vector, row)| vector *= weight(row));
+        some.t().dot(&weighted).mapv(f64::from)
+    };
+    let zeros = || Array2::zeros((vectors.width(), vectors.width()));
+    let firsts: Vec<usize> = (0..vectors.len()).step_by(TASK).collect();
+    let groups = firsts.par_chunks(firsts.len().div_ceil(64).max(1));
+    let groups: Vec<_> =
+        groups.map(|firsts| firsts.iter().fold(zeros(), |sum, &first| sum + part(first))).collect();
+    groups.into_iter().fold(zeros(), |sum, group| sum + group)
+}
+
+/// Multiplies each vector by `scale(row)`.
+pub fn scaled(mut vectors: Factors, scale: impl Fn(usize) -> f32 + Sync) -> Factors {
+    let width = vectors.width();
+    vectors.values_mut().par_chunks_mut(width).with_min_len(TASK).enumerate().for_each(|(row, vector)| {
+        let scale = scale(row);
+        vector.iter_mut().for_each(|number| *number *= scale);
+    });
+    vectors
+}

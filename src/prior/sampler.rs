@@ -1,0 +1,296 @@
+//! Gibbs sampling: every row is drawn from its posterior, as are `W`, each side's precision `Λ` and the noise.
+//!
+//! A back end knows only a ridge that is the same in all columns. So before a side is drawn, both sides move
+//! to the basis in which its `σ²·Λ` is the identity. The items' vectors and all `W` are averaged in the first
+//! basis, and the users are lastly solved against those averages, just as a new person is.
+
+use super::algebra::{bordered, inverse_root};
+use super::products::scatter;
+use super::regression::{Regression, add};
+use super::{Learned, Ridge};
+use crate::backend::{Engine, Equation, Moments, Noise};
+use crate::{Result, Side, factors::Factors, model::dot, sparse::Rows};
+use ndarray::{Array1, Array2, ArrayView2, Axis, concatenate, s};
+use rand::{RngExt, SeedableRng, rngs::Xoshiro256PlusPlus};
+use rand_distr::{Gamma, StandardNormal};
+use serde::{Deserialize, Serialize};
+
+/// Sweeps that take means and not draws, and sweeps before averaging starts.
+const WARM_UP: usize = 4;
+const BURN_IN: usize = 12;
+/// What is believed of a factor's variance and of a bias's before the data is seen, and on how many rows' word.
+const BELIEFS: [(f64, f64); 2] = [(0.02, 250.0), (0.15, 4.0)];
+/// The most ratings from which the noise is measured.
+const NOISE_SAMPLE: usize = 1 << 18;
+
+type Rng = Xoshiro256PlusPlus;
+
+/// The state of a chain, beside the vectors and `W`.
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Chain {
+    /// `σ²`.
+    noise: f64,
+    /// Each side's vectors on the back end are those in the first basis times its matrix.
+    bases: [Array2<f64>; 2],
+    /// For each side, the precision of each dense feature's weights, for the factors and for the bias.
+    shrinkage: [[Array1<f64>; 2]; 2],
+    /// The same for all sparse features.
+    sparse_shrinkage: [f64; 2],
+    /// The draws that have been summed, and the sums of each side's `σ²·Λ` and of the items' weighted scatter.
+    draws: usize,
+    precisions: [Array2<f64>; 2],
+    scatter: Array2<f64>,
+}
+
+/// A chain, and the sums of its draws in the first basis.
+pub struct Sampler {
+    pub chain: Chain,
+    /// The items' vectors, then each side's dense `W` and any sparse `W`.
+    pub sums: Vec<Factors>,
+}
+
+fn gamma(rng: &mut Rng, shape: f64, rate: f64) -> f64 {
+    Gamma::new(shape, rate.recip()).map_or(1.0, |gamma| rng.sample(gamma))
+}
+
+fn normals(rng: &mut Rng, shape: (usize, usize)) -> Array2<f64> {
+    Array2::from_shape_simple_fn(shape, || rng.sample(StandardNormal))
+}
+
+/// A root `M` of a draw `M·Mᵀ` from the Wishart distribution with this inverse scale.
+fn wishart_root(inverse_scale: &Array2<f64>, freedom: f64, rng: &mut Rng) -> Array2<f64> {
+    let (n, root) = (inverse_scale.nrows(), inverse_root(inverse_scale, 0.0).reversed_axes());
+    let bartlett = Array2::from_shape_fn((n, n), |(i, j)| match i.cmp(&j) {
+        std::cmp::Ordering::Equal => gamma(rng, (freedom - i as f64) / 2.0, 0.5).sqrt(),
+        std::cmp::Ordering::Greater => rng.sample(StandardNormal),
+        std::cmp::Ordering::Less => 0.0,
+    });
+    root.dot(&bartlett)
+}
+
+/// For a matrix `P`: `M` and `M⁻ᵀ`, where `M·Mᵀ = P`.
+fn roots(matrix: &Array2<f64>) -> [Array2<f64>; 2] {
+    let inverse = inverse_root(matrix, 0.0).reversed_axes();
+    [matrix.dot(&inverse), inverse]
+}
+
+fn all_weights(learned: &mut Learned) -> impl Iterator<Item = &mut Factors> {
+    [&mut learned.weights].into_iter().chain(learned.described.as_mut().map(|described| &mut described.1))
+}
+
+impl Sampler {
+    pub fn new(width: usize, sides: [&Regression; 2]) -> Self {
+        let (identity, zeros) = (|_| Array2::eye(width), |_| Array2::zeros((width, width)));
+        let chain = Chain {
+            noise: 0.65,
+            bases: Side::BOTH.map(identity),
+            shrinkage: sides
+                .map(|side| [20.0; 2].map(|start| Array1::from_elem(side.features.width(), start))),
+            sparse_shrinkage: [10.0; 2],
+            draws: 0,
+            precisions: Side::BOTH.map(zeros),
+            scatter: zeros(Side::Items),
+        };
+        Self { chain, sums: Vec::new() }
+    }
+
+    /// Draws the items and then the users. This is sweep number `sweep`, from 0.
+    pub fn sweep(
+        &mut self,
+        engine: &mut Engine<'_>,
+        mut sides: [&mut Regression; 2],
+        rows: [&Rows; 2],
+        seed: u64,
+        sweep: usize,
+    ) -> Result<()> {
+        let rng = &mut Rng::seed_from_u64(xxhash_rust::xxh3::xxh3_64_with_seed(
+            &(sweep as u64).to_le_bytes(),
+            seed,
+        ));
+        if sweep <= BURN_IN {
+            (self.chain.draws, self.sums) = (0, Vec::new());
+            self.chain.precisions.iter_mut().chain([&mut self.chain.scatter]).for_each(|sum| sum.fill(0.0));
+        }
+        for side in [Side::Items, Side::Users] {
+            self.half_sweep(engine, &mut sides, side, rng, sweep >= WARM_UP)?;
+        }
+        let vectors = [engine.factors(Side::Users)?, engine.factors(Side::Items)?];
+        if sweep >= WARM_UP {
+            let (count, squares) = errors(rows[Side::Users], engine.equation(Side::Users), &vectors, sweep);
+            self.chain.noise = gamma(rng, 1.0 + count / 2.0, 0.5 + squares / 2.0).recip().clamp(1e-4, 4.0);
+        }
+        // The two bases' matrices are each other's inverse transposes.
+        let back = Side::BOTH.map(|side| Factors::rounded(&self.chain.bases[side.other()].t().to_owned()));
+        let mut draws = vec![vectors[Side::Items].times(&back[Side::Items])];
+        self.chain.scatter += &scatter(&draws[0], |item| rows[Side::Items].row(item).0.len() as f32);
+        for side in Side::BOTH {
+            draws.extend(all_weights(&mut sides[side].learned).map(|weights| weights.times(&back[side])));
+        }
+        match self.chain.draws {
+            0 => self.sums = draws,
+            _ => self.sums.iter_mut().zip(&draws).for_each(|(sum, draw)| add(sum, 1.0, draw)),
+        }
+        self.chain.draws += 1;
+        Ok(())
+    }
+
+    fn half_sweep(
+        &mut self,
+        engine: &mut Engine<'_>,
+        sides: &mut [&mut Regression; 2],
+        side: Side,
+        rng: &mut Rng,
+        draws: bool,
+    ) -> Result<()> {
+        let (Moments { mut cross, mut scatter }, equation) =
+            (engine.moments(side, true)?, engine.equation(side).clone());
+        let (rank, chain, own) = (cross.ncols() - 1, &mut self.chain, &sides[side]);
+        for sums in [&mut cross, &mut scatter] {
+            sums.column_mut(rank).mapv_inplace(|sum| sum / equation.bias.map_or(1.0, f64::from));
+        }
+        let mut count = own.features.len() as f64;
+        if let Some((_, weights)) = &own.learned.described {
+            scatter.scaled_add(chain.sparse_shrinkage[side], &super::products::scatter(weights, |_| 1.0));
+            count += weights.len() as f64;
+        }
+        let basis = &chain.bases[side];
+        let mut block = |block: usize, columns: std::ops::Range<usize>| {
+            let (variance, weight) = BELIEFS[block];
+            let weight = if block == 0 { super::regression::knob("K_NU", weight) } else { weight };
+            let variance = if block == 0 { super::regression::knob("K_VAR", variance) } else { variance };
+            let square =
+                |matrix: &'_ Array2<f64>| matrix.slice(s![columns.clone(), columns.clone()]).to_owned();
+            let belief = square(basis).t().dot(&square(basis)) * variance;
+            let sums = (cross.slice(s![.., columns.clone()]), square(&scatter), count);
+            draw_prior(
+                &own.plain,
+                sums,
+                (belief, weight),
+                &mut chain.shrinkage[side][block],
+                draws.then_some(&mut *rng),
+            )
+        };
+        let ((weights, precision), (bias_weights, bias_precision)) =
+            (block(0, 0..rank), block(1, rank..rank + 1));
+        let (precision, bias) = (precision * chain.noise, bias_precision[[0, 0]] * chain.noise);
+        chain.precisions[side] += &basis.dot(&bordered(&precision, bias)).dot(&basis.t());
+        let [forward, other] = roots(&precision).map(|root| bordered(&root, 1.0));
+
+        sides[side].learned.weights = Factors::rounded(&concatenate![Axis(1), weights, bias_weights]);
+        for (side, turn) in [(side, &forward), (side.other(), &other)] {
+            chain.bases[side] = chain.bases[side].dot(turn);
+            all_weights(&mut sides[side].learned)
+                .for_each(|weights| *weights = weights.times(&Factors::rounded(turn)));
+        }
+        if let Some(features) = sides[side].learned.described.as_ref().map(|described| described.1.len()) {
+            let mut targets =
+                sides[side].unexplained(engine.factors(side)?.times(&Factors::rounded(&forward)));
+            let deviations = Array1::from_shape_fn(rank + 1, |column| {
+                (chain.noise / if column == rank { bias } else { 1.0 }).sqrt()
+            });
+            let mut noise = |rows: usize, scale: f64| {
+                Factors::rounded(&(normals(rng, (rows, rank + 1)) * &deviations * scale * f64::from(draws)))
+            };
+            let (shrinkage, ones) = (chain.sparse_shrinkage[side], vec![1.0; targets.len()]);
+            add(&mut targets, 1.0, &noise(ones.len(), 1.0));
+            sides[side].fit_sparse(targets, &ones, shrinkage as f32, Some(noise(features, shrinkage.sqrt())));
+            if let Some((_, weights)) = sides[side].learned.described.as_ref().filter(|_| draws) {
+                let size = (weights.view().mapv(f64::from) / &deviations).pow2().sum();
+                chain.sparse_shrinkage[side] =
+                    gamma(rng, 1.0 + (features * (rank + 1)) as f64 / 2.0, 0.1 + size / 2.0);
+            }
+        }
+        engine.transform(side.other(), Factors::rounded(&other))?;
+        // The other side's offsets are what its next moments are measured from.
+        let stale = engine.equation(side.other()).clone();
+        engine.set_equation(side.other(), Equation { prior: Some(sides[side.other()].prior()), ..stale })?;
+        let mut prior = sides[side].prior();
+        prior.noise = draws.then(|| Noise { key: rng.random(), scale: chain.noise.sqrt() as f32 });
+        engine.set_equation(side, Equation { prior: Some(prior), bias: Some(bias as f32), ..equation })?;
+        engine.solve(side)
+    }
+
+    /// The items' mean vectors, and each side's mean prior, in the basis where the users' ridge is a plain one.
+    pub fn average(&self, sides: [&Regression; 2], items: &Rows) -> (Factors, [Learned; 2]) {
+        let Chain { draws, precisions, scatter: second_moment, .. } = &self.chain;
+        let (count, rank) = (*draws as f64, second_moment.nrows() - 1);
+        let factors = |matrix: &Array2<f64>| matrix.slice(s![..rank, ..rank]).to_owned();
+        let turns = roots(&(factors(&precisions[Side::Users]) / count));
+        let means = turns.each_ref().map(|turn| Factors::rounded(&(bordered(turn, 1.0) / count)));
+        let vectors = self.sums[0].times(&means[Side::Items]);
+        // A user's expected system has the items' uncertainty added to each `y yᵀ`.
+        let turned = |matrix: &Array2<f64>, turn: &Array2<f64>| {
+            turn.t().dot(&factors(matrix)).dot(turn).diag().sum() / count / rank as f64
+        };
+        let certain =
+            factors(&scatter(&vectors, |item| items.row(item).0.len() as f32)).diag().sum() / rank as f64;
+        let spread =
+            (turned(second_moment, &turns[Side::Items]) - certain).max(0.0) / items.indices().len() as f64;
+        let item_base = turned(&precisions[Side::Items], &turns[Side::Users]);
+        let mut sums = self.sums[1..].iter();
+        let learned = Side::BOTH.map(|side| {
+            let base = [1.0, item_base][side];
+            let ridge = Ridge {
+                base: base as f32,
+                per_rating: (spread * base) as f32,
+                bias: (precisions[side][[rank, rank]] / count) as f32,
+            };
+            let mut learned = Learned { ridge: Some(ridge), ..sides[side].learned.clone() };
+            all_weights(&mut learned)
+                .zip(&mut sums)
+                .for_each(|(weights, sum)| *weights = sum.times(&means[side]));
+            learned
+        });
+        (vectors, learned)
+    }
+}
+
+/// `W` and `Λ` of some columns, given `FᵀF`, and `FᵀX`, `XᵀX` and the number of rows. `belief` is a covariance
+/// and its weight. Without `rng`, `W` is its mean and the rest stays as it was believed.
+fn draw_prior(
+    gram: &Array2<f64>,
+    (cross, scatter, count): (ArrayView2<'_, f64>, Array2<f64>, f64),
+    (belief, weight): (Array2<f64>, f64),
+    shrinkage: &mut Array1<f64>,
+    rng: Option<&mut Rng>,
+) -> (Array2<f64>, Array2<f64>) {
+    let root = inverse_root(&(gram + &Array2::from_diag(shrinkage)), 0.0);
+    let (explained, columns) = (root.dot(&cross), cross.ncols());
+    let Some(rng) = rng else {
+        let believed = inverse_root(&belief, 0.0);
+        return (root.t().dot(&explained), believed.t().dot(&believed));
+    };
+    let weight = weight.max(columns as f64 + 1.0);
+    let precision_root =
+        wishart_root(&(belief * weight + scatter - explained.t().dot(&explained)), weight + count, rng);
+    let precision = precision_root.dot(&precision_root.t());
+    let weights = root.t().dot(&(explained + normals(rng, cross.dim()).dot(&inverse_root(&precision, 0.0))));
+    let sizes = weights.dot(&precision_root).pow2().sum_axis(Axis(1));
+    // One column alone says too little of each direction, so there they share one precision.
+    let shared = if columns == 1 { sizes.len().saturating_sub(2) } else { 0 };
+    let mut draw = |terms: usize, size: f64| gamma(rng, 0.5 + terms as f64 / 2.0, 1e-3 + size / 2.0);
+    shrinkage.slice_mut(s![..shared]).fill(draw(shared, sizes.slice(s![..shared]).sum()));
+    (shared..sizes.len()).for_each(|feature| shrinkage[feature] = draw(columns, sizes[feature]));
+    (weights, precision)
+}
+
+/// The number of a spread of the ratings, and the sum of their squared errors.
+fn errors(rows: &Rows, equation: &Equation, [users, items]: &[Factors; 2], sweep: usize) -> (f64, f64) {
+    let (step, rank) = (rows.indices().len().div_ceil(NOISE_SAMPLE), users.width() - 1);
+    let (mut user, mut count, mut squares) = (0, 0.0, 0.0);
+    pulp::Arch::new().dispatch(
+        #[inline(always)]
+        || {
+            for at in (sweep % step..rows.indices().len()).step_by(step) {
+                while rows.offsets()[user + 1] <= at {
+                    user += 1;
+                }
+                let (x, y) = (users.row(user), items.row(rows.indices()[at] as usize));
+                let error = dot(&x[..rank], &y[..rank])
+                    + f64::from(x[rank] + y[rank] - equation.weights.of(rows.values()[at]).1);
+                (count, squares) = (count + 1.0, squares + error * error);
+            }
+        },
+    );
+    (count, squares)
+}
