@@ -51,6 +51,8 @@ mod pages;
 mod panics;
 mod prior;
 mod recommend;
+#[cfg(feature = "serve")]
+mod serve;
 mod settings;
 mod side;
 mod sparse;
@@ -58,6 +60,7 @@ mod spelling;
 mod stats;
 mod train;
 mod tune;
+mod update;
 
 pub use backend::{BackendKind, Compute};
 pub use choices::Choices;
@@ -69,11 +72,14 @@ pub use metrics::{Accuracy, ListMetrics, Metrics, RankingMetrics, RankingOptions
 pub use model::{Dropped, ExportFormat, Model};
 pub use monitor::{Event, Monitor};
 pub use recommend::{By, Query, Reason, Recommender, Scored, Subject};
+#[cfg(feature = "serve")]
+pub use serve::{ServeOptions, Server};
 pub use settings::{Preset, Prior, Settings, Solver};
 pub use side::Side;
 pub use spelling::Spelling;
 pub use train::{DataReport, Seconds, SplitSizes, TrainOptions, TrainReport, Trained, train};
 pub use tune::{CurvePoint, Grid, Trial, TuneReport, Tuned, tune};
+pub use update::{Update, UpdateReport, UpdateSeconds};
 
 /// The inside of the crate, for this repository's tests, benchmarks and Python binding.
 /// Nothing here is covered by the compatibility promise.
@@ -102,7 +108,12 @@ pub mod internals {
         &model.labels
     }
 
-    pub fn labels_mut(model: &mut Model) -> &mut BTreeMap<String, String> {
-        &mut model.labels
+    pub fn add_labels(model: &mut Model, labels: BTreeMap<String, String>) {
+        model.labels.extend(labels);
+        model.forget_stale_id_types();
+    }
+
+    pub fn is_model(path: &std::path::Path) -> bool {
+        Model::is_meant(path)
     }
 }

@@ -10,6 +10,14 @@ use rand_distr::StandardNormal;
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
+/// The default weights of implicit data, chosen on validation parts of six public data sets: α times the
+/// chance that a user has an item, the ridge over the noise edge, the share of that ridge which grows with a
+/// row's count, and the power of an item's count by which its confidence is divided.
+const ALPHA_PER_CHANCE: f64 = 0.12;
+const RIDGE_PER_EDGE: f64 = 0.95;
+const RIDGE_BY_COUNT: f64 = 0.1;
+const ITEM_POWER: f64 = 0.25;
+
 /// What an objective has to know of the training values.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct Scale {
@@ -93,20 +101,15 @@ impl Objective {
             (sum(&|count| count), sum(&|_| 1.0), self.width(), self.compresses());
         let settings = &mut self.settings;
         if compresses {
-            use crate::prior::regression::knob;
             let round = |weight: f64| format!("{weight:.2e}").parse().unwrap_or(weight);
             let chance = sum(&|count| count * count) / ratings / users as f64;
-            let alpha = *settings
-                .alpha
-                .get_or_insert(round((knob("K_ALPHA", 0.12) / chance).clamp(knob("K_AMIN", 2.0), 100.0)));
-            let ridge = knob("K_RIDGE", 1.6)
-                * alpha.max(1.0).powf(knob("K_GAMMA", 0.5))
-                * ((ratings / users as f64).sqrt() + (ratings / items).sqrt());
-            let share =
-                if settings.lambda.or(settings.lambda_base).is_some() { 0.0 } else { knob("K_SHARE", 0.25) };
+            let alpha = *settings.alpha.get_or_insert(round((ALPHA_PER_CHANCE / chance).clamp(2.0, 100.0)));
+            let edge = (ratings / users as f64).sqrt() + (ratings / items).sqrt();
+            let ridge = RIDGE_PER_EDGE * alpha.max(1.0).sqrt() * edge;
+            let share = if settings.lambda.or(settings.lambda_base).is_some() { 0.0 } else { RIDGE_BY_COUNT };
             settings.lambda.get_or_insert(round(share * ridge * (users as f64 + items) / (2.0 * ratings)));
             settings.lambda_base.get_or_insert(round((1.0 - share) * ridge));
-            let power = *settings.item_power.get_or_insert(knob("K_POWER", 0.25));
+            let power = *settings.item_power.get_or_insert(ITEM_POWER);
             // The weights' mean over all ratings is 1.
             self.scale.usual_count = if power > 1e-3 {
                 (ratings / sum(&|count| count.powf(1.0 - power))).powf(power.recip())

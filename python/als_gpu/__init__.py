@@ -10,7 +10,8 @@ from importlib.metadata import version
 
 from ._lists import Reason, Scored
 from ._model import Model
+from ._running import serve, update
 from ._training import ALS
 
-__all__ = ["ALS", "Model", "Reason", "Scored"]
+__all__ = ["ALS", "Model", "Reason", "Scored", "serve", "update"]
 __version__ = version("als-gpu")

@@ -52,11 +52,15 @@ def load(data: Data, reading: Reading, progress: Progress) -> tuple[_native.Rati
     else:
         ratings, labels = _from_table(data, options, progress)
     if titles is not None:
-        ratings.set_titles([(as_text(item), title) for item, title in titles.items() if isinstance(title, str)])
+        ratings.set_titles(
+            [(as_text(item), title) for item, title in titles.items() if isinstance(title, str)]
+        )
     return ratings, labels
 
 
-def _from_table(data: Data, options: dict[str, Any], progress: Progress) -> tuple[_native.Ratings, dict[str, str]]:
+def _from_table(
+    data: Data, options: dict[str, Any], progress: Progress
+) -> tuple[_native.Ratings, dict[str, str]]:
     columns, wide = options.get("columns"), options.get("layout") == "wide"
     table = Table.of(data, index_first=wide and columns is None)
     if isinstance(columns, str) and all(name in table.labels for name in columns.split(",")):
@@ -70,3 +74,15 @@ def _from_table(data: Data, options: dict[str, Any], progress: Progress) -> tupl
     if wide:
         types[1] = "int" if isinstance(table.labels[item], int | np.integer) else "str"
     return ratings, dict(zip(LABELS, types, strict=True))
+
+
+def load_features(users: Data, items: Data, progress: Progress) -> list[_native.Features | None]:
+    """Each side's features, from a path or a table. A pandas index that has a name holds the ids."""
+
+    def one(data: Data, side: bool) -> _native.Features:
+        if isinstance(data, str | os.PathLike):
+            return _native.Features.read(data, side, progress)
+        table = Table.of(data, index_first=getattr(getattr(data, "index", None), "name", None) is not None)
+        return _native.Features.from_bytes(stream(table.to_arrow()), side, progress)
+
+    return [None if data is None else one(data, side) for data, side in ((users, False), (items, True))]

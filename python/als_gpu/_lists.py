@@ -26,6 +26,8 @@ class Scored:
     title: str | None
     score: float
     because: tuple[Reason, ...] = ()
+    rating: float | None = None
+    """In a list by appeal, the predicted rating."""
 
 
 class Where(TypedDict, total=False):
@@ -45,6 +47,7 @@ class Filters(Where, total=False):
     exclude: Iterable[Id] | None
     min_ratings: int
     explain: int
+    by: Literal["rating", "appeal"]
 
 
 def query(k: int, filters: Filters, resolve: Callable[[list[str]], list[str]]) -> str:

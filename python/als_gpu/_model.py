@@ -15,6 +15,7 @@ from ._bridge import Progress, check_names, keywords
 from ._data import Data, Path, Reading, load
 from ._ids import Id, as_text, as_texts, parser
 from ._lists import Filters, Reason, Scored, Where, query
+from ._running import Changes, run_update
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
@@ -57,6 +58,12 @@ class Model:
         """Writes the file that the command line reads. It replaces only a model, and that whole or not at all."""
         self._native.save(path)
 
+    def update(self, data: Data = None, **changes: Unpack[Changes]) -> Model:
+        """A new model with these ratings added, and other ``changes`` made. Its ``report`` has the counts."""
+        model, report = run_update(self._native, None, data, changes)
+        assert model is not None
+        return Model(model, report)
+
     def export(self, folder: Path, form: Literal["csv", "npy", "spark"] = "csv") -> None:
         """Writes the factors for other tools."""
         self._native.export(folder, form)
@@ -83,12 +90,12 @@ class Model:
 
     @property
     def user_ids(self) -> list[Id]:
-        """The users that have a training rating, in the order of their factors and biases."""
+        """The users that have a training rating or features, in the order of their factors and biases."""
         return list(map(self._parsers[False], self._native.ids(False)))
 
     @property
     def item_ids(self) -> list[Id]:
-        """The items that have a training rating, in the order of their factors and biases."""
+        """The items that have a training rating or features, in the order of their factors and biases."""
         return list(map(self._parsers[True], self._native.ids(True)))
 
     @property
@@ -126,7 +133,9 @@ class Model:
         )
         if not any(single) and len(users) != len(items):
             raise ValueError(f"there are {len(users)} users but {len(items)} items")
-        items = [self._native.find_item(items[0])] if single[1] and not cold else self._native.find_items(items)
+        items = (
+            [self._native.find_item(items[0])] if single[1] and not cold else self._native.find_items(items)
+        )
         users, items = users * (len(items) if single[0] else 1), items * (len(users) if single[1] else 1)
         scores = self._native.predict(users, items, cold)
         return float(scores[0]) if all(single) else scores
@@ -185,6 +194,7 @@ class Model:
         k: int = 10,
         *,
         threshold: float | None = None,
+        by: Literal["rating", "appeal"] = "rating",
         quiet: bool = False,
         **options: Unpack[_Evaluation],
     ) -> dict[str, Any]:
@@ -197,7 +207,7 @@ class Model:
             return dict(
                 json.loads(
                     self._native.evaluate(
-                        ratings, keywords({**where, "k": k, "threshold": threshold}), progress
+                        ratings, keywords({**where, "k": k, "threshold": threshold, "by": by}), progress
                     )
                 )
             )
@@ -234,8 +244,10 @@ class Model:
     def _list(self, lines: list[_native._Line], items: bool) -> list[Scored]:
         listed, rated = self._parsers[items], self._parsers[True]
         return [
-            Scored(listed(name), title, score, tuple(Reason(rated(why[0]), *why[1:]) for why in because))
+            Scored(
+                listed(name), title, score, tuple(Reason(rated(why[0]), *why[1:]) for why in because), rating
+            )
             if because
-            else Scored(listed(name), title, score)
-            for name, title, score, because in lines
+            else Scored(listed(name), title, score, (), rating)
+            for name, title, score, rating, because in lines
         ]

@@ -9,15 +9,18 @@ from numpy.typing import NDArray
 
 __all__ = [
     "BlockSolver",
+    "Features",
     "Model",
     "Ratings",
     "check_report",
     "check_settings",
     "group",
     "run_command",
+    "serve",
     "start_factors",
     "train",
     "tune",
+    "update",
 ]
 
 _Path: TypeAlias = str | PathLike[str]
@@ -25,7 +28,7 @@ _Callback: TypeAlias = Callable[[str, str, int, int | None], None]
 _Floats: TypeAlias = NDArray[np.float32]
 _Indices: TypeAlias = NDArray[np.uint32]
 _Compressed: TypeAlias = tuple[NDArray[np.uintp], _Indices, _Floats]
-_Line: TypeAlias = tuple[str, str | None, float, list[tuple[str, str | None, float, float]]]
+_Line: TypeAlias = tuple[str, str | None, float, float | None, list[tuple[str, str | None, float, float]]]
 
 @final
 class Ratings:
@@ -37,7 +40,19 @@ class Ratings:
     def set_titles(self, titles: list[tuple[str, str]]) -> None: ...
 
 @final
+class Features:
+    @staticmethod
+    def read(path: _Path, items: bool, callback: _Callback) -> Features: ...
+    @staticmethod
+    def from_bytes(bytes: NDArray[np.uint8], items: bool, callback: _Callback) -> Features: ...
+
+_Extras: TypeAlias = tuple[Ratings | None, Model | None, Model | None, list[Features | None]]
+
+@final
 class Model:
+    @staticmethod
+    def is_at(path: _Path) -> bool: ...
+    def ratings(self) -> Ratings: ...
     @staticmethod
     def load(path: _Path) -> Model: ...
     @staticmethod
@@ -91,8 +106,7 @@ def check_settings(options: str, init: Model | None) -> None: ...
 def train(
     ratings: Ratings,
     options: str,
-    test: Ratings | None,
-    init: Model | None,
+    extras: _Extras,
     labels: dict[str, str],
     callback: _Callback,
 ) -> tuple[Model, str]: ...
@@ -100,10 +114,18 @@ def tune(
     ratings: Ratings,
     options: str,
     search: tuple[str, str, _Path | None],
-    test: Ratings | None,
-    init: Model | None,
+    extras: _Extras,
     labels: dict[str, str],
     callback: _Callback,
 ) -> tuple[Model, str]: ...
 def group(shape: tuple[int, int], rows: _Indices, columns: _Indices, values: _Floats) -> _Compressed: ...
 def start_factors(ids: list[str], settings: str) -> _Floats: ...
+def update(
+    model: Model | None,
+    files: tuple[_Path, _Path] | None,
+    ratings: Ratings | None,
+    features: list[Features | None],
+    options: str,
+    callback: _Callback,
+) -> tuple[Model | None, str]: ...
+def serve(path: _Path, options: str, ready: Callable[[str], object], callback: _Callback) -> None: ...

@@ -69,7 +69,9 @@ def _array(column: Any) -> Any:
         return pa.array(column, from_pandas=True)
     except (pa.ArrowException, OverflowError):
         # Values of mixed types are read as a file would have them.
-        texts = [None if value is None or str(value) in ("nan", "<NA>", "NaT") else str(value) for value in column]
+        texts = [
+            None if value is None or str(value) in ("nan", "<NA>", "NaT") else str(value) for value in column
+        ]
         return pa.array(texts, pa.large_string())
 
 

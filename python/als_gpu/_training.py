@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, Literal
 
 from . import _native
 from ._bridge import Progress, keywords
-from ._data import Data, Path, Reading, load
+from ._data import Data, Path, Reading, load, load_features
 from ._model import Model
 
 if TYPE_CHECKING:
@@ -28,16 +28,22 @@ class ALS:
     rank: int | None = None
     """Factors per user and item: 50 by default."""
     iters: int | None = None
-    """Iterations: 10 by default."""
+    """Iterations: 10 by default, and 100 with ``bayes``."""
     lambda_: float | None = None
     lambda_base: float | None = None
     implicit: bool | None = None
     alpha: float | None = None
     nonnegative: bool | None = None
     preset: Literal["default", "spark", "implicit", "ials"] | None = None
-    solver: Literal["cholesky", "cg"] | None = None
+    solver: Literal["auto", "cholesky", "cg"] | None = None
     cg_steps: int | None = None
     seed: int | None = None
+    prior: Literal["pattern", "none"] | None = None
+    bayes: bool | None = None
+    item_power: float | None = None
+    item_features: Data = None
+    """A path or a table: item ids, and their numbers, categories or tags. ``fit`` takes it too."""
+    user_features: Data = None
     backend: Literal["auto", "gpu", "cpu", "reference"] = "auto"
     device: int | str | None = None
     gpu_memory: int | str | None = None
@@ -47,7 +53,8 @@ class ALS:
     split_by: Literal["random", "user", "time", "timestamp-digit"] = "random"
     refit: bool = True
     """Whether to fit again on all ratings after measuring."""
-    k: int = 10
+    k: int | None = None
+    """The length of the lists that are measured: 10 by default. On ratings, none are unless it is given."""
     threshold: float | None = None
     init: Model | Path | None = None
     """A model to continue from, whose settings are then the defaults."""
@@ -59,13 +66,21 @@ class ALS:
     quiet: bool = False
     """Whether to print no notes and no progress bar."""
 
-    def fit(self, data: Data, *, test: Data = None, **reading: Unpack[Reading]) -> Model:
-        """Trains on a path, a pandas, polars or Arrow table, or a SciPy sparse matrix."""
-        options, init = self._prepare(self.split or "none")
+    def fit(
+        self,
+        data: Data,
+        *,
+        test: Data = None,
+        item_features: Data = None,
+        user_features: Data = None,
+        **reading: Unpack[Reading],
+    ) -> Model:
+        """Trains on a path, a pandas, polars or Arrow table, a SciPy sparse matrix, or a model's own ratings."""
         with Progress(self.quiet) as progress:
-            ratings, labels = load(data, reading, progress)
-            held_out = None if test is None else load(test, reading, progress)[0]
-            model, report = _native.train(ratings, options, held_out, init, labels, progress)
+            job = self._prepare(
+                data, test, (user_features, item_features), self.split or "none", reading, progress
+            )
+            model, report = _native.train(*job, progress)
         return Model(model, json.loads(report))
 
     def tune(
@@ -78,6 +93,8 @@ class ALS:
         lambda_base: float | Iterable[float] = (),
         alpha: float | Iterable[float] = (),
         test: Data = None,
+        item_features: Data = None,
+        user_features: Data = None,
         report: Path | None = None,
         **reading: Unpack[Reading],
     ) -> Model:
@@ -93,21 +110,41 @@ class ALS:
             {"learning_curve": report is not None} | {name: given[name] or fixed[name] for name in axes}
         )
         name = pathlib.Path(data).name if isinstance(data, str | os.PathLike) else "your ratings"
-        options, init = self._prepare(self.split)
         if report is not None:
             _native.check_report(report)
         with Progress(self.quiet) as progress:
-            ratings, labels = load(data, reading, progress)
-            held_out = None if test is None else load(test, reading, progress)[0]
-            search = (grid, name, report)
-            model, summary = _native.tune(ratings, options, search, held_out, init, labels, progress)
+            features = (user_features, item_features)
+            ratings, options, extras, labels = self._prepare(
+                data, test, features, self.split, reading, progress
+            )
+            model, summary = _native.tune(ratings, options, (grid, name, report), extras, labels, progress)
         return Model(model, json.loads(summary))
 
-    def _prepare(self, split: str | None) -> tuple[str, _native.Model | None]:
-        """The options, checked before any data is read, and the model to continue from."""
+    def _prepare(
+        self,
+        data: Data,
+        test: Data,
+        features: tuple[Data, Data],
+        split: str | None,
+        reading: Reading,
+        progress: Progress,
+    ) -> tuple[_native.Ratings, str, _native._Extras, dict[str, str]]:
+        """Everything that a job needs. The options are checked before any data is read."""
         given: dict[str, Any] = {field.name: getattr(self, field.name) for field in fields(self)}
-        init = given.pop("init")
-        init = init if init is None else (init if isinstance(init, Model) else Model.load(init))._native
+        own = given.pop("user_features"), given.pop("item_features")
+        users, items = (
+            kept if passed is None else passed for passed, kept in zip(features, own, strict=True)
+        )
+        is_model = isinstance(data, Model) or (
+            isinstance(data, str | os.PathLike) and _native.Model.is_at(data)
+        )
+        init, retrained = (
+            None if model is None else (model if isinstance(model, Model) else Model.load(model))._native
+            for model in (given.pop("init"), data if is_model else None)
+        )
         options = keywords(given | {"split": split})
-        _native.check_settings(options, init)
-        return options, init
+        _native.check_settings(options, init or retrained)
+        described = load_features(users, items, progress)
+        ratings, labels = (retrained.ratings(), {}) if retrained else load(data, reading, progress)
+        held_out = None if test is None else load(test, reading, progress)[0]
+        return ratings, options, (held_out, init, retrained, described), labels

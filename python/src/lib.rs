@@ -5,6 +5,7 @@ mod blocks;
 mod model;
 mod options;
 mod ratings;
+mod running;
 mod runtime;
 mod training;
 
@@ -22,8 +23,9 @@ mod _native {
     use super::{
         blocks::{BlockSolver, group, start_factors},
         model::Model,
-        ratings::Ratings,
+        ratings::{Features, Ratings},
         run_command,
+        running::{serve, update},
         training::{check_report, check_settings, train, tune},
     };
 }

@@ -9,8 +9,8 @@ use pyo3::{exceptions::PyValueError, prelude::*};
 use std::sync::{Mutex, OnceLock, PoisonError};
 use std::{collections::BTreeMap, path::PathBuf};
 
-/// An id, a title, a score, and each reason's item, title, rating and contribution.
-type Line = (String, Option<String>, f64, Vec<(String, Option<String>, f32, f64)>);
+/// An id, a title, a score, a rating, and each reason's item, title, rating and contribution.
+type Line = (String, Option<String>, f64, Option<f64>, Vec<(String, Option<String>, f32, f64)>);
 
 /// One person's ratings.
 type Rated = Vec<(String, f32)>;
@@ -49,7 +49,7 @@ fn lines(list: Vec<Scored<'_>>) -> Vec<Line> {
     let line = |line: Scored<'_>| {
         let because =
             line.because.iter().map(|r| (r.item.into(), r.title.map(Into::into), r.rating, r.contribution));
-        (line.id.into(), line.title.map(Into::into), line.score, because.collect())
+        (line.id.into(), line.title.map(Into::into), line.score, line.rating, because.collect())
     };
     list.into_iter().map(line).collect()
 }
@@ -68,6 +68,15 @@ impl Model {
     #[staticmethod]
     fn from_bytes(py: Python<'_>, bytes: &[u8]) -> PyResult<Self> {
         detached(py, || als_gpu::Model::from_bytes(bytes)).map(Self)
+    }
+
+    #[staticmethod]
+    fn is_at(path: PathBuf) -> bool {
+        als_gpu::internals::is_model(&path)
+    }
+
+    fn ratings(&self, py: Python<'_>) -> PyResult<Ratings> {
+        detached(py, || self.0.ratings()).map(Some).map(Ratings)
     }
 
     fn to_bytes(&self, py: Python<'_>) -> Vec<u8> {

@@ -94,8 +94,20 @@ impl Keywords {
         options.split =
             self.get::<String>("split")?.map(|shares| shares.parse()).transpose().map_err(exception)?;
         options.split_by = self.choice("split_by")?.unwrap_or_default();
-        options.init = init.cloned();
         options.lists = self.get::<usize>("k")?.is_some();
+        Ok(options)
+    }
+
+    pub fn update(&self) -> PyResult<als_gpu::Update> {
+        let mut update = als_gpu::Update::default();
+        fill!(self, update, forget_users, remove_items);
+        update.compute = self.compute()?;
+        Ok(update)
+    }
+
+    pub fn serving(&self) -> PyResult<als_gpu::ServeOptions> {
+        let mut options = als_gpu::ServeOptions::default();
+        fill!(self, options, host, port, token, no_auth, allow_hosts, cors, max_queue, timeout);
         Ok(options)
     }
 

@@ -1,6 +1,6 @@
 //! Ratings on their way from Python to a job.
 
-use crate::options::Keywords;
+use crate::options::{Keywords, side};
 use crate::runtime::monitored;
 use numpy::{Element, PyReadonlyArray1};
 use pyo3::{exceptions::PyValueError, prelude::*};
@@ -13,7 +13,7 @@ pub fn copied<T: Element + Copy>(array: &PyReadonlyArray1<'_, T>) -> Vec<T> {
 
 /// Ratings for one job, which takes them so that it can reuse their memory.
 #[pyclass]
-pub struct Ratings(Option<als_gpu::Ratings>);
+pub struct Ratings(pub Option<als_gpu::Ratings>);
 
 impl Ratings {
     pub fn take(&mut self) -> PyResult<als_gpu::Ratings> {
@@ -49,5 +49,28 @@ impl Ratings {
         if let Some(ratings) = &mut self.0 {
             ratings.set_titles(titles);
         }
+    }
+}
+
+/// A table of features.
+#[pyclass(frozen, from_py_object)]
+#[derive(Clone)]
+pub struct Features(pub als_gpu::Features);
+
+#[pymethods]
+impl Features {
+    #[staticmethod]
+    fn read(path: PathBuf, items: bool, callback: &Bound<'_, PyAny>) -> PyResult<Self> {
+        monitored(callback, |monitor| als_gpu::Features::read(path, side(items), monitor)).map(Self)
+    }
+
+    #[staticmethod]
+    fn from_bytes(
+        bytes: PyReadonlyArray1<'_, u8>,
+        items: bool,
+        callback: &Bound<'_, PyAny>,
+    ) -> PyResult<Self> {
+        let bytes = bytes.as_slice()?;
+        monitored(callback, |monitor| als_gpu::Features::from_bytes(bytes, side(items), monitor)).map(Self)
     }
 }

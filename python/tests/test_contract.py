@@ -69,11 +69,15 @@ def through_command(data, options, output, rated):
     flags = []
     for name, value in options.items():
         flag = name.replace("_", "-")
-        flags += [f"--{flag}"] if value is True else [f"--no-{flag}"] if value is False else [f"--{flag}={value}"]
+        flags += (
+            [f"--{flag}"] if value is True else [f"--no-{flag}"] if value is False else [f"--{flag}={value}"]
+        )
     pd.DataFrame(rated.items(), columns=["item", "rating"]).to_csv("me.csv", index=False)
     results = []
     for words in (["train", data, *flags, "-o", output], ["recommend", output, "--ratings", "me.csv"]):
-        done = subprocess.run([sys.executable, "-m", "als_gpu", *words, "-q", "--json"], capture_output=True, text=True)
+        done = subprocess.run(
+            [sys.executable, "-m", "als_gpu", *words, "-q", "--json"], capture_output=True, text=True
+        )
         if done.returncode:
             return done.stderr.removeprefix("error: ").strip()
         results.append(json.loads(done.stdout))
@@ -81,10 +85,14 @@ def through_command(data, options, output, rated):
 
 
 def through_python(data, options, output, rated):
-    settings = {name.replace("lambda", "lambda_"): value for name, value in options.items() if name not in READING}
+    settings = {
+        name.replace("lambda", "lambda_"): value for name, value in options.items() if name not in READING
+    }
     try:
         with warnings.catch_warnings(action="ignore"):
-            model = ALS(**settings, quiet=True).fit(data, **{name: options[name] for name in READING & set(options)})
+            model = ALS(**settings, quiet=True).fit(
+                data, **{name: options[name] for name in READING & set(options)}
+            )
             model.save(output)
             return model.report, [[str(line.id), line.score] for line in model.recommend(ratings=rated)]
     except (ValueError, KeyError) as error:
@@ -115,7 +123,9 @@ def test_all_front_ends_agree(name, rust, tmp_path, monkeypatch):
         for report, lines in (command, from_file, from_table):
             assert [report[key] for key in COMPARED] == [expected["report"][key] for key in COMPARED]
             assert [line[0] for line in lines] == [line[0] for line in expected["list"]]
-            assert [line[1] for line in lines] == pytest.approx([line[1] for line in expected["list"]], abs=1e-4)
+            assert [line[1] for line in lines] == pytest.approx(
+                [line[1] for line in expected["list"]], abs=1e-4
+            )
     assert Path("old.als").read_bytes() == Path("kept.als").read_bytes()
     assert Path("log.csv").read_text() == FILES["log.csv"]
 

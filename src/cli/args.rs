@@ -2,6 +2,9 @@
 
 use super::flags::{ComputeFlags, FitFlags, ListFlags, RankingFlags, ReadFlags};
 use super::output::Format;
+#[cfg(feature = "serve")]
+use super::serve::ServeArgs;
+use super::update::UpdateArgs;
 use crate::error::{Result, bail};
 use crate::{By, ExportFormat, data::Synth};
 use clap::{ArgGroup, Args, Parser, Subcommand};
@@ -54,6 +57,11 @@ pub enum Command {
     Evaluate(EvaluateArgs),
     #[command(flatten)]
     Query(QueryCommand),
+    /// Add ratings to a model, or remove users or items from it
+    Update(UpdateArgs),
+    /// Answer questions over HTTP, from a model file that may be replaced
+    #[cfg(feature = "serve")]
+    Serve(ServeArgs),
     /// Ask a model questions at an interactive prompt
     Explore {
         /// A model file

@@ -10,12 +10,23 @@ use rand::{RngExt, SeedableRng, rngs::Xoshiro256PlusPlus};
 /// The largest relative error of a row that passes: the parity suite's.
 const TOLERANCE: f64 = 1e-3;
 /// The size of the data that is timed.
-pub const TIMED_RATINGS: usize = 100_000;
+pub const TIMED_RATINGS: [usize; 3] = [100_000, 1_000_000, 8_000_000];
+/// A size is not timed on a device where an iteration would take longer than this.
+const PATIENCE_SECONDS: f64 = 10.0;
+
+/// How a device did.
+pub struct Finding {
+    /// The worst relative error of a row or a list.
+    pub error: f64,
+    /// The seconds that an iteration takes at each size, as far as it was timed.
+    pub seconds: Vec<f64>,
+}
 
 /// Generated ratings, with what the reference makes of them.
 pub struct Trial {
     cases: Vec<Case>,
     timed: Ratings,
+    larger: [std::sync::OnceLock<Ratings>; 2],
     /// What the first case's model scores, as [`lists`] gives it.
     lists: [Vec<f64>; 2],
 }
@@ -31,7 +42,11 @@ fn generated(count: usize) -> Result<Ratings> {
     let (mut rng, mut builder) = (Xoshiro256PlusPlus::seed_from_u64(1), RatingsBuilder::default());
     for _ in 0..count {
         let mut id = |among: usize| ((rng.random::<f64>().powi(2) * among as f64) as usize).to_string();
-        builder.push(&id(count / 30), &id(count / 40), rng.random_range(1..=5u8).into())?;
+        builder.push(
+            &id((count / 30).min(count.isqrt() * 12)),
+            &id((count / 40).min(count.isqrt() * 8)),
+            rng.random_range(1..=5u8).into(),
+        )?;
     }
     builder.finish()
 }
@@ -71,8 +86,8 @@ fn lists(model: &Model, held_out: &Ratings, compute: &Compute) -> Result<[Vec<f6
 
 impl Trial {
     pub fn new() -> Result<Self> {
-        let (small, timed) = (generated(4000)?, generated(TIMED_RATINGS)?);
-        let base = Settings { iters: 1, ..Settings::default() };
+        let (small, timed) = (generated(4000)?, generated(TIMED_RATINGS[0])?);
+        let base = Settings { iters: 1, solver: Solver::Cholesky, ..Settings::default() };
         // Between them they take every solver, in registers and in panels, and rows that are split.
         let cases = [
             (&small, base.clone()),
@@ -88,11 +103,15 @@ impl Trial {
             Ok(Case { ratings: ratings.clone(), settings, expected })
         };
         let cases: Vec<Case> = cases.into_iter().map(case).collect::<Result<_>>()?;
-        Ok(Self { lists: lists(&cases[0].expected, &timed, &reference)?, cases, timed })
+        Ok(Self {
+            lists: lists(&cases[0].expected, &timed, &reference)?,
+            cases,
+            timed,
+            larger: Default::default(),
+        })
     }
 
-    /// The worst relative error of a row or a list, and the seconds that an iteration takes.
-    pub fn run(&self, compute: &Compute) -> Result<(f64, f64)> {
+    pub fn run(&self, compute: &Compute) -> Result<Finding> {
         let mut worst: f64 = 0.0;
         for Case { ratings, settings, expected } in &self.cases {
             let found = fit(ratings, settings.clone(), compute, &())?;
@@ -108,12 +127,26 @@ impl Trial {
         if worst > TOLERANCE {
             bail!(Device, "a result is off by {worst:.1e}, where {TOLERANCE:e} is allowed");
         }
-        // From the end of the first iteration, which includes compiling the shaders.
-        let ends = Stopwatch::default();
-        fit(&self.timed, Settings { iters: 3, ..Settings::default() }, compute, &ends)?;
-        let ends = ends.0.into_inner().unwrap_or_default();
-        Ok((worst, (ends[3] - ends[1]).as_secs_f64() / 2.0))
+        let mut seconds = vec![iteration_seconds(&self.timed, compute)?];
+        for (sizes, larger) in TIMED_RATINGS.windows(2).zip(&self.larger) {
+            if seconds[seconds.len() - 1] * sizes[1] as f64 / sizes[0] as f64 > PATIENCE_SECONDS {
+                break;
+            }
+            let ratings = larger
+                .get()
+                .map_or_else(|| generated(sizes[1]).map(|ratings| larger.get_or_init(|| ratings)), Ok)?;
+            seconds.push(iteration_seconds(ratings, compute)?);
+        }
+        Ok(Finding { error: worst, seconds })
     }
+}
+
+/// That of the second of three: the first compiles the shaders, and the host checks the first and the last.
+fn iteration_seconds(ratings: &Ratings, compute: &Compute) -> Result<f64> {
+    let ends = Stopwatch::default();
+    fit(ratings, Settings { iters: 3, ..Settings::default() }, compute, &ends)?;
+    let ends = ends.0.into_inner().unwrap_or_default();
+    Ok((ends[2] - ends[1]).as_secs_f64())
 }
 
 /// Notes when training starts, and when each iteration ends.
@@ -139,8 +172,9 @@ mod tests {
     }
 
     #[test]
+    #[cfg(feature = "gpu")]
     fn the_longest_timed_row_is_split_on_a_gpu() {
-        let Ratings { entries, .. } = generated(TIMED_RATINGS).unwrap();
+        let Ratings { entries, .. } = generated(TIMED_RATINGS[0]).unwrap();
         let raters: std::collections::HashSet<u32> =
             entries.iter().filter(|entry| entry.1 == 0).map(|entry| entry.0).collect();
         assert!(raters.len() > crate::backend::gpu::Limits::FULL.piece);

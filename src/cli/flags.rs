@@ -147,14 +147,14 @@ pub struct ListFlags {
 /// What `train` and `tune` have in common.
 #[derive(Args)]
 pub struct FitFlags {
-    /// A file, a folder, "-" for standard input, or a MovieLens set such as ml-100k, ml-1m or ml-25m
+    /// A file, a folder, "-" for standard input, a model to retrain, or a MovieLens set such as ml-100k, ml-1m or ml-25m
     pub data: PathBuf,
     /// Save the model, fitted again on all ratings
     #[arg(short, long, value_name = "MODEL")]
     pub output: Option<PathBuf>,
     /// Save the model that was measured, which lacks the held-out ratings
     #[arg(long)]
-    no_refit: bool,
+    pub no_refit: bool,
     /// The values are counts or strengths of interest; negative ones are dislikes
     #[arg(long)]
     implicit: bool,
@@ -205,7 +205,7 @@ pub struct FitFlags {
     allow_drop: bool,
     /// Shares for training, validation and test, or "none" [default: 90/10; for tune, 80/10/10]
     #[arg(long, value_name = "SHARES")]
-    split: Option<String>,
+    pub split: Option<String>,
     /// What decides which ratings are held out
     #[arg(long, value_name = "KIND", default_value = "random")]
     split_by: SplitBy,
@@ -224,6 +224,8 @@ impl FitFlags {
     /// Everything but the test ratings, which are read once all else is known to be in order.
     /// `numbers` has the choices that `train` takes one of, and `tune` a list of.
     pub fn options(&self, numbers: Choices) -> Result<TrainOptions> {
+        // Of a model that is retrained, only the settings are needed here.
+        let retrained = Model::is_meant(&self.data).then(|| Model::load_for(&self.data, None)).transpose()?;
         let init = self.init.as_ref().map(Model::load).transpose()?;
         let choices = Choices {
             implicit: switch(self.implicit, self.no_implicit),
@@ -238,7 +240,7 @@ impl FitFlags {
             ..numbers
         };
         Ok(TrainOptions {
-            settings: choices.settings(init.as_ref())?,
+            settings: choices.settings(init.as_ref().or(retrained.as_ref()))?,
             compute: self.compute.compute(),
             split: self.split.as_deref().map(str::parse::<Split>).transpose()?,
             split_by: self.split_by,

@@ -49,10 +49,7 @@ fn describe_model(model: &Model, format: Format) -> Outcome {
         model.catalogue.titles.iter().filter(|title| !title.is_empty()).count(),
         model.objective.scale.range,
     );
-    let json = json!({
-        "ratings": ratings, "users": users, "items": items, "titles": titles, "rank": model.settings().rank,
-        "mean": model.mean(), "min": range.map(|range| range[0]), "max": range.map(|range| range[1]), "settings": model.settings(),
-    });
+    let json = model.summary();
     output::record(format, &json, || {
         let mut lines = Lines::default();
         lines.settings("model", model.settings()).sizes(ratings, users, items);

@@ -10,7 +10,10 @@ mod inspect;
 mod output;
 mod prose;
 mod query;
+#[cfg(feature = "serve")]
+mod serve;
 mod train;
+mod update;
 
 use crate::{Error, ErrorKind, Model};
 use args::{Cli, Command};
@@ -65,7 +68,12 @@ fn dispatch(cli: Cli, console: &Console) -> Outcome {
         Command::Evaluate(args) => inspect::evaluate(&args, format, console),
         Command::Info { path, read } => inspect::info(&path, &read, format, console),
         Command::Query(command) => query::run(&command, format, console),
-        Command::Explore { model } => explore::run(&Model::load(model)?, format, console),
+        Command::Update(args) => update::run(&args, format, console),
+        #[cfg(feature = "serve")]
+        Command::Serve(args) => serve::run(args, console),
+        Command::Explore { model } => {
+            explore::run(&crate::Recommender::new(Model::load(model)?), format, console)
+        }
         Command::Export { model, dir, form } => {
             Model::load(model)?.export(&dir, form)?;
             output::written(format, "folder", &dir)

@@ -26,8 +26,11 @@ impl<'a> Job<'a> {
     /// Fails now if the model or `also` could not be written, or would replace an input.
     fn new(flags: &'a FitFlags, also: &Option<PathBuf>) -> Result<Self> {
         let real = |path: &Path| path.canonicalize().or_else(|_| std::path::absolute(path)).ok();
+        // A retrained model may replace its source, if it has all of the ratings.
+        let replaces =
+            Model::is_meant(&flags.data) && (!flags.no_refit || flags.split.as_deref() == Some("none"));
         let inputs = [
-            Some(&flags.data),
+            Some(&flags.data).filter(|_| !replaces),
             flags.test.as_ref(),
             flags.read.titles.as_ref(),
             flags.item_features.as_ref(),
@@ -65,7 +68,11 @@ impl<'a> Job<'a> {
             options.check()?;
             options.open_early(&self.flags.data);
             options.test = self.flags.test.as_ref().map(read).transpose()?;
-            read(&self.flags.data)
+            if Model::is_meant(&self.flags.data) {
+                Model::load(&self.flags.data)?.ratings()
+            } else {
+                read(&self.flags.data)
+            }
         });
         console.catch_interrupts();
         let ratings = ratings?;

@@ -90,7 +90,7 @@ impl Ratings {
         self.titles = titles.iter().collect();
     }
 
-    pub(super) fn assemble(users: Ids, items: Ids, entries: Entries, times: Times) -> Result<Self> {
+    pub(crate) fn assemble(users: Ids, items: Ids, entries: Entries, times: Times) -> Result<Self> {
         if entries.is_empty() {
             bail!(Data, "there are no ratings");
         }
@@ -107,6 +107,8 @@ impl Ratings {
             skipped: 0,
             weighs_events: false,
             id_columns: [None, None],
+            described: [None, None],
+            labels: Default::default(),
         })
     }
 }

@@ -1,14 +1,17 @@
 //! A trained model, and the ways it is stored.
 
+mod catalogue;
 mod container;
 mod exchange;
 mod file;
 mod names;
 mod priors;
 mod replace;
+mod rows;
 mod tensors;
 mod titles;
 
+pub(crate) use catalogue::Catalogue;
 pub use exchange::ExportFormat;
 #[cfg(feature = "internals")]
 pub use file::fuzz_model;
@@ -17,63 +20,10 @@ pub(crate) use replace::Spared;
 pub(crate) use titles::Titles;
 
 use crate::error::{Error, ErrorKind, Result, quoted};
-use crate::ids::{Ids, Texts};
-use crate::{Settings, Side, factors::Factors, objective::Objective, sparse::Rows};
-use crate::{backend::Equation, prior::Learned};
-use std::{borrow::Cow, collections::BTreeMap, sync::Arc};
-
-/// What a model knows of its training data, which models of one data set share.
-#[derive(Debug, Clone, PartialEq)]
-pub(crate) struct Catalogue {
-    /// Each side's ids. Each has training ratings or features.
-    pub ids: [Arc<Ids>; 2],
-    /// One title per item (empty where unknown), or none at all.
-    pub titles: Texts,
-    /// Each user's training items and their values as read. An imported model may have none.
-    pub history: Arc<Rows>,
-    /// Each item's number of training ratings.
-    pub item_counts: Vec<u32>,
-}
-
-impl Catalogue {
-    pub fn new(ids: [Arc<Ids>; 2], titles: Texts, history: Arc<Rows>) -> Self {
-        let mut item_counts = vec![0u32; history.columns()];
-        for &item in history.indices() {
-            item_counts[item as usize] = item_counts[item as usize].saturating_add(1);
-        }
-        Self { ids, titles, history, item_counts }
-    }
-
-    /// With other ids. New ones have no ratings or titles, and the ratings of those that go are dropped.
-    pub fn reindexed(&self, ids: [Arc<Ids>; 2]) -> Self {
-        let [users, items] = Side::BOTH.map(|side| ids[side].indices_in(&self.ids[side]));
-        let places = self.ids[Side::Items].indices_in(&ids[Side::Items]);
-        let history = self.history.select(users, items.len(), |item| places[item as usize]);
-        let title = |item: &Option<u32>| item.map_or("", |item| self.titles.get(item as usize));
-        Self::new(
-            ids,
-            items.iter().filter(|_| !self.titles.is_empty()).map(title).collect(),
-            Arc::new(history),
-        )
-    }
-
-    /// Gives each of these items that has no title one.
-    pub fn add_titles<'a>(&mut self, titles: impl IntoIterator<Item = &'a (String, String)>) {
-        let mut all: Vec<&str> = self.titles.iter().collect();
-        for (item, title) in
-            titles.into_iter().filter_map(|(item, title)| Some((self.ids[Side::Items].find(item)?, title)))
-        {
-            all.resize(self.ids[Side::Items].len(), "");
-            all[item as usize] = Some(all[item as usize]).filter(|old| !old.is_empty()).unwrap_or(title);
-        }
-        self.titles = all.into_iter().collect();
-    }
-
-    /// The number of training ratings.
-    pub fn ratings(&self) -> usize {
-        self.item_counts.iter().map(|&count| count as usize).sum()
-    }
-}
+use crate::prior::Learned;
+use crate::{Ratings, ids::Ids, sparse::Entries};
+use crate::{Settings, Side, factors::Factors, objective::Objective};
+use std::{collections::BTreeMap, sync::Arc};
 
 /// Factors for every user and item, with all that is needed to use them.
 #[derive(Debug, Clone, PartialEq)]
@@ -117,63 +67,17 @@ impl Model {
         Self { objective, factors, catalogue, priors, similar_floor: 0, state, labels, spared, tables }
     }
 
-    /// Some rows of a side as they are solved, and their equation. `places` says which of the model's rows each is.
-    pub(crate) fn system_of(&self, side: Side, ratings: &Rows, places: &[Option<u32>]) -> (Rows, Equation) {
-        let mut rows = ratings.clone();
-        let own_counts = || (0..rows.len()).map(|row| ratings.row(row).0.len() as u32).collect::<Vec<_>>();
-        let own_counts = (side == Side::Items).then(own_counts);
-        self.objective.prepare(&mut rows, side, own_counts.as_ref().unwrap_or(&self.catalogue.item_counts));
-        let mut equation = self.objective.equation(&rows, rows.columns());
-        self.priors[side].iter().for_each(|prior| prior.apply(&mut equation, &rows, places));
-        (rows, equation)
-    }
-
-    /// The vectors of those on a side who have ratings, which are the ones that make up `YᵀY`.
-    pub(crate) fn rated_factors(&self, side: Side) -> Cow<'_, Factors> {
-        if !self.has_history()
-            || (0..self.factors[side].len() as u32).all(|row| self.ratings_of(side, row) > 0)
-        {
-            return Cow::Borrowed(&self.factors[side]);
-        }
-        let rows = (0..self.factors[side].len() as u32)
-            .map(|row| Some(row).filter(|&row| self.ratings_of(side, row) > 0));
-        Cow::Owned(self.factors[side].select(rows))
-    }
-
-    /// The same vectors and priors under another catalogue's ids. A new id's vector is zero.
-    pub(crate) fn reindexed(&self, catalogue: Arc<Catalogue>) -> Self {
-        let from = Side::BOTH.map(|side| catalogue.ids[side].indices_in(&self.catalogue.ids[side]));
-        let factors = Side::BOTH.map(|side| self.factors[side].select(from[side].iter().copied()));
-        let priors = Side::BOTH.map(|side| {
-            self.priors[side].as_ref().map(|prior| prior.reindexed(&catalogue.ids[side], &from[side.other()]))
-        });
-        Self {
-            priors,
-            similar_floor: self.similar_floor,
-            labels: self.labels.clone(),
-            ..Self::new(self.objective.clone(), factors, catalogue)
-        }
-    }
-
-    /// Gives these rows the vector that they would have with no ratings.
-    pub(crate) fn set_to_prior(&mut self, side: Side, rows: &[u32]) {
-        let places: Vec<_> = rows.iter().copied().map(Some).collect();
-        let empty = Rows::new(0).select(rows.iter().map(|_| None), self.factors[side.other()].len(), Some);
-        let (empty, equation) = self.system_of(side, &empty, &places);
-        let bounded = if self.settings().nonnegative { self.settings().rank } else { 0 };
-        for (at, &row) in rows.iter().enumerate() {
-            let mut mean = equation
-                .mean(&empty, at, &self.factors[side.other()])
-                .unwrap_or(vec![0.0; self.objective.width()]);
-            mean[..bounded].iter_mut().for_each(|number| *number = number.max(0.0));
-            self.factors[side].row_mut(row as usize).copy_from_slice(&mean);
-        }
-    }
-
     /// Whether it is an implicit model whose scores have all shrunk to nothing.
     pub(crate) fn has_collapsed(&self) -> bool {
         let longest = |factors: &Factors| factors.rows().map(|x| dot(x, x)).fold(0.0, f64::max).sqrt();
-        self.settings().implicit && self.factors.iter().map(longest).product::<f64>() < 1e-3
+        self.settings().implicit
+            && self
+                .factors
+                .iter()
+                .filter(|factors| !factors.values().is_empty())
+                .map(longest)
+                .product::<f64>()
+                < 1e-3
     }
 
     /// The settings that it was trained with, none left open.
@@ -184,6 +88,44 @@ impl Model {
     /// A side's ids, in the order of [`factors`](Self::factors) and [`biases`](Self::biases).
     pub fn ids(&self, side: Side) -> impl ExactSizeIterator<Item = &str> {
         self.catalogue.ids[side].iter()
+    }
+
+    /// Its training ratings, with its titles and features: data to train on afresh.
+    pub fn ratings(&self) -> Result<Ratings> {
+        self.require_history("retraining")?;
+        let Catalogue { ids, titles, history, .. } = &*self.catalogue;
+        let users = (0..history.len())
+            .flat_map(|user| std::iter::repeat_n(user as u32, history.row(user).0.len()))
+            .collect();
+        let entries = Entries { users, items: history.indices().to_vec(), values: history.values().to_vec() };
+        let [users, items] = ids.each_ref().map(|ids| Ids::clone(ids));
+        let described =
+            self.priors.each_ref().map(|prior| Some(prior.as_ref()?.described.as_ref()?.0.without_blanks()));
+        let labels =
+            self.labels.clone().into_iter().filter(|(label, _)| !label.starts_with("checkpoint")).collect();
+        let ratings = Ratings::assemble(users, items, entries, Default::default())?;
+        Ok(Ratings {
+            source: "the model's history".into(),
+            titles: titles.clone(),
+            described,
+            labels,
+            ..ratings
+        })
+    }
+
+    /// What `als-gpu info MODEL --json` prints.
+    pub(crate) fn summary(&self) -> serde_json::Value {
+        let (range, [users, items]) =
+            (self.objective.scale.range, Side::BOTH.map(|side| self.ids(side).len()));
+        let features = self.priors.each_ref().map(|prior| {
+            prior.iter().flat_map(|prior| &prior.described).map(|found| found.1.len()).sum::<usize>()
+        });
+        serde_json::json!({
+            "ratings": self.catalogue.ratings(), "users": users, "items": items,
+            "titles": self.catalogue.titles.iter().filter(|title| !title.is_empty()).count(), "rank": self.settings().rank,
+            "mean": self.mean(), "min": range.map(|range| range[0]), "max": range.map(|range| range[1]),
+            "user_features": features[Side::Users], "item_features": features[Side::Items], "settings": self.settings(),
+        })
     }
 
     /// An item's title, if it has one.

@@ -114,17 +114,40 @@ impl Model {
             .note(&format!("left out {count} {noun}(s) that the model does not know, such as {first}{hint}"));
     }
 
-    fn note_off_scale_and_repeats(&self, ratings: &[(String, f32)], monitor: &dyn Monitor) {
-        if let Some([min, max]) = self.objective.scale.range.filter(|_| !self.settings().implicit) {
-            let mut outside = ratings.iter().filter(|(_, value)| !(min..=max).contains(value));
-            if let Some((item, value)) = outside.next() {
-                monitor.note(&format!(
-                    "{} rating(s), such as {value} for item {}, are outside the model's scale of {min} to {max}, and may distort the list",
-                    1 + outside.count(),
-                    quoted(item)
-                ));
-            }
+    /// Counts the `values` that lie outside the training range. `item` gives each one's.
+    pub(crate) fn note_off_scale<'a>(
+        &self,
+        values: &[f32],
+        item: impl Fn(usize) -> &'a str,
+        monitor: &dyn Monitor,
+    ) {
+        let Some([min, max]) = self.objective.scale.range.filter(|_| !self.settings().implicit) else {
+            return;
+        };
+        let mut outside = values.iter().enumerate().filter(|(_, value)| !(min..=max).contains(value));
+        if let Some((at, value)) = outside.next() {
+            monitor.note(&format!(
+                "{} rating(s), such as {value} for item {}, are outside the model's scale of {min} to {max}, and may distort the list",
+                1 + outside.count(),
+                quoted(item(at))
+            ));
         }
+    }
+
+    /// The item with this id, and then those whose titles match `text`: the closest first, and of those the most rated.
+    #[cfg(feature = "serve")]
+    pub(crate) fn search(&self, text: &str) -> impl Iterator<Item = u32> {
+        let by_id = self.find_id(Side::Items, text);
+        let titled = self.tables.titles.matching(self, text).into_iter().map(|found| found.1);
+        by_id.into_iter().chain(titled.filter(move |&item| Some(item) != by_id))
+    }
+
+    fn note_off_scale_and_repeats(&self, ratings: &[(String, f32)], monitor: &dyn Monitor) {
+        self.note_off_scale(
+            &ratings.iter().map(|rating| rating.1).collect::<Vec<_>>(),
+            |at| &ratings[at].0,
+            monitor,
+        );
         let items: HashSet<&String> = ratings.iter().map(|(item, _)| item).collect();
         if let repeats @ 1.. = ratings.len() - items.len() {
             let rule = match self.objective.duplicates() {

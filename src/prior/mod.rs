@@ -13,6 +13,7 @@ pub(crate) mod vocabulary;
 use crate::backend::{self, Equation};
 use crate::{factors::Factors, ids::Ids, sparse::Rows};
 use pattern::Pattern;
+use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 use std::sync::Arc;
 use vocabulary::Vocabulary;
@@ -69,7 +70,13 @@ impl Learned {
     pub fn apply(&self, equation: &mut Equation, rows: &Rows, places: &[Option<u32>]) {
         let of_row =
             |row: usize| self.pattern.as_ref().map_or(vec![1.0], |pattern| pattern.features(rows.row(row).0));
-        let features = Arc::new(Factors::new(self.weights.len(), (0..rows.len()).flat_map(of_row).collect()));
+        // One person's question does not wait for a pool.
+        let all: Vec<_> = if rows.len() > 1 {
+            (0..rows.len()).into_par_iter().map(of_row).collect()
+        } else {
+            (0..rows.len()).map(of_row).collect()
+        };
+        let features = Arc::new(Factors::new(self.weights.len(), all.concat()));
         let offsets = self.described.as_ref().map(|(Described { rows, .. }, weights)| {
             Arc::new(products::times(&rows.select(places.iter().copied(), rows.columns(), Some), weights))
         });

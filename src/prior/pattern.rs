@@ -21,6 +21,12 @@ pub struct Effort {
     pub rounds: usize,
 }
 
+impl Effort {
+    pub const QUICK: Self = Self { directions: 48, rounds: 4 };
+    /// For a sampler, which runs ten times as long and can use a finer pattern.
+    pub const FINE: Self = Self { directions: 96, rounds: 10 };
+}
+
 /// What turns a row's columns into its features: its centred coordinates, `log n`, and 1.
 #[derive(Debug, Clone, PartialEq)]
 pub struct Pattern {

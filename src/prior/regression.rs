@@ -14,17 +14,13 @@ use std::sync::Arc;
 /// A feature must explain this many times what a random one would.
 const CHANCE: f64 = 2.0;
 /// The share of the ridge per rating that holds the prior's own part of a vector toward zero.
-const HELD: f64 = 0.4;
+const HELD: f64 = 0.35;
 /// The least ridge on `W`, for the factors and for the bias.
 const FLOORS: [f64; 2] = [300.0, 30.0];
-/// The ridge on a sparse feature's weights, in rows that have it.
-const SPARSE_RIDGE: f32 = 3.0;
+/// The ridge on a sparse feature's weights, in rows that have it, for explicit and for implicit data.
+const SPARSE_RIDGES: [f64; 2] = [12.0, 0.5];
 /// Conjugate-gradient steps for those, from their last values.
 const SPARSE_STEPS: usize = 4;
-
-pub fn knob(name: &str, default: f64) -> f64 {
-    std::env::var(name).ok().and_then(|text| text.parse().ok()).unwrap_or(default)
-}
 
 /// One side's features and `W`, during a fit.
 pub struct Regression {
@@ -113,23 +109,21 @@ impl Regression {
                 let pooled = ratios.slice(s![..directions]).sum() / directions as f64;
                 ratios.slice_mut(s![..directions]).fill(pooled);
             }
-            let chance = knob("K_CHANCE", CHANCE);
-            let ridges = &gram.diag() * &ratios.mapv(|ratio| chance / (ratio - chance).max(1e-3)) + floor;
+            let ridges = &gram.diag() * &ratios.mapv(|ratio| CHANCE / (ratio - CHANCE).max(1e-3)) + floor;
             solve(&(gram + &self.counted * held + Array2::from_diag(&ridges)), &cross.to_owned())
         };
-        let mut weights = fit(&weighted, knob("K_HELD", HELD) * lambda, 0..rank, knob("K_FLOOR", FLOORS[0]));
+        let mut weights = fit(&weighted, HELD * lambda, 0..rank, FLOORS[0]);
         if equation.bias.is_some() {
-            weights = concatenate![
-                Axis(1),
-                weights,
-                fit(&(&self.plain * base), 0.0, rank..rank + 1, knob("K_BFLOOR", FLOORS[1]))
-            ];
+            weights =
+                concatenate![Axis(1), weights, fit(&(&self.plain * base), 0.0, rank..rank + 1, FLOORS[1])];
         }
         self.learned.weights = Factors::rounded(&weights);
-        if self.holders.is_some() {
-            let mean =
-                equation.ridge.iter().map(|&d| f64::from(d)).sum::<f64>() / equation.ridge.len() as f64;
-            let ridge = knob("K_SPARSE", SPARSE_RIDGE.into()) as f32 * mean as f32;
+        if let Some(holders) = &self.holders {
+            let rows = equation.ridge.len() as f64;
+            let mean = equation.ridge.iter().map(|&d| f64::from(d)).sum::<f64>() / rows;
+            // A row with many columns of features has as many ways to explain its vector.
+            let size = crate::model::dot(holders.values(), holders.values()) / rows;
+            let ridge = (SPARSE_RIDGES[usize::from(equation.w > 0.0)] * size.max(1.0) * mean) as f32;
             self.fit_sparse(self.unexplained(engine.factors(side)?), &equation.ridge, ridge, None);
         }
         engine.set_equation(side, Equation { prior: Some(self.prior()), ..equation })
@@ -159,7 +153,7 @@ impl Regression {
         add(&mut residual, -ridge, weights);
         extra.iter().for_each(|extra| add(&mut residual, 1.0, extra));
         let (mut direction, mut last) = (Factors::zeros(holders.len(), weights.width()), f64::INFINITY);
-        for _ in 0..knob("K_STEPS", SPARSE_STEPS as f64) as usize {
+        for _ in 0..SPARSE_STEPS {
             let mut next = scaled(residual.clone(), |feature| inverse[feature]);
             let squared = inner(&residual, &next);
             add(&mut next, (squared / last) as f32, &direction);

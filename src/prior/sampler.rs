@@ -19,7 +19,7 @@ use serde::{Deserialize, Serialize};
 const WARM_UP: usize = 4;
 const BURN_IN: usize = 12;
 /// What is believed of a factor's variance and of a bias's before the data is seen, and on how many rows' word.
-const BELIEFS: [(f64, f64); 2] = [(0.02, 250.0), (0.15, 4.0)];
+const BELIEFS: [(f64, f64); 2] = [(0.035, 1000.0), (0.15, 4.0)];
 /// The most ratings from which the noise is measured.
 const NOISE_SAMPLE: usize = 1 << 18;
 
@@ -156,8 +156,6 @@ impl Sampler {
         let basis = &chain.bases[side];
         let mut block = |block: usize, columns: std::ops::Range<usize>| {
             let (variance, weight) = BELIEFS[block];
-            let weight = if block == 0 { super::regression::knob("K_NU", weight) } else { weight };
-            let variance = if block == 0 { super::regression::knob("K_VAR", variance) } else { variance };
             let square =
                 |matrix: &'_ Array2<f64>| matrix.slice(s![columns.clone(), columns.clone()]).to_owned();
             let belief = square(basis).t().dot(&square(basis)) * variance;

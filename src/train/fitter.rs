@@ -105,13 +105,7 @@ impl<'m> Fitter<'m> {
         }
         let (rows, mut priors) = ([by_user, Arc::new(by_item)], [None, None]);
         let Settings { prior, bayes, seed, item_power, .. } = objective.settings;
-        // A sampler runs ten times as long, and can use a finer pattern.
-        use crate::prior::regression::knob;
-        let effort = if bayes {
-            Effort { directions: knob("K_DIRS", 96.0) as usize, rounds: knob("K_ROUNDS", 10.0) as usize }
-        } else {
-            Effort { directions: knob("K_DIRS", 48.0) as usize, rounds: knob("K_ROUNDS", 4.0) as usize }
-        };
+        let effort = if bayes { Effort::FINE } else { Effort::QUICK };
         for side in Side::BOTH {
             engine.set_rows(side, rows[side].clone(), rated.ids[side].clone())?;
             let find = || Pattern::find(&rows[side], &rows[side.other()], effort, seed, engine.monitor());

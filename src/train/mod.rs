@@ -135,12 +135,13 @@ fn train_on(engine: Engine<'_>, ratings: Ratings, split: Split, options: &TrainO
     note_faults(&model, test.as_ref().or(validation.as_ref()), monitor);
     let (data, settings) =
         (parts.report.clone(), Settings { iters: options.settings.iters, ..model.settings().clone() });
+    let labels = parts.labels.clone();
     let refitted = options.refit && parts.holds_back();
     let (mut fitter, mut model) = match refitted {
         true => timed(&mut seconds.refit, || refit(fitter, model, parts, &settings, options))?,
         false => (fitter, model),
     };
-    model.spared = options.spared(data.dropped);
+    (model.spared, model.labels) = (options.spared(data.dropped), labels);
     let engine = fitter.engine();
     note_rescues(engine);
     let report = TrainReport {

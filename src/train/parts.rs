@@ -54,6 +54,7 @@ pub(crate) struct Parts {
     /// Each side's features, and the titles of items that may have nothing else.
     pub described: [Option<Described>; 2],
     other_titles: Vec<(String, String)>,
+    pub labels: std::collections::BTreeMap<String, String>,
     pub report: DataReport,
     /// The validation and test parts.
     held: [Entries; 2],
@@ -86,12 +87,24 @@ impl Parts {
         let (count, dropped) =
             (ratings.entries.len(), options.init.as_ref().map(|init| Dropped::count(init, &ratings)));
         let held = ratings.hold_out(split, options.split_by, options.settings.seed)?;
-        let Ratings { users, items, entries, titles, skipped, unrated_titles: mut other_titles, .. } =
-            ratings;
+        let Ratings {
+            users,
+            items,
+            entries,
+            titles,
+            skipped,
+            unrated_titles: mut other_titles,
+            described: own,
+            labels,
+            ..
+        } = ratings;
         let described = [
             describe(options, Side::Users, &users, monitor)?,
             describe(options, Side::Items, &items, monitor)?,
         ];
+        let is_own = options.settings.preset == crate::Preset::Default;
+        let described =
+            Side::BOTH.map(|side| described[side].clone().or(own[side].clone().filter(|_| is_own)));
         match described[Side::Items] {
             None => other_titles = Vec::new(),
             Some(_) => {
@@ -136,6 +149,7 @@ impl Parts {
                 titles,
                 described,
                 other_titles,
+                labels,
                 report,
                 held,
                 separate,

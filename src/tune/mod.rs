@@ -220,12 +220,12 @@ impl<'a> Search<'a> {
             ))
         })?;
         note_faults(&model, test.as_ref().or(Some(&best.validation)), monitor);
-        let data = parts.report.clone();
+        let (data, labels) = (parts.report.clone(), parts.labels.clone());
         let (mut fitter, mut model) = match options.refit {
             true => timed(&mut seconds.refit, || refit(fitter, model, parts, &best.settings, options))?,
             false => (fitter, model),
         };
-        model.spared = options.spared(data.dropped);
+        (model.spared, model.labels) = (options.spared(data.dropped), labels);
         let engine = fitter.engine();
         note_rescues(engine);
         let (backend, device, metric) =

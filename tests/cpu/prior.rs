@@ -40,9 +40,11 @@ fn a_long_row_draws_the_same_noise() {
 #[test]
 fn an_empty_explicit_row_gets_its_mean() {
     let case = Case::new(Kind::Biased, Method::Cholesky, 20, 30, &[0; 19]).with_prior(true, false);
-    let means = case.equation.means(&case.rows, &case.others).unwrap();
+    let means = (0..19)
+        .flat_map(|row| case.equation.mean(&case.rows, row, &case.others).unwrap())
+        .collect::<Vec<_>>();
     for level in levels() {
-        assert_relative_eq!(case.solve(level).0.values(), means.values(), epsilon = 1e-5);
+        assert_relative_eq!(case.solve(level).0.values(), &means[..], epsilon = 1e-5);
     }
 }
 

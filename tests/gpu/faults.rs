@@ -3,13 +3,16 @@
 use crate::support::*;
 use als_gpu::Side;
 use als_gpu::internals::backend::gpu::{Fault, Gpu, Limits, Options, adapters, shaders::Subgroups};
-use als_gpu::internals::backend::{Backend, Method, Queries, reference::Reference};
+use als_gpu::internals::backend::{Backend, Job, Method, Queries, reference::Reference};
 use als_gpu::{ErrorKind, Monitor, Result};
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
+/// What `auto` asks for when any hardware would do.
+const LONG_JOB: Option<(Job, usize)> = Some((Job { operations: 1e15 }, 1));
+
 fn refusal(options: &Options) -> (ErrorKind, String) {
     let Err(error) = Gpu::open(options) else { panic!("it opened") };
-    (error.kind(), error.to_string())
+    (error.kind(), spelled(&error))
 }
 
 /// Solves, takes the loss and ranks. Says which of those failed, if any did.
@@ -28,14 +31,17 @@ fn whichever_dispatch_is_killed_or_loses_the_device_its_call_fails() {
     let problem = Problem::new(&[5, 1100], 1100, 2, Kind::Implicit, Method::Cholesky);
     let mut sound = open(&portable());
     use_everything(&mut sound, &problem).unwrap();
-    let all = sound.usage().dispatches;
-    let faults = (0..all).map(Fault::KillWork).chain([0, all / 2, all - 1].map(Fault::LoseDevice));
+    let all = sound.usage().traffic.dispatches;
+    let faults = (0..all)
+        .map(Fault::KillWork)
+        .chain([0, all / 2, all - 1].map(Fault::LoseDevice))
+        .chain([Fault::Hang(1)]);
     let mut calls = Vec::new();
     for fault in faults {
         let mut gpu = open(&Options { fault: Some(fault), ..portable() });
         let (call, error) =
             use_everything(&mut gpu, &problem).expect_err(&format!("{fault:?} went unnoticed"));
-        assert!(error.kind() == ErrorKind::Device && error.to_string().contains("--backend cpu"), "{error}");
+        assert!(error.kind() == ErrorKind::Device && spelled(&error).contains("--backend cpu"), "{error}");
         assert_eq!(gpu.factors(Side::Users).unwrap_err().kind(), ErrorKind::Device);
         assert_eq!(use_everything(&mut gpu, &problem).unwrap_err().1.kind(), ErrorKind::Device);
         calls.push(call);
@@ -74,7 +80,7 @@ fn cancelling_stops_between_submissions_and_the_device_goes_on() {
     let mut gpu = open(&portable());
     problem.load(&mut gpu);
     assert_eq!(gpu.solve(Side::Users, &After(0.into())).unwrap_err().kind(), ErrorKind::Cancelled);
-    assert_eq!(gpu.usage().dispatches, 1);
+    assert_eq!(gpu.usage().traffic.dispatches, 1);
     problem.assert_parity(&mut gpu);
 }
 
@@ -92,7 +98,7 @@ fn an_adapter_is_chosen_by_index_or_name() {
         assert!(kind == ErrorKind::Settings && message.contains(&adapter.name), "{message}");
     }
     if adapters().iter().all(|adapter| adapter.software) {
-        assert_eq!(refusal(&Options { hardware_only: true, ..Options::default() }).0, ErrorKind::NotFound);
+        assert_eq!(refusal(&Options { job: LONG_JOB, ..Options::default() }).0, ErrorKind::NotFound);
     }
 }
 
@@ -116,7 +122,7 @@ fn nothing_is_printed_with_or_without_a_driver() {
 #[ignore = "run by nothing_is_printed_with_or_without_a_driver"]
 fn with_no_driver() {
     assert_eq!(adapters(), []);
-    assert_eq!(refusal(&Options { hardware_only: true, ..Options::default() }).0, ErrorKind::NotFound);
+    assert_eq!(refusal(&Options { job: LONG_JOB, ..Options::default() }).0, ErrorKind::NotFound);
     let (kind, message) = refusal(&Options::default());
     assert!(kind == ErrorKind::Device && message.contains("mesa-vulkan-drivers"), "{message}");
 }
@@ -128,7 +134,7 @@ fn with_a_broken_gpu() {
     assert_eq!(broken.kind, "discrete");
     for options in [
         portable(),
-        Options { hardware_only: true, ..portable() },
+        Options { job: LONG_JOB, ..portable() },
         Options { device: Some("0".into()), ..portable() },
     ] {
         let (kind, message) = refusal(&options);

@@ -69,12 +69,12 @@ fn ratings_and_factors_are_sent_once() {
     let rows = random_rows(&[300; 200], 300, 1);
     let first = Problem::of(rows.clone(), 16, Kind::Plain, Method::Cholesky);
     first.trained(&mut gpu);
-    let (ratings, sent) = (2 * 8 * 60_000, gpu.usage().uploaded);
+    let (ratings, sent) = (2 * 8 * 60_000, gpu.usage().traffic.uploaded);
     assert!((ratings..ratings * 11 / 10).contains(&sent), "{sent}");
 
     // As `tune` does: the same rows, at another rank.
     Problem { rows: first.rows, ..Problem::of(rows, 2, Kind::Plain, Method::Cholesky) }.trained(&mut gpu);
-    assert!(gpu.usage().uploaded - sent < ratings / 10);
+    assert!(gpu.usage().traffic.uploaded - sent < ratings / 10);
 }
 
 #[test]
@@ -101,7 +101,7 @@ fn too_little_memory_is_an_error_with_the_figure() {
         let mut gpu = open(&options);
         Problem::new(&[3], 10, 513, Kind::Biased, Method::Cholesky).load(&mut gpu);
         let error = gpu.solve(Side::Users, &()).unwrap_err();
-        (error.kind(), error.to_string())
+        (error.kind(), spelled(&error))
     };
     let (kind, message) = refusal(Options { memory: Some(1 << 20), ..portable() });
     assert!(kind == ErrorKind::Limit && message.contains("--gpu-memory is 1.00 MiB"), "{message}");

@@ -179,7 +179,7 @@ fn one_side_alone_is_solved_without_sending_the_other_again() {
     gpu.set_factors(Side::Items, random_factors(4200, 16, 3)).unwrap();
     for (call, lengths) in [&LENGTHS[..19], &[5], &[]].into_iter().enumerate() {
         let problem = Problem::new(lengths, 4200, 16, Kind::Implicit, Method::Cholesky);
-        let before = gpu.usage().uploaded;
+        let before = gpu.usage().traffic.uploaded;
         gpu.set_rows(Side::Users, problem.rows[0].clone()).unwrap();
         gpu.set_equation(Side::Users, Arc::new(problem.equations[0].clone())).unwrap();
         gpu.set_factors(Side::Users, problem.factors[0].clone()).unwrap();
@@ -189,6 +189,6 @@ fn one_side_alone_is_solved_without_sending_the_other_again() {
             &problem.solved(&mut Reference::default()),
             "fold-in",
         );
-        assert!(call == 0 || gpu.usage().uploaded - before < 4200 * 16);
+        assert!(call == 0 || gpu.usage().traffic.uploaded - before < 4200 * 16);
     }
 }

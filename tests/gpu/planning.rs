@@ -19,6 +19,8 @@ fn offsets_of(lengths: &[usize]) -> Vec<usize> {
 fn demand(offsets: &[usize], columns: usize, width: usize, route: &Route, limits: &Limits) -> Demand {
     let (rows, entries) = (offsets.len() - 1, offsets[offsets.len() - 1] as u64);
     Demand {
+        features: 0,
+        square: false,
         width,
         lens: [rows, columns],
         entries: [entries; 2],

@@ -158,3 +158,8 @@ pub fn tiny() -> Options {
 pub fn open(options: &Options) -> Gpu {
     Gpu::open(options).unwrap_or_else(|error| panic!("{error}"))
 }
+
+/// An error as the command prints it.
+pub fn spelled(error: &als_gpu::Error) -> String {
+    als_gpu::Spelling::Command.apply(&error.to_string())
+}

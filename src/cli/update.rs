@@ -1,0 +1,78 @@
+//! `update`.
+
+use super::flags::{ComputeFlags, ReadFlags};
+use super::output::{self, Format};
+use super::{Console, Outcome, prose::Lines};
+use crate::error::grouped;
+use crate::{Features, Model, Ratings, ReadOptions, Side, Update, data::read_ids};
+use clap::{ArgGroup, Args};
+use serde_json::json;
+use std::{path::PathBuf, time::Instant};
+
+#[derive(Args)]
+#[command(group(ArgGroup::new("change").required(true).multiple(true).args(["data", "forget_users", "remove_items", "item_features", "user_features"])))]
+pub struct UpdateArgs {
+    /// A model file
+    model: PathBuf,
+    /// New ratings, as for `train`
+    data: Option<PathBuf>,
+    /// The model file to write [default: MODEL]
+    #[arg(short, long, value_name = "MODEL")]
+    output: Option<PathBuf>,
+    /// Remove the users in this file, with their ratings and features
+    #[arg(long, value_name = "FILE")]
+    forget_users: Option<PathBuf>,
+    /// Remove the ids or titles in this file
+    #[arg(long, value_name = "FILE")]
+    remove_items: Option<PathBuf>,
+    /// New features for some items, in the columns that the model was trained with
+    #[arg(long, value_name = "FILE")]
+    item_features: Option<PathBuf>,
+    /// The same for users
+    #[arg(long, value_name = "FILE")]
+    user_features: Option<PathBuf>,
+    #[command(flatten)]
+    compute: ComputeFlags,
+    #[command(flatten)]
+    read: ReadFlags,
+}
+
+pub fn run(args: &UpdateArgs, format: Format, console: &Console) -> Outcome {
+    let (start, output) = (Instant::now(), args.output.as_ref().unwrap_or(&args.model));
+    // The flags for reading describe DATA, if there is any.
+    let listing = if args.data.is_some() { ReadOptions::default() } else { args.read.options() };
+    let ids = |path: &Option<PathBuf>, side: Side| {
+        path.as_ref().map_or(Ok(Vec::new()), |path| read_ids(path, side.noun(), &listing, console))
+    };
+    let features = |path: &Option<PathBuf>, side| {
+        path.as_ref().map(|path| Features::read(path, side, console)).transpose()
+    };
+    let update = Update {
+        ratings: args
+            .data
+            .as_ref()
+            .map(|data| Ratings::read(data, &args.read.options(), console))
+            .transpose()?,
+        forget_users: ids(&args.forget_users, Side::Users)?,
+        remove_items: ids(&args.remove_items, Side::Items)?,
+        user_features: features(&args.user_features, Side::Users)?,
+        item_features: features(&args.item_features, Side::Items)?,
+        compute: args.compute.compute(),
+    };
+    console.catch_interrupts();
+    let report = Model::update_file(&args.model, output, update, console)?;
+    let (mut json, total) = (json!(report), start.elapsed().as_secs_f64());
+    json["seconds"]["total"] = total.into();
+    output::record(format, &json, || {
+        let pair = |first, second, words: [&str; 2]| {
+            format!("{} {}, {} {}", grouped(first), words[0], grouped(second), words[1])
+        };
+        Lines::default()
+            .add("ratings", pair(report.added, report.changed, ["added", "changed"]))
+            .add("users", pair(report.new_users, report.forgotten_users, ["new", "forgotten"]))
+            .add("items", pair(report.new_items, report.removed_items, ["new", "removed"]))
+            .add("seconds", format!("update {:.2}, total {total:.2}", report.seconds.update))
+            .add("saved", output.to_string_lossy())
+            .finish()
+    })
+}

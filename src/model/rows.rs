@@ -1,0 +1,60 @@
+//! Solving some of a model's rows again, and giving a model other rows.
+
+use super::{Catalogue, Model};
+use crate::{Side, backend::Equation, factors::Factors, sparse::Rows};
+use std::{borrow::Cow, sync::Arc};
+
+impl Model {
+    /// Some rows of a side as they are solved, and their equation. `places` says which of the model's rows each is.
+    pub(crate) fn system_of(&self, side: Side, ratings: &Rows, places: &[Option<u32>]) -> (Rows, Equation) {
+        let mut rows = ratings.clone();
+        let own_counts = || (0..rows.len()).map(|row| ratings.row(row).0.len() as u32).collect::<Vec<_>>();
+        let own_counts = (side == Side::Items).then(own_counts);
+        self.objective.prepare(&mut rows, side, own_counts.as_ref().unwrap_or(&self.catalogue.item_counts));
+        let mut equation = self.objective.equation(&rows, rows.columns());
+        self.priors[side].iter().for_each(|prior| prior.apply(&mut equation, &rows, places));
+        (rows, equation)
+    }
+
+    /// The vectors of those on a side who have ratings, which are the ones that make up `YᵀY`.
+    pub(crate) fn rated_factors(&self, side: Side) -> Cow<'_, Factors> {
+        if !self.has_history()
+            || (0..self.factors[side].len() as u32).all(|row| self.ratings_of(side, row) > 0)
+        {
+            return Cow::Borrowed(&self.factors[side]);
+        }
+        let rows = (0..self.factors[side].len() as u32)
+            .map(|row| Some(row).filter(|&row| self.ratings_of(side, row) > 0));
+        Cow::Owned(self.factors[side].select(rows))
+    }
+
+    /// The same vectors and priors under another catalogue's ids. A new id's vector is zero.
+    pub(crate) fn reindexed(&self, catalogue: Arc<Catalogue>) -> Self {
+        let from = Side::BOTH.map(|side| catalogue.ids[side].indices_in(&self.catalogue.ids[side]));
+        let factors = Side::BOTH.map(|side| self.factors[side].select(from[side].iter().copied()));
+        let priors = Side::BOTH.map(|side| {
+            self.priors[side].as_ref().map(|prior| prior.reindexed(&catalogue.ids[side], &from[side.other()]))
+        });
+        Self {
+            priors,
+            similar_floor: self.similar_floor,
+            labels: self.labels.clone(),
+            ..Self::new(self.objective.clone(), factors, catalogue)
+        }
+    }
+
+    /// Gives these rows the vector that they would have with no ratings.
+    pub(crate) fn set_to_prior(&mut self, side: Side, rows: &[u32]) {
+        let places: Vec<_> = rows.iter().copied().map(Some).collect();
+        let empty = Rows::new(0).select(rows.iter().map(|_| None), self.factors[side.other()].len(), Some);
+        let (empty, equation) = self.system_of(side, &empty, &places);
+        let bounded = if self.settings().nonnegative { self.settings().rank } else { 0 };
+        for (at, &row) in rows.iter().enumerate() {
+            let mut mean = equation
+                .mean(&empty, at, &self.factors[side.other()])
+                .unwrap_or(vec![0.0; self.objective.width()]);
+            mean[..bounded].iter_mut().for_each(|number| *number = number.max(0.0));
+            self.factors[side].row_mut(row as usize).copy_from_slice(&mean);
+        }
+    }
+}

@@ -1,0 +1,203 @@
+//! The routes, and what every request passes through: the guard, the limits and the counters.
+
+use super::answers::{self, Asked};
+use super::{guard, state::State};
+use crate::{Error, ErrorKind, Model, Result};
+use axum::extract::{self, FromRequestParts, MatchedPath, Path, Request};
+use axum::http::{HeaderValue, Method, StatusCode, header};
+use axum::response::{IntoResponse, Response};
+use axum::{Router, middleware, routing};
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+/// The largest body of a request.
+const MAX_BODY: usize = 1 << 20;
+
+/// What a route answers with.
+#[derive(Clone, Copy)]
+enum Answer {
+    /// JSON that is worked out from the model, for a GET or else a POST.
+    Get(fn(&Model, Asked) -> Result<Vec<u8>>),
+    Post(fn(&Model, Asked) -> Result<Vec<u8>>),
+    /// A content type and a text that anyone may have.
+    Fixed(&'static str, &'static str),
+    Metrics,
+}
+
+const JSON: &str = "application/json";
+const ROUTES: [(&str, Answer); 10] = [
+    ("/users/{id}/recommendations", Answer::Get(answers::for_user)),
+    ("/items/{id}/similar", Answer::Get(answers::similar)),
+    ("/items", Answer::Get(answers::search)),
+    ("/predict", Answer::Get(answers::predict)),
+    ("/recommendations", Answer::Post(answers::for_anyone)),
+    ("/model", Answer::Get(answers::describe)),
+    ("/healthz", Answer::Fixed(JSON, r#"{"status":"ok"}"#)),
+    ("/metrics", Answer::Metrics),
+    ("/openapi.json", Answer::Fixed(JSON, include_str!("openapi.json"))),
+    ("/", Answer::Fixed("text/html; charset=utf-8", include_str!("page.html"))),
+];
+/// The page may load nothing, talk only to this server, and lie in no other page's frame.
+const POLICY: &str = "default-src 'none'; script-src 'unsafe-inline'; style-src 'unsafe-inline'; img-src data:; connect-src 'self'; frame-ancestors 'none'";
+
+pub fn router(state: Arc<State>) -> Router {
+    let add = |router: Router, (path, answer): (&str, Answer)| {
+        let state = state.clone();
+        let handler = move |request: Request| respond(state.clone(), answer, request);
+        router.route(
+            path,
+            if matches!(answer, Answer::Post(_)) { routing::post(handler) } else { routing::get(handler) },
+        )
+    };
+    ROUTES
+        .into_iter()
+        .fold(Router::new(), add)
+        .fallback(async || {
+            error(
+                StatusCode::NOT_FOUND,
+                "there is no such route; /openapi.json lists them, and an id must be percent-encoded",
+            )
+        })
+        .method_not_allowed_fallback(async || {
+            error(StatusCode::METHOD_NOT_ALLOWED, "this route takes another method; see /openapi.json")
+        })
+        .layer(middleware::from_fn_with_state(state, around))
+}
+
+fn error(status: StatusCode, text: &str) -> Response {
+    let mut response =
+        (status, [(header::CONTENT_TYPE, JSON)], serde_json::json!({"error": text}).to_string())
+            .into_response();
+    match status {
+        StatusCode::UNAUTHORIZED => {
+            response.headers_mut().insert(header::WWW_AUTHENTICATE, HeaderValue::from_static("Bearer"))
+        }
+        StatusCode::SERVICE_UNAVAILABLE => {
+            response.headers_mut().insert(header::RETRY_AFTER, HeaderValue::from_static("1"))
+        }
+        _ => None,
+    };
+    response
+}
+
+async fn around(
+    extract::State(state): extract::State<Arc<State>>,
+    request: Request,
+    next: middleware::Next,
+) -> Response {
+    let (start, matched) = (Instant::now(), request.extensions().get::<MatchedPath>());
+    let route = ROUTES.iter().find(|route| matched.is_some_and(|matched| matched.as_str() == route.0));
+    let origin = guard::allowed_origin(&state, request.headers());
+    let preflight = origin.is_some() && request.method() == Method::OPTIONS;
+    let open = preflight || matches!(route, Some((_, Answer::Fixed(..))));
+    let mut response = match guard::refusal(&state, request.headers(), open) {
+        Some((status, text)) => error(status, text),
+        None if preflight => {
+            let allowed = [
+                (header::ACCESS_CONTROL_ALLOW_METHODS, "GET, POST"),
+                (header::ACCESS_CONTROL_ALLOW_HEADERS, "authorization, content-type"),
+            ];
+            (StatusCode::NO_CONTENT, allowed).into_response()
+        }
+        None => tokio::time::timeout(Duration::from_secs_f64(state.options.timeout), next.run(request))
+            .await
+            .unwrap_or_else(|_| {
+                error(
+                    StatusCode::SERVICE_UNAVAILABLE,
+                    "the request took too long; ask for less, or try again",
+                )
+            }),
+    };
+    state.metrics.count_request(
+        route.map_or("other", |route| route.0),
+        response.status().as_u16(),
+        start.elapsed(),
+    );
+    let headers = response.headers_mut();
+    headers.insert(header::X_CONTENT_TYPE_OPTIONS, HeaderValue::from_static("nosniff"));
+    headers.insert(header::CACHE_CONTROL, HeaderValue::from_static("no-store"));
+    headers.extend(origin.map(|origin| (header::ACCESS_CONTROL_ALLOW_ORIGIN, origin)));
+    response
+}
+
+async fn respond(state: Arc<State>, answer: Answer, request: Request) -> Response {
+    let work = match answer {
+        Answer::Get(work) | Answer::Post(work) => work,
+        Answer::Fixed(kind, text) => {
+            return ([(header::CONTENT_TYPE, kind), (header::CONTENT_SECURITY_POLICY, POLICY)], text)
+                .into_response();
+        }
+        Answer::Metrics => {
+            return (
+                [(header::CONTENT_TYPE, "text/plain; version=0.0.4")],
+                state.metrics.text(&state.model()),
+            )
+                .into_response();
+        }
+    };
+    let Ok(place) = state.queue.clone().try_acquire_owned() else {
+        return error(StatusCode::SERVICE_UNAVAILABLE, "too many requests are waiting; try again");
+    };
+    let (mut head, body) = request.into_parts();
+    let (Ok(Path(ids)), Ok(extract::Query(parameters))) = (
+        Path::<Vec<String>>::from_request_parts(&mut head, &()).await,
+        extract::Query::try_from_uri(&head.uri),
+    ) else {
+        return error(StatusCode::BAD_REQUEST, "the address is not percent-encoded UTF-8");
+    };
+    let declared = head
+        .headers
+        .get(header::CONTENT_LENGTH)
+        .and_then(|length| length.to_str().ok()?.parse::<usize>().ok());
+    let body = if declared > Some(MAX_BODY) { None } else { axum::body::to_bytes(body, MAX_BODY).await.ok() };
+    let Some(body) = body else {
+        return error(StatusCode::PAYLOAD_TOO_LARGE, "the body is over the limit of 1 MiB");
+    };
+    let (asked, turn) = (
+        Asked { id: ids.into_iter().next().unwrap_or_default(), parameters, body: body.into() },
+        state.workers.clone().acquire_owned().await,
+    );
+    // Work that has timed out cannot be stopped, so it keeps its place and its turn to its end.
+    let worked = tokio::task::spawn_blocking(move || {
+        let _held = (place, turn);
+        work(&state.model(), asked)
+    })
+    .await;
+    match worked {
+        Ok(Ok(json)) => ([(header::CONTENT_TYPE, JSON)], json).into_response(),
+        Ok(Err(cause)) => error(status_of(&cause), &cause.to_string().replace('`', "")),
+        Err(_) => error(StatusCode::SERVICE_UNAVAILABLE, "the request could not be finished; try again"),
+    }
+}
+
+fn status_of(error: &Error) -> StatusCode {
+    match error.kind() {
+        ErrorKind::UnknownId => StatusCode::NOT_FOUND,
+        ErrorKind::Limit => StatusCode::PAYLOAD_TOO_LARGE,
+        _ => StatusCode::BAD_REQUEST,
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_document_has_each_route_and_no_other() {
+        let document: serde_json::Value = serde_json::from_str(include_str!("openapi.json")).unwrap();
+        let method = |item: &serde_json::Value| item.as_object().unwrap().keys().cloned().collect::<String>();
+        let listed: Vec<_> = document["paths"]
+            .as_object()
+            .unwrap()
+            .iter()
+            .map(|(path, item)| (path.as_str(), method(item)))
+            .collect();
+        assert_eq!(
+            listed,
+            ROUTES.map(|(path, answer)| (
+                path,
+                if matches!(answer, Answer::Post(_)) { "post" } else { "get" }.to_owned()
+            ))
+        );
+    }
+}
