@@ -113,6 +113,10 @@ pub mod internals {
         model.forget_stale_id_types();
     }
 
+    pub fn plain_vectors(model: &Model, side: crate::Side) -> Vec<f32> {
+        model.plain_vectors(side).collect()
+    }
+
     pub fn is_model(path: &std::path::Path) -> bool {
         Model::is_meant(path)
     }

@@ -38,6 +38,8 @@ class Reading(TypedDict, total=False):
 def load(data: Data, reading: Reading, progress: Progress) -> tuple[_native.Ratings, dict[str, str]]:
     """The ratings, and labels that record the ids' types."""
     check_names(reading, Reading)
+    if isinstance(data, _native.Ratings):
+        return data, {}
     options: dict[str, Any] = dict(reading)
     titles = options.pop("titles") if hasattr(options.get("titles"), "items") else None
     if isinstance(weights := options.get("event_weights"), Mapping):

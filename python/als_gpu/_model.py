@@ -55,7 +55,7 @@ class Model:
         return Model(_native.Model.load(path))
 
     def save(self, path: Path) -> None:
-        """Writes the file that the command line reads. It replaces only a model, and that whole or not at all."""
+        """Writes the file that the command reads. It replaces only a model, whole or not at all."""
         self._native.save(path)
 
     def update(self, data: Data = None, **changes: Unpack[Changes]) -> Model:

@@ -75,7 +75,7 @@ class ALS:
         user_features: Data = None,
         **reading: Unpack[Reading],
     ) -> Model:
-        """Trains on a path, a pandas, polars or Arrow table, a SciPy sparse matrix, or a model's own ratings."""
+        """Trains on a path, a pandas, polars or Arrow table, a sparse matrix, or a model's own ratings."""
         with Progress(self.quiet) as progress:
             job = self._prepare(
                 data, test, (user_features, item_features), self.split or "none", reading, progress

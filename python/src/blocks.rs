@@ -92,9 +92,8 @@ impl BlockSolver {
 #[pymethods]
 impl BlockSolver {
     #[new]
-    fn new(py: Python<'_>, options: &str) -> PyResult<Self> {
-        // A worker keeps its back end for all its tasks, so the job counts as a long one.
-        let (compute, job) = (Keywords::parse(options)?.compute()?, Job { operations: 1e13 });
+    fn new(py: Python<'_>, options: &str, operations: f64) -> PyResult<Self> {
+        let (compute, job) = (Keywords::parse(options)?.compute()?, Job { operations });
         Ok(Self(Mutex::new(py.detach(|| Engine::open(&compute, job, &ExecutorLog)).map_err(exception)?)))
     }
 

@@ -112,6 +112,10 @@ impl Model {
         py.detach(|| self.0.factors(side(items))).into_pyarray(py)
     }
 
+    fn plain_vectors<'py>(&self, py: Python<'py>, items: bool) -> Bound<'py, PyArray1<f32>> {
+        py.detach(|| als_gpu::internals::plain_vectors(&self.0, side(items))).into_pyarray(py)
+    }
+
     fn biases<'py>(&self, py: Python<'py>, items: bool) -> Bound<'py, PyArray1<f32>> {
         self.0.biases(side(items)).into_pyarray(py)
     }

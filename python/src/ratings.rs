@@ -1,7 +1,7 @@
 //! Ratings on their way from Python to a job.
 
 use crate::options::{Keywords, side};
-use crate::runtime::monitored;
+use crate::runtime::{detached, monitored};
 use numpy::{Element, PyReadonlyArray1};
 use pyo3::{exceptions::PyValueError, prelude::*};
 use std::path::PathBuf;
@@ -39,6 +39,29 @@ impl Ratings {
         monitored(callback, |monitor| als_gpu::Ratings::from_bytes(bytes, &options, monitor))
             .map(Some)
             .map(Self)
+    }
+
+    /// Ratings by index into ids, which are taken exactly as they are.
+    #[staticmethod]
+    fn exact(
+        users: Vec<String>,
+        items: Vec<String>,
+        rows: PyReadonlyArray1<'_, u32>,
+        columns: PyReadonlyArray1<'_, u32>,
+        values: PyReadonlyArray1<'_, f32>,
+    ) -> PyResult<Self> {
+        let (py, rows, columns, values) = (rows.py(), copied(&rows), copied(&columns), copied(&values));
+        let build = || {
+            let mut builder = als_gpu::RatingsBuilder::default();
+            for ((&row, &column), &value) in rows.iter().zip(&columns).zip(&values) {
+                // An index beyond the ids gives an empty one, which is refused.
+                let [user, item] = [users.get(row as usize), items.get(column as usize)]
+                    .map(|id| id.map_or("", String::as_str));
+                builder.push(user, item, value)?;
+            }
+            builder.finish()
+        };
+        detached(py, build).map(Some).map(Self)
     }
 
     fn id_columns(&self) -> [Option<&str>; 2] {

@@ -191,6 +191,16 @@ impl Model {
         })
     }
 
+    /// Vectors whose plain dot product is the score, as Spark needs. Biases become two more columns: a user
+    /// ends with `(mean + bias, 1)` and an item with `(1, bias)`.
+    #[cfg(any(feature = "formats", feature = "internals"))]
+    pub(crate) fn plain_vectors(&self, side: Side) -> impl Iterator<Item = f32> {
+        self.in_rating_units(side).flat_map(move |(bias, factors)| {
+            let extra = if side == Side::Users { [self.mean() + bias, 1.0] } else { [1.0, bias] };
+            factors.chain(extra.into_iter().filter(|_| self.objective.biased())).map(|value| value as f32)
+        })
+    }
+
     pub(crate) fn id(&self, side: Side, index: u32) -> &str {
         self.catalogue.ids[side].get(index as usize)
     }

@@ -133,12 +133,10 @@ fn train_on(engine: Engine<'_>, ratings: Ratings, split: Split, options: &TrainO
         Ok((Pairs::training(&model.catalogue).rmse(&model), [measure(validation)?, measure(test)?]))
     })?;
     note_faults(&model, test.as_ref().or(validation.as_ref()), monitor);
-    let (data, settings) =
-        (parts.report.clone(), Settings { iters: options.settings.iters, ..model.settings().clone() });
-    let labels = parts.labels.clone();
+    let (data, labels) = (parts.report.clone(), parts.labels.clone());
     let refitted = options.refit && parts.holds_back();
     let (mut fitter, mut model) = match refitted {
-        true => timed(&mut seconds.refit, || refit(fitter, model, parts, &settings, options))?,
+        true => timed(&mut seconds.refit, || refit(fitter, model, parts, &options.settings, options))?,
         false => (fitter, model),
     };
     (model.spared, model.labels) = (options.spared(data.dropped), labels);
@@ -150,7 +148,7 @@ fn train_on(engine: Engine<'_>, ratings: Ratings, split: Split, options: &TrainO
         backend_reason: engine.reason().into(),
         collapsed: model.has_collapsed(),
         data,
-        settings,
+        settings: Settings { iters: options.settings.iters, ..model.settings().clone() },
         train_rmse,
         losses,
         validation,

@@ -64,8 +64,8 @@ fn a_bad_file_is_refused_by_name() {
     let version = bytes.windows(14).position(|window| window == b"format_version").unwrap() + 17;
     bytes[version] = b'9';
     scratch.write("newer", &bytes);
-    bytes[version] = b'1';
-    bytes[4000] ^= 1;
+    bytes[version] = b'2';
+    *bytes.last_mut().unwrap() ^= 1;
     scratch.write("altered", &bytes);
     let cases = [
         ("cut", "truncated"),

@@ -99,8 +99,8 @@ fn bad_input_gives_one_message_and_keeps_the_old_model() {
         ("empty.csv", 1, &["empty.csv"]),
         ("bad.csv", 1, &["bad.csv", "line 3", "four"]),
         ("timeless.csv --split-by time", 1, &["timeless.csv", "--split-by"]),
-        ("films --rank 0", 2, &["--rank", "1 to 512"]),
-        ("films --rank 513", 2, &["--rank"]),
+        ("films --rank 0", 2, &["--rank", "1 to 4096"]),
+        ("films --rank 513 --solver cholesky", 2, &["--rank", "--solver"]),
         ("films --lambda -1", 2, &["--lambda", "-1"]),
         ("films --lambda nan", 2, &["--lambda"]),
         ("films --iters 0", 2, &["--iters"]),
@@ -135,7 +135,7 @@ fn likely_slips_are_caught() {
         let notes = scratch.both(&format!("{command} films --test films --rank 2 --lambda 0.1 --iters 1")).1;
         assert!(notes.contains("in the training data"), "{notes}");
     }
-    scratch.fails("train m", 1, &["is a model", "--init"]);
+    scratch.fails("tune m", 1, &["is a model", "--init"]);
     scratch.fails("train films/ratings.csv -o films/movies.csv", 2, &["is no model"]);
 }
 
@@ -148,8 +148,9 @@ fn each_trial_equals_its_own_training_run() {
         let (trials, best) = (report["trials"].as_array().unwrap(), &report["best"]);
         assert_eq!(trials.len(), 8);
         let train = |trial: &serde_json::Value| {
-            let settings =
-                format!("--rank {} --lambda {} --iters {}", trial["rank"], trial["lambda"], trial["iters"]);
+            let flag = |key: &str| Some(format!("--{} {} ", key.replace('_', "-"), trial[key].as_number()?));
+            let settings: String =
+                ["rank", "lambda", "lambda_base", "alpha", "iters"].into_iter().filter_map(flag).collect();
             scratch.json(&format!("train films --split 80/10/10 {settings} -o own {flags}"))
         };
         for trial in trials {
@@ -172,7 +173,7 @@ fn the_default_search_writes_a_self_contained_page() {
     let trials =
         scratch.json("tune <i>&.csv --rank 4 --report page.html")["trials"].as_array().unwrap().len();
     let page = scratch.text("page.html");
-    assert_eq!((trials, page.matches("<tr>").count()), (36, 37));
+    assert_eq!((trials, page.matches("<tr>").count()), (18, 19));
     // Lambda, lambda-base, iterations and the learning curve.
     assert_eq!(page.matches("<svg").count(), 4);
     assert!(

@@ -46,7 +46,7 @@ fn whichever_dispatch_is_killed_or_loses_the_device_its_call_fails() {
         assert_eq!(use_everything(&mut gpu, &problem).unwrap_err().1.kind(), ErrorKind::Device);
         calls.push(call);
     }
-    assert_eq!(calls[..all as usize], [[0; 6].as_slice(), &[1; 6], &[2; 5]].concat());
+    assert_eq!(calls[..all as usize], [[0; 6].as_slice(), &[1; 4], &[2; 5]].concat());
 }
 
 /// A piece this long passes lavapipe's cap on loops. Other drivers just get it right.

@@ -6,9 +6,12 @@ use naga::valid::{Capabilities, ModuleInfo, ValidationFlags, Validator};
 use naga::{AddressSpace, Module, TypeInner, back};
 use std::{collections::HashSet, fs, mem::offset_of, path::Path};
 
-const KERNELS: [Kernel; 14] = {
+const KERNELS: [Kernel; 16] = {
     use Kernel::*;
-    [Fused, Accumulate, Reduce, Factor, Panels, Exchange, Cg, Loss, Gather, Score, Skip, Select, Pick, Place]
+    [
+        Fused, Accumulate, Reduce, Factor, Panels, Exchange, Cg, Loss, Gather, Product, Moments, Score, Skip,
+        Select, Pick, Place,
+    ]
 };
 
 /// The distinct variants that a device with these limits runs at these widths.
@@ -17,6 +20,8 @@ fn variants(widths: impl IntoIterator<Item = usize>, limits: &Limits) -> HashSet
     for (width, kernel) in widths.into_iter().flat_map(|width| KERNELS.map(|kernel| (width, kernel))) {
         let used = match kernel {
             Kernel::Fused | Kernel::Factor => fits_registers(width, limits),
+            // Beyond this, only conjugate gradients are offered.
+            Kernel::Panels | Kernel::Exchange if width > 513 => false,
             Kernel::Panels => !fits_registers(width, limits),
             _ => true,
         };
@@ -63,15 +68,15 @@ fn host_structs_have_the_shaders_layouts() {
         };
     }
     check!(Params: first end base source a b w bias_ridge has_bias positive_only nonnegative steps work values
-        part_start part_len keep two);
-    check!(Job: row first count slot ridge opens);
+        part_start part_len keep two first_row noise_key noise_scale has_means depth left_base);
+    check!(Job: row first count slot ridge opens skipped);
     check!(Tally: finished trouble);
 }
 
 /// Workgroups change shape only from one multiple of eight to the next.
 #[test]
 fn every_width_is_within_the_default_limits() {
-    let widths = (1..=513).filter(|width| width % 8 == 7 || *width == 513);
+    let widths = (1..=513).filter(|width| width % 8 == 7 || *width == 513).chain([1024, 4097]);
     for variant in variants(widths, &Limits::PORTABLE) {
         let module = parse(&variant);
         let shared =
@@ -90,8 +95,10 @@ fn every_kernel_translates_to_spirv_msl_and_hlsl() {
     let folder = Path::new(env!("CARGO_TARGET_TMPDIR")).join("shaders");
     _ = fs::remove_dir_all(&folder);
     fs::create_dir_all(&folder).unwrap();
-    let widths =
-        [1, 2, 3, 4, 5, 6, 7, 8, 16, 17, 50, 51, 64, 65, 100, 128, 129, 175, 176, 200, 256, 512, 513];
+    let widths = [
+        1, 2, 3, 4, 5, 6, 7, 8, 16, 17, 50, 51, 64, 65, 100, 128, 129, 175, 176, 200, 256, 512, 513, 1024,
+        4097,
+    ];
     for variant in variants(widths, &Limits::FULL) {
         let module = parse(&variant);
         let info = validate(&variant, &module);
@@ -121,6 +128,7 @@ fn every_kernel_translates_to_spirv_msl_and_hlsl() {
         let sums = if variant.subgroups { "-subgroups" } else { "" };
         let name = format!("{:?}{sums}-{}", variant.kernel, variant.width).to_lowercase();
         fs::write(folder.join(&name).with_extension("wgsl"), variant.source()).unwrap();
+        fs::write(folder.join(&name).with_extension("hlsl"), hlsl).unwrap();
         fs::write(folder.join(&name).with_extension("spv"), bytemuck::cast_slice(&spirv)).unwrap();
     }
 }

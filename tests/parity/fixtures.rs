@@ -31,6 +31,7 @@ pub fn varieties(kind: BackendKind) -> Vec<Box<dyn Backend>> {
 pub fn settings(rank: usize, preset: Preset, implicit: bool) -> Settings {
     let mut settings = Settings::default();
     (settings.rank, settings.preset, settings.implicit) = (rank, preset, implicit);
+    settings.solver = Solver::Cholesky;
     settings
 }
 
@@ -101,7 +102,10 @@ pub fn rows_of(lengths: &[usize], columns: usize) -> Rows {
 pub fn objective(settings: &Settings, rows: &mut Rows) -> Objective {
     let mut objective = Objective::new(settings, Scale::default()).unwrap();
     objective.measure(rows);
-    objective.compress(rows.values_mut());
+    let mut counts = vec![0; rows.columns()];
+    rows.indices().iter().for_each(|&item| counts[item as usize] += 1);
+    objective.complete(rows.len(), &counts);
+    objective.prepare(rows, Side::Users, &counts);
     objective
 }
 

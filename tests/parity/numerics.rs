@@ -94,7 +94,7 @@ fn a_singular_row_is_an_error_that_names_it(kind: BackendKind) {
     entries.push((0, 77, 3.0));
     let error = train(ratings(entries), &options, &()).unwrap_err();
     assert_eq!(error.kind(), ErrorKind::Numerical);
-    assert!(error.to_string().contains("item \"77\"") && error.to_string().contains("--lambda"), "{error}");
+    assert!(error.to_string().contains("item \"77\"") && error.to_string().contains("`lambda`"), "{error}");
 }
 
 on_back_ends!(the_default_is_the_same_on_any_scale);

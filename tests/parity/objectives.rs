@@ -16,6 +16,7 @@ fn fitted(preset: Preset, implicit: bool) -> (Model, Vec<f64>) {
     let settings = with(settings(1, preset, implicit), |s| {
         (s.lambda, s.alpha, s.iters) = (Some(LAMBDA), implicit.then_some(ALPHA), 2);
         s.lambda_base = (preset == Preset::Default).then_some(0.5);
+        s.prior = (preset == Preset::Default && !implicit).then_some(als_gpu::Prior::None);
     });
     let model =
         train(ratings(DATA), &options(&settings, BackendKind::Reference, Split::NONE), &()).unwrap().model;

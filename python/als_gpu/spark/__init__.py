@@ -1,4 +1,4 @@
-"""A distributed drop-in for ``pyspark.ml.recommendation``: change the import, and a job moves over."""
+"""A drop-in for ``pyspark.ml.recommendation``: change the import, and a job moves over."""
 
 try:
     import pyspark  # noqa: F401

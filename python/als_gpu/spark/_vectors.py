@@ -1,6 +1,8 @@
-"""Ids with their vectors, and how Arrow data travels between RDDs and DataFrames."""
+"""Ids with their vectors, and how they travel in the binary column of a DataFrame."""
 
 import functools
+import math
+import pickle
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -9,9 +11,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
-from pyspark import RDD
-from pyspark.sql import DataFrame, SparkSession
-from pyspark.sql.types import StructType
+from pyspark.sql.types import ArrayType, DataType, FloatType, StructField, StructType
 
 from .. import _native
 
@@ -19,10 +19,14 @@ from .. import _native
 _BATCH_ROWS = 1 << 16
 
 
-@functools.cache
-def solver(compute: str) -> _native.BlockSolver:
-    """This worker process's back end. It is opened once, since opening a GPU is slow."""
-    return _native.BlockSolver(compute)
+@functools.lru_cache(maxsize=2)
+def _opened(compute: str, magnitude: int) -> _native.BlockSolver:
+    return _native.BlockSolver(compute, 10.0**magnitude)
+
+
+def solver(compute: str, operations: float) -> _native.BlockSolver:
+    """This process's back end for a job of that size. It is kept, since opening a GPU is slow."""
+    return _opened(compute, round(math.log10(max(operations, 1e9))))
 
 
 def texts(ids: pa.Array) -> list[str]:
@@ -33,6 +37,24 @@ def texts(ids: pa.Array) -> list[str]:
 def positions(ids: pa.Array, among: pa.Array) -> NDArray[np.uint32]:
     """Where each of ``ids`` is, ``among`` which all of them are."""
     return np.asarray(pc.index_in(ids, value_set=among).to_numpy(zero_copy_only=True), np.uint32)
+
+
+def numbered(column: pa.ChunkedArray) -> tuple[pa.Array, NDArray[np.uint32]]:
+    """The distinct ids in a model's order, so that no result depends on the order of a shuffle,
+    and each rating's index into them."""
+    encoded = column.combine_chunks().dictionary_encode()
+    text = encoded.dictionary.cast(pa.large_string())
+    order = pc.sort_indices(
+        pa.table({"length": pc.binary_length(text), "text": text}),
+        [("length", "ascending"), ("text", "ascending")],
+    )
+    places = np.argsort(order.to_numpy()).astype(np.uint32)
+    return encoded.dictionary.take(order), places[encoded.indices.to_numpy()]
+
+
+def factor_schema(ids: DataType) -> StructType:
+    """The columns of ``userFactors`` and ``itemFactors``, as Spark declares them."""
+    return StructType([StructField("id", ids, False), StructField("features", ArrayType(FloatType(), False))])
 
 
 @dataclass
@@ -56,7 +78,7 @@ class Vectors:
     def of(table: pa.Table) -> "Vectors":
         """From the columns ``id`` and ``features``."""
         values = table["features"].combine_chunks().flatten().to_numpy()
-        return Vectors(table["id"].combine_chunks(), values.reshape(len(table), -1))
+        return Vectors(pa.concat_arrays(table["id"].chunks), values.reshape(len(table), -1))
 
     def taken(self, rows: NDArray[Any]) -> "Vectors":
         """These rows alone."""
@@ -67,30 +89,29 @@ class Vectors:
         wide = self.values.astype(np.float64)
         return wide.T @ wide
 
-    def tables(self) -> Iterator[pa.Table]:
+    def batches(self) -> Iterator[pa.RecordBatch]:
         """As the columns ``id`` and ``features``."""
         for start in range(0, len(self.ids), _BATCH_ROWS):
             values = self.values[start : start + _BATCH_ROWS]
             offsets = np.arange(0, values.size + 1, values.shape[1], dtype=np.int32)
-            yield pa.table(
-                {
-                    "id": self.ids.slice(start, len(values)),
-                    "features": pa.ListArray.from_arrays(offsets, values.ravel()),
-                }
-            )
+            kind = pa.list_(pa.field("element", pa.float32(), False))
+            features = pa.ListArray.from_arrays(offsets, values.ravel(), kind)
+            yield pa.record_batch({"id": self.ids.slice(start, len(values)), "features": features})
 
 
-def pack(table: pa.Table) -> bytes:
-    """A table as one value."""
-    sink = pa.BufferOutputStream()
-    with pa.ipc.new_stream(sink, table.schema) as writer:
-        writer.write_table(table)
-    return bytes(sink.getvalue().to_pybytes())
+def packed(value: object, key: int = 0) -> pa.RecordBatch:
+    """A row of :data:`PACKED` that holds ``value``. Such rows never leave the job that made them."""
+    return pa.record_batch({"key": pa.array([key], pa.int32()), "packed": [pickle.dumps(value, 5)]})
 
 
-def unpack(packed: bytes | bytearray) -> pa.Table:
-    """The table that was packed."""
-    return pa.ipc.open_stream(pa.py_buffer(packed)).read_all()
+PACKED = "key int, packed binary"
+
+
+def unpacked(batches: Iterable[pa.RecordBatch]) -> Iterator[Any]:
+    """The value of each row."""
+    for batch in batches:
+        for cell in batch.column("packed"):
+            yield pickle.loads(cell.as_buffer())
 
 
 def gathered(batches: Iterable[pa.RecordBatch], rows: int) -> Iterator[pa.Table]:
@@ -107,29 +128,8 @@ def gathered(batches: Iterable[pa.RecordBatch], rows: int) -> Iterator[pa.Table]
         yield pa.Table.from_batches(waiting)
 
 
-def to_frame(session: SparkSession, tables: RDD[pa.Table], schema: StructType) -> DataFrame:
-    """Tables as a DataFrame, with no row ever a Python object."""
-
-    def spread(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
-        for batch in batches:
-            for packed in batch.column(0):
-                yield from unpack(packed.as_py()).to_batches()
-
-    return session.createDataFrame(tables.map(lambda table: (pack(table),)), "packed binary").mapInArrow(
-        spread, schema
-    )
-
-
-def to_vectors(factors: DataFrame, rows: int) -> RDD[Vectors]:
-    """A DataFrame of ``id`` and ``features`` in pieces of at most ``rows`` rows."""
-
-    def packed(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
-        for table in gathered(batches, rows):
-            for start in range(0, len(table), rows):
-                yield pa.record_batch({"packed": [pack(table.slice(start, rows))]})
-
-    return (
-        factors.select("id", "features")
-        .mapInArrow(packed, "packed binary")
-        .rdd.map(lambda row: Vectors.of(unpack(row[0])))
-    )
+def pieces(batches: Iterable[pa.RecordBatch], rows: int) -> Iterator[Vectors]:
+    """Batches of ``id`` and ``features`` in pieces of at most ``rows`` rows."""
+    for table in gathered(batches, rows):
+        for start in range(0, len(table), rows):
+            yield Vectors.of(table.slice(start, rows))

@@ -10,6 +10,10 @@ use crate::backend::CG_FLOOR;
 /// Of the next row's vectors, this many bytes are fetched while a row is solved.
 const AHEAD_BYTES: usize = 256 << 10;
 
+/// In f32, residuals soon stop being orthogonal, which wastes steps. So later ones are made orthogonal to
+/// this many of the first.
+const REMEMBERED: usize = 8;
+
 /// Scratch space.
 pub struct Conjugate<S: Isa>(Vec<S::V>);
 
@@ -38,7 +42,10 @@ impl<S: Isa> Conjugate<S> {
         let next = batch.lanes.get(lane + 1).map_or(&[][..], |next| next.0);
         let next = &next[..next.len().min(AHEAD_BYTES / (4 * table.stride()))];
         let ahead = &mut table.fetcher(next, (steps as usize + 1) * indices.len().div_ceil(4).max(1));
-        let (sums, rest) = room(&mut self.0, 7 * count).split_at_mut(2 * count);
+        let remembered = if steps > 3 { REMEMBERED } else { 0 };
+        let (sums, rest) = room(&mut self.0, (7 + remembered) * count).split_at_mut(2 * count);
+        let (earlier, rest) = rest.split_at_mut(remembered * count);
+        let mut earlier_sizes = [0.0; REMEMBERED];
         let mut parts = rest.chunks_exact_mut(count);
         let [x, residual, direction, base, inverse] = [(); 5].map(|()| parts.next().expect("five were cut"));
         isa.run(
@@ -85,6 +92,11 @@ impl<S: Isa> Conjugate<S> {
                 let (mut shortest, mut longest) = (f64::INFINITY, 0.0_f64);
                 for step in 1..=steps {
                     if squared <= floor.max(1e-60) {
+                        // What rounding hides could still move the row far, where only the ridge holds it.
+                        let shares =
+                            flat(base).iter().zip(flat(inverse)).take(width).map(|(d, inverse)| d * inverse);
+                        let weakest = f64::from(shares.fold(1.0, f32::min));
+                        (shortest, longest) = (shortest.min(1.0), longest.max(weakest.recip()));
                         break;
                     }
                     let curvature = if step == steps {
@@ -110,7 +122,20 @@ impl<S: Isa> Conjugate<S> {
                     (shortest, longest) = (shortest.min(length), longest.max(length));
                     add_scaled(isa, x, isa.splat(length as f32), direction);
                     if step < steps {
+                        if let Some(place) = earlier.chunks_exact_mut(count).nth(step as usize - 1) {
+                            place.copy_from_slice(residual);
+                            earlier_sizes[step as usize - 1] = squared;
+                        }
                         add_scaled(isa, residual, isa.splat(-length as f32), sums);
+                        for (old, size) in earlier.chunks_exact(count).zip(earlier_sizes).take(step as usize)
+                        {
+                            (0..count).for_each(
+                                #[inline(always)]
+                                |i| sums[i] = isa.mul(inverse[i], old[i]),
+                            );
+                            let overlap = f64::from(isa.sum(dot(isa, residual, sums))) / size;
+                            add_scaled(isa, residual, isa.splat(-overlap as f32), old);
+                        }
                         (0..count).for_each(
                             #[inline(always)]
                             |i| sums[i] = isa.mul(inverse[i], residual[i]),

@@ -14,8 +14,11 @@ pub const IMAGE: u8 = 1;
 /// Leaves `Σ a·(y·v)²` in the first number.
 pub const CURVATURE: u8 = 2;
 
-/// Entries that are handled together where a vector does not fit in registers.
+/// Entries whose products are found together.
 const GROUP: usize = 4;
+/// A chunk of entries is read twice, so its vectors must stay in the nearest cache.
+const CHUNK: usize = 48;
+const CHUNK_BYTES: usize = 12 << 10;
 /// The most entries of a row that one task sums.
 const PIECE: usize = 4096;
 
@@ -42,121 +45,94 @@ impl<S: Isa> Terms<'_, S> {
             });
             return flat_mut(sums).iter_mut().zip(total).for_each(|(sum, total)| *sum = total as f32);
         }
-        self.isa.run(
+        let (isa, count) = (self.isa, v.len());
+        let chunk = (CHUNK_BYTES / size_of_val(v) / GROUP * GROUP).clamp(GROUP, CHUNK);
+        isa.run(
             #[inline(always)]
-            || match v.len() {
-                1 => self.in_registers::<KIND, 1>(v, sums, ahead),
-                2 => self.in_registers::<KIND, 2>(v, sums, ahead),
-                3 => self.in_registers::<KIND, 3>(v, sums, ahead),
-                4 => self.in_registers::<KIND, 4>(v, sums, ahead),
-                _ => self.in_memory::<KIND>(v, sums, ahead),
+            || {
+                sums.fill(isa.zero());
+                let (mut y, mut scales, mut weights) = ([v; CHUNK], [0.0; CHUNK], [0.0; CHUNK]);
+                for (indices, values) in self.indices.chunks(chunk).zip(self.values.chunks(chunk)) {
+                    let len = indices.len();
+                    for (y, &index) in y.iter_mut().zip(indices) {
+                        *y = self.table.vectors_of(index as usize, count);
+                    }
+                    // The last group may reach into earlier entries, whose products go unused.
+                    let groups = y.as_chunks::<GROUP>().0.iter().zip(scales.as_chunks_mut::<GROUP>().0);
+                    for (y, products) in groups.take(len.div_ceil(GROUP)) {
+                        ahead.step(isa);
+                        let (y, mut lanes) = (y.map(|y| &y[..count]), [isa.zero(); GROUP]);
+                        for i in 0..count {
+                            for e in 0..GROUP {
+                                lanes[e] = isa.add_product(lanes[e], v[i], y[e][i]);
+                            }
+                        }
+                        *products = isa.sums(lanes);
+                    }
+                    // A copy, so that this vectorises.
+                    let own = self.weights;
+                    for ((scale, weight), &value) in scales.iter_mut().zip(&mut weights).zip(values) {
+                        let (a, b) = own.of(value);
+                        (*scale, *weight) = match KIND {
+                            RESIDUAL => (b - a * *scale, a),
+                            IMAGE => (a * *scale, a),
+                            _ => (a * *scale * *scale, a),
+                        };
+                    }
+                    if KIND == CURVATURE {
+                        scales[len..].fill(0.0);
+                        let parts = scales.chunks_exact(S::LANES).take(len.div_ceil(S::LANES));
+                        sums[0] = parts.fold(
+                            sums[0],
+                            #[inline(always)]
+                            |sum, part| isa.add(sum, isa.load(part)),
+                        );
+                        continue;
+                    }
+                    let (terms, mut first) = ((&y[..len], &scales, &weights), 0);
+                    while first < count {
+                        first += match count - first {
+                            8.. if KIND == IMAGE => add::<S, KIND, 8>(isa, terms, first, sums),
+                            7 if KIND == IMAGE => add::<S, KIND, 7>(isa, terms, first, sums),
+                            4.. => add::<S, KIND, 4>(isa, terms, first, sums),
+                            3 => add::<S, KIND, 3>(isa, terms, first, sums),
+                            2 => add::<S, KIND, 2>(isa, terms, first, sums),
+                            _ => add::<S, KIND, 1>(isa, terms, first, sums),
+                        };
+                    }
+                }
+                if KIND == CURVATURE {
+                    flat_mut(sums)[0] = isa.sum(sums[0]);
+                }
             },
         );
     }
+}
 
-    /// The vectors of a group of entries, and their values. A short group is filled with vectors of zeros.
-    #[inline(always)]
-    fn group(&self, first: usize, count: usize) -> ([&[S::V]; GROUP], [f32; GROUP]) {
-        let (mut indices, mut values) = ([self.table.len() as u32; GROUP], [0.0; GROUP]);
-        match (self.indices[first..].first_chunk(), self.values[first..].first_chunk()) {
-            (Some(&whole), Some(&theirs)) => (indices, values) = (whole, theirs),
-            _ => {
-                for e in 0..GROUP.min(self.indices.len() - first) {
-                    (indices[e], values[e]) = (self.indices[first + e], self.values[first + e]);
-                }
-            }
+/// A chunk's vectors, what each is added with, and each `a`.
+type Chunk<'a, V> = (&'a [&'a [V]], &'a [f32; CHUNK], &'a [f32; CHUNK]);
+
+/// Adds a chunk's terms to the `N` sums from `first`, which it holds in registers. Gives `N`.
+#[inline(always)]
+fn add<S: Isa, const KIND: u8, const N: usize>(
+    isa: S,
+    (y, scales, weights): Chunk<'_, S::V>,
+    first: usize,
+    sums: &mut [S::V],
+) -> usize {
+    let (mut image, mut squares, half) = ([isa.zero(); N], [isa.zero(); N], sums.len() / 2);
+    for ((y, &scale), &a) in y.iter().zip(scales).zip(weights) {
+        let (y, scale, a) = (&y[first..first + N], isa.splat(scale), isa.splat(a));
+        for i in 0..N {
+            image[i] = isa.add_product(image[i], scale, y[i]);
+            squares[i] = isa.add_product(squares[i], isa.mul(a, y[i]), y[i]);
         }
-        let mut y = [&[][..]; GROUP];
-        for e in 0..GROUP {
-            y[e] = self.table.vectors_of(indices[e] as usize, count);
-        }
-        (y, values)
     }
-
-    /// What each of a group's vectors is added with, and each `a`, given its products with `v` lane by lane.
-    #[inline(always)]
-    fn scales<const KIND: u8>(&self, products: [S::V; GROUP], values: [f32; GROUP]) -> [[f32; GROUP]; 2] {
-        let (products, mut scales, mut weights) = (self.isa.sums(products), [0.0; GROUP], [0.0; GROUP]);
-        for e in 0..GROUP {
-            let (a, b) = self.weights.of(values[e]);
-            weights[e] = a;
-            scales[e] = match KIND {
-                RESIDUAL => b - a * products[e],
-                IMAGE => a * products[e],
-                _ => a * products[e] * products[e],
-            };
-        }
-        [scales, weights]
-    }
-
-    #[inline(always)]
-    fn in_registers<const KIND: u8, const N: usize>(
-        self,
-        v: &[S::V],
-        sums: &mut [S::V],
-        ahead: &mut Fetcher<'_>,
-    ) {
-        let (isa, v) = (self.isa, *v.first_chunk::<N>().expect("chosen by its length"));
-        let (mut image, mut squares, mut curvature) = ([isa.zero(); N], [isa.zero(); N], [0.0; GROUP]);
-        for first in (0..self.indices.len()).step_by(GROUP) {
-            ahead.step(isa);
-            let ((y, values), mut products) = (self.group(first, N), [isa.zero(); GROUP]);
-            for e in 0..GROUP {
-                for i in 0..N {
-                    products[e] = isa.add_product(products[e], v[i], y[e][i]);
-                }
-            }
-            let [scales, a] = self.scales::<KIND>(products, values);
-            for e in 0..GROUP {
-                curvature[e] += scales[e];
-                for i in 0..N {
-                    image[i] = isa.add_product(image[i], isa.splat(scales[e]), y[e][i]);
-                    squares[i] = isa.add_product(squares[i], isa.mul(isa.splat(a[e]), y[e][i]), y[e][i]);
-                }
-            }
-        }
-        match KIND {
-            CURVATURE => flat_mut(sums)[0] = curvature.iter().sum(),
-            _ => sums[..N].copy_from_slice(&image),
-        }
+    for i in 0..N {
+        sums[first + i] = isa.add(sums[first + i], image[i]);
         if KIND == RESIDUAL {
-            sums[N..].copy_from_slice(&squares);
+            sums[half + first + i] = isa.add(sums[half + first + i], squares[i]);
         }
     }
-
-    #[inline(always)]
-    fn in_memory<const KIND: u8>(self, v: &[S::V], sums: &mut [S::V], ahead: &mut Fetcher<'_>) {
-        let (isa, count, mut curvature) = (self.isa, v.len(), 0.0);
-        sums.fill(isa.zero());
-        let (image, squares) = sums.split_at_mut(count);
-        let squares = &mut squares[..count];
-        for first in (0..self.indices.len()).step_by(GROUP) {
-            ahead.step(isa);
-            let ((y, values), mut products) = (self.group(first, count), [isa.zero(); GROUP]);
-            for i in 0..count {
-                for e in 0..GROUP {
-                    products[e] = isa.add_product(products[e], v[i], y[e][i]);
-                }
-            }
-            let [scales, a] = self.scales::<KIND>(products, values);
-            if KIND == CURVATURE {
-                curvature += scales.iter().sum::<f32>();
-                continue;
-            }
-            for i in 0..count {
-                let (mut sum, mut square) = (image[i], squares[i]);
-                for e in 0..GROUP {
-                    sum = isa.add_product(sum, isa.splat(scales[e]), y[e][i]);
-                    square = isa.add_product(square, isa.mul(isa.splat(a[e]), y[e][i]), y[e][i]);
-                }
-                image[i] = sum;
-                if KIND == RESIDUAL {
-                    squares[i] = square;
-                }
-            }
-        }
-        if KIND == CURVATURE {
-            flat_mut(sums)[0] = curvature;
-        }
-    }
+    N
 }

@@ -1,7 +1,4 @@
 //! Spark's model folders: a line of JSON, and each side's `id` and `features` in Parquet.
-//!
-//! Spark's score is a plain dot product, so biases become two more columns: a user ends with
-//! `(mean + bias, 1)` and an item with `(1, bias)`.
 
 use super::{Manifest, Table};
 use crate::error::{Error, ErrorKind, Result, bail, quoted};
@@ -79,14 +76,10 @@ fn write_side(
 ) -> Result<(), ParquetError> {
     let schema = Arc::new(parquet::schema::parser::parse_message_type(SCHEMA)?);
     let mut file = SerializedFileWriter::new(out, schema, Arc::default())?;
-    let (ids, mut rows): (Vec<i32>, _) =
-        (model.ids(side).filter_map(integer).collect(), model.in_rating_units(side));
+    let (ids, mut numbers): (Vec<i32>, _) =
+        (model.ids(side).filter_map(integer).collect(), model.plain_vectors(side));
     for ids in ids.chunks(GROUP) {
-        let features = rows.by_ref().take(ids.len()).flat_map(|(bias, factors)| {
-            let extra = if side == Side::Users { [model.mean() + bias, 1.0] } else { [1.0, bias] };
-            factors.chain(extra).take(width).map(|value| value as f32)
-        });
-        let features: Vec<f32> = features.collect();
+        let features: Vec<f32> = numbers.by_ref().take(ids.len() * width).collect();
         let repetition: Vec<i16> = (0..features.len()).map(|at| i16::from(at % width != 0)).collect();
         let mut group = file.next_row_group()?;
         let mut column = group.next_column()?.expect("the schema has ids");

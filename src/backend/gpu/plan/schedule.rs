@@ -190,7 +190,7 @@ impl Schedule {
 fn pieces(job: Job, piece: usize) -> impl Iterator<Item = Job> {
     (0..job.count.max(1)).step_by(piece).map(move |done| Job {
         first: job.first + done,
-        skipped: job.skipped + done,
+        skipped: job.skipped.wrapping_add(done),
         count: (job.count - done).min(piece as u32),
         opens: if done == 0 { job.opens } else { 0 },
         ..job
