@@ -35,9 +35,16 @@ fn a_full_disk_or_a_kill_during_a_save_leaves_the_old_model() {
 #[test]
 fn a_stopped_run_resumes_to_the_same_bits() {
     let scratch = Scratch::with_films();
-    for (signal, flags) in
-        [("INT", "--backend cpu --solver cg"), ("KILL", "--backend cpu --implicit"), ("INT", "--backend gpu")]
-    {
+    scratch.write(
+        "kinds.csv",
+        (1..=42).fold("item,kind\n".to_owned(), |all, n| all + &format!("{n},k{}\n", n % 2)),
+    );
+    for (signal, flags) in [
+        ("INT", "--backend cpu --solver cg"),
+        ("KILL", "--backend cpu --implicit"),
+        ("INT", "--backend gpu"),
+        ("KILL", "--bayes --item-features kinds.csv"),
+    ] {
         let train = format!("train films --rank 4 {flags}");
         let mut child = scratch
             .command(&format!("{train} --iters 1000000 --checkpoint c -o m"))
@@ -110,4 +117,19 @@ fn with_no_driver_gpu_fails_and_auto_takes_the_cpu() {
         auto.status.success() && String::from_utf8_lossy(&auto.stderr).contains("back end cpu"),
         "{auto:?}"
     );
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+fn a_short_job_loads_no_driver() {
+    let scratch = Scratch::with_films();
+    for (backend, loads) in [("auto", false), ("gpu", true)] {
+        let output = scratch
+            .command(&format!("train films --backend {backend} --rank 4"))
+            .env("LD_DEBUG", "files")
+            .output()
+            .unwrap();
+        assert!(output.status.success());
+        assert_eq!(String::from_utf8_lossy(&output.stderr).contains("libvulkan"), loads, "{backend}");
+    }
 }

@@ -9,7 +9,9 @@ mod explore;
 #[cfg(unix)]
 mod faults;
 mod model_file;
+mod priors;
 mod queries;
 mod real_data;
 mod scratch;
 mod training;
+mod updating;

@@ -1,6 +1,6 @@
 //! Quality on public data, which cannot be redistributed. These tests are ignored by default;
-//! `scripts/test` runs them when `ALS_GPU_DATA_DIR` is set. It must hold ml-100k, ml-1m,
-//! movietweetings-100k and lastfm-2k.
+//! `scripts/test` runs them when `ALS_GPU_DATA_DIR` is set. It must hold the sets
+//! that `docs/development.md` lists.
 
 use crate::scratch::*;
 use approx::{assert_abs_diff_eq, assert_relative_eq};
@@ -32,7 +32,7 @@ fn the_main_job_on_the_cpu_and_the_gpu() {
         [&cpu["ratings"], &cpu["users"], &cpu["items"]],
         [&json!(1_000_209), &json!(6040), &json!(3706)]
     );
-    assert!(number(&cpu["test"]["rmse"]) <= 0.850, "{cpu}");
+    assert!(number(&cpu["test"]["rmse"]) <= 0.828, "{cpu}");
     assert_abs_diff_eq!(
         test_figure(&format!("{set} --backend gpu"), "rmse"),
         number(&cpu["test"]["rmse"]),
@@ -44,12 +44,19 @@ fn the_main_job_on_the_cpu_and_the_gpu() {
 #[test]
 #[ignore = "SKIPPED: needs the public data sets in ALS_GPU_DATA_DIR"]
 fn the_defaults_are_good_on_every_set() {
-    assert!(test_figure(&format!("{} {DIGITS}", data("ml-1m")), "rmse") <= 0.866);
-    assert!(
-        test_figure(&format!("{} --test {}", data("ml-100k/u1.base"), data("ml-100k/u1.test")), "rmse")
-            <= 0.925
+    let (first, people) = (
+        data("ml-100k") + "/u1",
+        format!("--user-features {} --item-features {}", data("ml-100k/u.user"), data("ml-100k/u.item")),
     );
-    assert!(test_figure(&format!("{} {DIGITS}", data("movietweetings-100k")), "rmse") <= 1.495);
+    for (arguments, most) in [
+        (format!("{} {DIGITS}", data("ml-1m")), [0.845, 0.840]),
+        (format!("{first}.base --test {first}.test"), [0.888, 0.887]),
+        (format!("{first}.base --test {first}.test {people}"), [0.888, 0.887]),
+        (format!("{} {DIGITS}", data("movietweetings-100k")), [1.475, 1.460]),
+    ] {
+        assert!(test_figure(&arguments, "rmse") <= most[0]);
+        assert!(test_figure(&format!("{arguments} --bayes"), "rmse") <= most[1]);
+    }
     let info = Scratch::new().json(&format!("info {}", data("ml-100k")));
     assert_abs_diff_eq!(
         [number(&info["mean"]), number(&info["stdev"])][..],

@@ -74,6 +74,7 @@ impl Scratch {
         let mut command = Command::new(BINARY);
         command
             .current_dir(self.0.path())
+            .env("ALS_GPU_CACHE_DIR", self.path(".cache"))
             .args(arguments.split_whitespace().map(|word| word.replace('~', " ")));
         command
     }

@@ -4,6 +4,7 @@ mod faults;
 mod memory;
 mod parity;
 mod planning;
+mod prior;
 mod ranking;
 mod shaders;
 mod support;

@@ -2,7 +2,7 @@
 
 use als_gpu::Side;
 use als_gpu::internals::backend::gpu::{Gpu, Limits, Options};
-use als_gpu::internals::backend::{Backend, Equation, Method, Weights, reference::Reference};
+use als_gpu::internals::backend::{Backend, Equation, Method, Noise, Prior, Weights, reference::Reference};
 use als_gpu::internals::{Factors, Rows};
 use rand::{RngExt, SeedableRng, rngs::Xoshiro256PlusPlus};
 use std::sync::Arc;
@@ -80,6 +80,19 @@ impl Problem {
             method,
         });
         Self { rows, equations, factors }
+    }
+
+    /// Gives both sides a prior mean of a few features, and as asked each row's offset and the sampler's noise.
+    pub fn with_prior(mut self, offsets: bool, noise: bool) -> Self {
+        for (equation, factors) in self.equations.iter_mut().zip(&self.factors) {
+            equation.prior = Some(Prior {
+                features: Arc::new(random_factors(factors.len(), 6, 4)),
+                weights: random_factors(6, factors.width(), 5),
+                offsets: offsets.then(|| Arc::new(random_factors(factors.len(), factors.width(), 6))),
+                noise: noise.then_some(Noise { key: 11, scale: 0.8 }),
+            });
+        }
+        self
     }
 
     pub fn load(&self, backend: &mut dyn Backend) {

@@ -38,7 +38,13 @@ fn run(fault: Option<Fault>, falls_back: bool, notes: &Notes) -> als_gpu::Result
 fn auto_goes_on_with_the_cpu_and_gpu_fails() {
     let (kind, expected) = run(None, true, &Notes::default()).unwrap();
     assert_eq!(kind, BackendKind::Gpu);
-    for fault in [Fault::LoseDevice(0), Fault::LoseDevice(3), Fault::LoseDevice(14), Fault::KillWork(9)] {
+    for fault in [
+        Fault::LoseDevice(0),
+        Fault::LoseDevice(3),
+        Fault::LoseDevice(14),
+        Fault::KillWork(9),
+        Fault::Hang(5),
+    ] {
         let notes = Notes::default();
         let (kind, found) = run(Some(fault), true, &notes).unwrap();
         assert_eq!(kind, BackendKind::Cpu);
@@ -46,4 +52,27 @@ fn auto_goes_on_with_the_cpu_and_gpu_fails() {
         assert!(matches!(&notes.0.lock().unwrap()[..], [note] if note.contains("going on with the CPU")));
         assert_eq!(run(Some(fault), false, &notes).unwrap_err().kind(), ErrorKind::Device);
     }
+}
+
+#[test]
+fn a_corrupted_kernel_is_caught() {
+    let expected = run(None, true, &Notes::default()).unwrap().1;
+    let fault = Some(Fault::Miscompile("right[held] += term.b * y;", "right[held] += 1.2 * term.b * y;"));
+    let (kind, found) = run(fault, true, &Notes::default()).unwrap();
+    assert_eq!(kind, BackendKind::Cpu);
+    assert_rows_agree(&found, &expected, "after a corrupted kernel");
+    let error = run(fault, false, &Notes::default()).unwrap_err();
+    assert!(error.kind() == ErrorKind::Device && error.to_string().contains("is not the host's"), "{error}");
+}
+
+/// Some writes hold only zeros anyway, or vectors that are solved before they are read.
+#[test]
+fn a_zeroed_upload_is_caught_or_harmless() {
+    let (expected, mut caught) = (run(None, true, &Notes::default()).unwrap().1, 0);
+    for write in 0..16 {
+        let (kind, found) = run(Some(Fault::ZeroUpload(write)), true, &Notes::default()).unwrap();
+        assert_rows_agree(&found, &expected, &format!("write {write}"));
+        caught += usize::from(kind == BackendKind::Cpu);
+    }
+    assert!(caught >= 6, "{caught}");
 }

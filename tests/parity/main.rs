@@ -6,6 +6,7 @@ mod fixtures;
 mod half_step;
 mod numerics;
 mod objectives;
+mod sampler;
 mod whole_run;
 
 /// Makes `name::cpu` and `name::gpu` tests, and any others listed, from `fn name(BackendKind)`.

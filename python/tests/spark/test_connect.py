@@ -1,7 +1,6 @@
 """Spark Connect, with a server on loopback. It runs in a process of its own, which has no classic session."""
 
 import os
-import socket
 import subprocess
 import sys
 
@@ -19,17 +18,15 @@ from als_gpu.spark import ALS, ALSModel
 @pytest.mark.skipif(pyspark.__version__.startswith("3."), reason="pyspark.ml needs Spark 4 under Connect")
 def test_every_path_works_under_connect(sample, tmp_path):
     environment = {name: value for name, value in os.environ.items() if name != "SPARK_HOME"}
-    environment |= {"SPARK_LOCAL_IP": "127.0.0.1", "PYSPARK_PYTHON": sys.executable}
+    # With SPARK_TESTING, the server takes a free port.
+    environment |= {"SPARK_TESTING": "1", "SPARK_LOCAL_IP": "127.0.0.1", "PYSPARK_PYTHON": sys.executable}
     subprocess.run([sys.executable, __file__, sample], cwd=tmp_path, env=environment, check=True, timeout=600)
 
 
 def main(sample):
-    with socket.create_server(("127.0.0.1", 0)) as free:
-        port = free.getsockname()[1]
     spark = (
         SparkSession.builder.remote("local[2]")
         .config("spark.connect.grpc.binding.address", "127.0.0.1")
-        .config("spark.connect.grpc.binding.port", port)
         .config("spark.ui.enabled", "false")
         .config("spark.sql.shuffle.partitions", "2")
         .getOrCreate()

@@ -1,7 +1,7 @@
 //! Preconditioned conjugate gradients, a row at a time, so that its vectors stay in the cache from
 //! one pass to the next. `reference/conjugate.rs` is the plain form.
 
-use super::isa::{Isa, add_scaled, dot, flat, flat_mut, room};
+use super::isa::{Isa, LINE, add_scaled, dot, flat, flat_mut, room};
 use super::problem::{Batch, Problem, TRUSTED_GROWTH};
 use super::product::{CURVATURE, IMAGE, RESIDUAL, Terms};
 use super::schedule::{NEGLIGIBLE, Slot, flushed};
@@ -39,7 +39,11 @@ impl<S: Isa> Conjugate<S> {
             return true;
         }
         let terms = Terms { isa, table, indices, values, weights: batch.weights };
-        let next = batch.lanes.get(lane + 1).map_or(&[][..], |next| next.0);
+        let (next, next_values) = batch.lanes.get(lane + 1).copied().unwrap_or_default();
+        for line in (0..next.len().min(3 * LINE)).step_by(LINE) {
+            isa.prefetch(next[line..].as_ptr().cast());
+            isa.prefetch(next_values[line..].as_ptr());
+        }
         let next = &next[..next.len().min(AHEAD_BYTES / (4 * table.stride()))];
         let ahead = &mut table.fetcher(next, (steps as usize + 1) * indices.len().div_ceil(4).max(1));
         let remembered = if steps > 3 { REMEMBERED } else { 0 };

@@ -2,7 +2,7 @@
 //!
 //! Here the lanes hold consecutive numbers of one vector, and not one number of several rows.
 
-use super::isa::{Isa, flat, flat_mut};
+use super::isa::{Isa, LINE, flat, flat_mut};
 use super::schedule::tree_sum;
 use super::table::{Fetcher, Table};
 use crate::backend::Weights;
@@ -51,23 +51,33 @@ impl<S: Isa> Terms<'_, S> {
             #[inline(always)]
             || {
                 sums.fill(isa.zero());
-                let (mut y, mut scales, mut weights) = ([v; CHUNK], [0.0; CHUNK], [0.0; CHUNK]);
+                let (table, count, v) = (self.table.all_vectors(), count, v);
+                let last = table.len() / count - 1;
+                let (mut y, mut scales, mut weights) = ([v.as_ptr(); CHUNK], [0.0; CHUNK], [0.0; CHUNK]);
                 for (indices, values) in self.indices.chunks(chunk).zip(self.values.chunks(chunk)) {
                     let len = indices.len();
+                    for line in (0..if KIND == RESIDUAL { CHUNK } else { 0 }).step_by(LINE) {
+                        isa.prefetch(indices.as_ptr().wrapping_add(chunk + line).cast());
+                        isa.prefetch(values.as_ptr().wrapping_add(chunk + line));
+                    }
                     for (y, &index) in y.iter_mut().zip(indices) {
-                        *y = self.table.vectors_of(index as usize, count);
+                        *y = table.as_ptr().wrapping_add((index as usize).min(last) * count);
                     }
                     // The last group may reach into earlier entries, whose products go unused.
-                    let groups = y.as_chunks::<GROUP>().0.iter().zip(scales.as_chunks_mut::<GROUP>().0);
-                    for (y, products) in groups.take(len.div_ceil(GROUP)) {
-                        ahead.step(isa);
-                        let (y, mut lanes) = (y.map(|y| &y[..count]), [isa.zero(); GROUP]);
-                        for i in 0..count {
-                            for e in 0..GROUP {
-                                lanes[e] = isa.add_product(lanes[e], v[i], y[e][i]);
-                            }
+                    let groups = (&y.as_chunks().0[..len.div_ceil(GROUP)], scales.as_chunks_mut().0);
+                    // SAFETY: each of `y` points to `count` vectors, of the table or of `v`.
+                    unsafe {
+                        match count {
+                            1 => multiply(isa, &v[..1], groups, ahead),
+                            2 => multiply(isa, &v[..2], groups, ahead),
+                            3 => multiply(isa, &v[..3], groups, ahead),
+                            4 => multiply(isa, &v[..4], groups, ahead),
+                            5 => multiply(isa, &v[..5], groups, ahead),
+                            6 => multiply(isa, &v[..6], groups, ahead),
+                            7 => multiply(isa, &v[..7], groups, ahead),
+                            8 => multiply(isa, &v[..8], groups, ahead),
+                            _ => multiply(isa, v, groups, ahead),
                         }
-                        *products = isa.sums(lanes);
                     }
                     // A copy, so that this vectorises.
                     let own = self.weights;
@@ -91,13 +101,16 @@ impl<S: Isa> Terms<'_, S> {
                     }
                     let (terms, mut first) = ((&y[..len], &scales, &weights), 0);
                     while first < count {
-                        first += match count - first {
-                            8.. if KIND == IMAGE => add::<S, KIND, 8>(isa, terms, first, sums),
-                            7 if KIND == IMAGE => add::<S, KIND, 7>(isa, terms, first, sums),
-                            4.. => add::<S, KIND, 4>(isa, terms, first, sums),
-                            3 => add::<S, KIND, 3>(isa, terms, first, sums),
-                            2 => add::<S, KIND, 2>(isa, terms, first, sums),
-                            _ => add::<S, KIND, 1>(isa, terms, first, sums),
+                        // SAFETY: as above, and no more are taken than are left.
+                        first += unsafe {
+                            match count - first {
+                                8.. if KIND == IMAGE => add::<S, KIND, 8>(isa, terms, first, sums),
+                                7 if KIND == IMAGE => add::<S, KIND, 7>(isa, terms, first, sums),
+                                4.. => add::<S, KIND, 4>(isa, terms, first, sums),
+                                3 => add::<S, KIND, 3>(isa, terms, first, sums),
+                                2 => add::<S, KIND, 2>(isa, terms, first, sums),
+                                _ => add::<S, KIND, 1>(isa, terms, first, sums),
+                            }
                         };
                     }
                 }
@@ -109,12 +122,39 @@ impl<S: Isa> Terms<'_, S> {
     }
 }
 
+/// Each group's products with `v`. Where its length is a constant once inlined, it stays in registers.
+///
+/// # Safety
+/// Each pointer must be to as many vectors as `v` has.
+#[inline(always)]
+unsafe fn multiply<S: Isa>(
+    isa: S,
+    v: &[S::V],
+    (groups, products): (&[[*const S::V; GROUP]], &mut [[f32; GROUP]]),
+    ahead: &mut Fetcher<'_>,
+) {
+    for (y, products) in groups.iter().zip(products) {
+        ahead.step(isa);
+        let mut lanes = [isa.zero(); GROUP];
+        for (i, &v) in v.iter().enumerate() {
+            for e in 0..GROUP {
+                // SAFETY: the caller's promise.
+                lanes[e] = isa.add_product(lanes[e], v, unsafe { *y[e].add(i) });
+            }
+        }
+        *products = isa.sums(lanes);
+    }
+}
+
 /// A chunk's vectors, what each is added with, and each `a`.
-type Chunk<'a, V> = (&'a [&'a [V]], &'a [f32; CHUNK], &'a [f32; CHUNK]);
+type Chunk<'a, V> = (&'a [*const V], &'a [f32; CHUNK], &'a [f32; CHUNK]);
 
 /// Adds a chunk's terms to the `N` sums from `first`, which it holds in registers. Gives `N`.
+///
+/// # Safety
+/// Each pointer must be to `first + N` vectors.
 #[inline(always)]
-fn add<S: Isa, const KIND: u8, const N: usize>(
+unsafe fn add<S: Isa, const KIND: u8, const N: usize>(
     isa: S,
     (y, scales, weights): Chunk<'_, S::V>,
     first: usize,
@@ -122,7 +162,9 @@ fn add<S: Isa, const KIND: u8, const N: usize>(
 ) -> usize {
     let (mut image, mut squares, half) = ([isa.zero(); N], [isa.zero(); N], sums.len() / 2);
     for ((y, &scale), &a) in y.iter().zip(scales).zip(weights) {
-        let (y, scale, a) = (&y[first..first + N], isa.splat(scale), isa.splat(a));
+        // SAFETY: the caller's promise.
+        let y = unsafe { std::slice::from_raw_parts(y.add(first), N) };
+        let (scale, a) = (isa.splat(scale), isa.splat(a));
         for i in 0..N {
             image[i] = isa.add_product(image[i], scale, y[i]);
             squares[i] = isa.add_product(squares[i], isa.mul(a, y[i]), y[i]);

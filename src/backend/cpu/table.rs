@@ -105,13 +105,13 @@ impl<S: Isa> Table<S> {
     /// One padded vector of a table made by [`fill_aligned`](Self::fill_aligned).
     #[inline(always)]
     pub fn vectors(&self, index: usize) -> &[S::V] {
-        self.vectors_of(index, self.stride / S::LANES)
+        let count = self.stride / S::LANES;
+        &self.storage[index * count..][..count]
     }
 
-    /// The same, for a caller that knows how many vectors that is.
-    #[inline(always)]
-    pub fn vectors_of(&self, index: usize, count: usize) -> &[S::V] {
-        &self.storage[index * count..index * count + count]
+    /// All of them, with the vector of zeros.
+    pub fn all_vectors(&self) -> &[S::V] {
+        &self.storage[..(self.len + 1) * self.stride / S::LANES]
     }
 
     /// Brings the vectors at `indices` into the cache over as many `steps`.

@@ -1,0 +1,228 @@
+"""The server, on loopback."""
+
+import contextlib
+import http.client
+import json
+import os
+import shutil
+import signal
+import socket
+import subprocess
+import sys
+import threading
+import time
+from urllib.parse import quote
+
+import pandas as pd
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+import als_gpu
+
+ODD = "a/b c?é#%"
+MARKUP = "<img src=x onerror=\"document.title='run'\"> & Co"
+
+
+class Running:
+    def __init__(self, process):
+        self.process, self.address = process, process.stdout.readline().strip()
+        assert self.address.startswith("http://127.0.0.1:")
+        self.port = int(self.address.rpartition(":")[2])
+
+    def ask(self, path, body=None, method=None, **headers):
+        """The status, the body and the headers."""
+        with contextlib.closing(http.client.HTTPConnection("127.0.0.1", self.port, timeout=60)) as connection:
+            text = json.dumps(body) if isinstance(body, dict) else body
+            connection.request(method or ("GET" if body is None else "POST"), path, text, headers)
+            answer = connection.getresponse()
+            text = answer.read().decode()
+            is_json = answer.getheader("content-type") == "application/json"
+            return answer.status, json.loads(text) if is_json else text, answer.headers
+
+    def wait_for(self, line):
+        deadline = time.monotonic() + 60
+        while line not in self.ask("/metrics")[1]:
+            assert time.monotonic() < deadline, line
+            time.sleep(0.02)
+
+
+@contextlib.contextmanager
+def serving(model, *flags, **environment):
+    words = [sys.executable, "-m", "als_gpu", "serve", model, "--port", "0", *flags]
+    with subprocess.Popen(words, stdout=subprocess.PIPE, text=True, env=os.environ | environment) as process:
+        try:
+            yield Running(process)
+        finally:
+            process.kill()
+
+
+@pytest.fixture
+def model(sample, tmp_path):
+    als_gpu.ALS(rank=8, quiet=True).fit(sample).save(tmp_path / "m")
+    batch = pd.DataFrame({"user": [ODD, ODD, "1"], "item": [ODD, "3", ODD], "rating": [5, 1, 4]})
+    als_gpu.update(tmp_path / "m", batch, titles={ODD: MARKUP}, quiet=True)
+    return tmp_path / "m"
+
+
+def test_the_routes_answer_as_the_command_does(model, command, tmp_path):
+    (tmp_path / "mine.csv").write_text("item,rating\n3,5\n4,1\n")
+    mine, odd = {"3": 5, "4": 1}, quote(ODD, safe="")
+    with serving(model) as server:
+        for path, body, words in [
+            (f"/users/{odd}/recommendations?k=3", None, ["recommend", "--user", ODD, "-k", 3]),
+            (
+                "/users/2/recommendations?by=appeal&explain=true",
+                None,
+                ["recommend", "--user", 2, "--by", "appeal", "--explain"],
+            ),
+            (
+                "/users/2/recommendations?min_ratings=90",
+                None,
+                ["recommend", "--user", 2, "--min-ratings", 90],
+            ),
+            (f"/items/{odd}/similar?k=4", None, ["similar", "--item", ODD, "-k", 4]),
+            ("/recommendations", {"ratings": mine}, ["recommend", "--ratings", tmp_path / "mine.csv"]),
+        ]:
+            status, lines, _ = server.ask(path, body)
+            expected = command(words[0], model, *words[1:])
+            assert status == 200 and {"rank", "item", "title", "score"} <= lines[0].keys()
+            assert lines == [{key: line[key] for key in lines[0]} for line in expected], path
+        both = server.ask(
+            "/recommendations", {"user": 2, "ratings": mine, "only": [3, 5, 6, 7], "exclude": [7]}
+        )[1]
+        expected = als_gpu.Model.load(model).recommend("2", ratings=mine, only=[5, 6])
+        assert [(line["item"], line["score"]) for line in both] == [
+            (line.id, line.score) for line in expected
+        ]
+        assert (
+            server.ask(f"/predict?user=1&item={odd}")[1]["score"]
+            == command("predict", model, 1, ODD)[0]["score"]
+        )
+        assert [line["title"] for line in server.ask("/items?q=onerror")[1]] == [MARKUP]
+        assert server.ask("/model")[1]["ratings"] == 12003
+        for path, methods in server.ask("/openapi.json")[1]["paths"].items():
+            path = path.replace("{id}", "1") + "?user=1&item=1" * (path == "/predict")
+            assert server.ask(path, {"user": 1} if "post" in methods else None)[0] == 200, path
+        server.wait_for('als_gpu_requests_total{route="/predict",status="200"} 2')
+
+
+def test_bad_requests_get_an_error_and_its_status(model):
+    with serving(model) as server:
+        for status, path, body in [
+            (404, "/users/nobody/recommendations", None),
+            (404, "/nowhere", None),
+            (400, "/users/1/recommendations?k=0", None),
+            (400, "/users/1/recommendations?k=99999", None),
+            (400, "/users/1/recommendations?kk=1", None),
+            (400, "/users/%FF/recommendations", None),
+            (400, "/predict?user=1", None),
+            (400, "/recommendations", "{"),
+            (400, "/recommendations", {}),
+            (400, "/recommendations", {"ratings": {"1": 1e300}}),
+            (413, "/recommendations", {"ratings": dict.fromkeys(map(str, range(10001)), 1)}),
+        ]:
+            found, answer, _ = server.ask(path, body)
+            assert (found, list(answer)) == (status, ["error"]), (path, answer)
+        assert server.ask("/recommendations", "", **{"Content-Length": str(2 << 20)})[0] == 413
+
+
+def test_a_full_queue_and_a_slow_request_get_503(model):
+    head = b"POST /recommendations HTTP/1.1\r\nHost: localhost\r\nContent-Length: 9\r\nExpect: 100-continue\r\n\r\n"
+    for flags, words in [
+        (["--max-queue", "1", "--timeout", "600"], "too many"),
+        (["--timeout", "0.2"], "too long"),
+    ]:
+        with (
+            serving(model, *flags) as server,
+            socket.create_connection(("127.0.0.1", server.port), 60) as slow,
+        ):
+            slow.sendall(head)
+            reader = slow.makefile("rb")
+            assert b"100" in reader.readline()
+            if words == "too many":
+                status, answer, _ = server.ask("/model")
+                assert status == 503 and words in answer["error"] and server.ask("/healthz")[0] == 200
+            else:
+                assert reader.readline() == b"\r\n" and b"503" in reader.readline()
+
+
+def test_only_those_who_may_ask_get_an_answer(model):
+    origin = {"Origin": "https://shop.example"}
+    with serving(model) as server:
+        assert [server.ask("/model", Host=host)[0] for host in ("shop.example", "localhost:1", "[::1]")] == [
+            400,
+            200,
+            200,
+        ]
+        assert "access-control-allow-origin" not in server.ask("/model", **origin)[2]
+    with serving(model, "--cors", origin["Origin"], ALS_GPU_TOKEN="secret") as server:
+        given = ["", "Bearer secre", "Bearer secretsecret", "Basic secret", "Bearer secret"]
+        assert [server.ask("/model", Authorization=text)[0] for text in given] == [401] * 4 + [200]
+        assert [server.ask(path)[0] for path in ("/metrics", "/healthz")] == [401, 200]
+        status, _, headers = server.ask("/recommendations", method="OPTIONS", **origin)
+        assert (status, headers["access-control-allow-origin"]) == (204, origin["Origin"])
+    # It is refused before anything is bound.
+    with pytest.raises(ValueError, match=r"ALS_GPU_TOKEN.*no_auth=True"):
+        als_gpu.serve(model, host="0.0.0.0", port=0, token="", ready=pytest.fail)
+
+
+def test_a_replaced_file_is_picked_up_and_a_damaged_one_is_not(model):
+    with serving(model) as server:
+        statuses, done = [], threading.Event()
+
+        def keep_asking():
+            while not done.wait(0.002):
+                statuses.append(server.ask("/users/1/recommendations")[0])
+
+        asker = threading.Thread(target=keep_asking, daemon=True)
+        asker.start()
+        for n in range(1, 4):
+            als_gpu.update(model, {"user": [f"new{n}"], "item": [1], "rating": [5]}, quiet=True)
+            server.wait_for(f'reloads_total{{result="ok"}} {n}')
+        model.with_name("cut").write_bytes(model.read_bytes()[:-9])
+        model.with_name("cut").replace(model)
+        server.wait_for('reloads_total{result="failed"} 1')
+        done.set()
+        asker.join()
+        assert set(statuses) == {200} and server.ask("/users/new3/recommendations")[0] == 200
+
+
+def test_sigterm_lets_a_request_in_hand_finish(model):
+    with (
+        serving(model, "--timeout", "60") as server,
+        socket.create_connection(("127.0.0.1", server.port), 60) as slow,
+    ):
+        slow.sendall(
+            b"POST /recommendations HTTP/1.1\r\nHost: localhost\r\nContent-Length: 10\r\nExpect: 100-continue\r\n\r\n"
+        )
+        reader = slow.makefile("rb")
+        assert b"100" in reader.readline()
+        server.process.send_signal(signal.SIGTERM)
+        time.sleep(0.5)
+        slow.sendall(b'{"user":1}')
+        assert b"200 OK" in reader.read() and server.process.wait(60) == 0
+
+
+def test_the_page_works_by_keyboard_on_a_phone_and_titles_stay_text(model):
+    chromium = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
+    assert chromium, "the page is tested in Chromium; scripts/test installs it"
+    with serving(model) as server, sync_playwright() as playwright:
+        page, asked = playwright.chromium.launch(executable_path=chromium).new_page(), []
+        page.on("request", lambda request: asked.append(request.url))
+        page.on("pageerror", lambda error: asked.append(str(error)))
+        page.set_viewport_size({"width": 360, "height": 700})
+        expect.set_options(timeout=60_000)
+        page.goto(server.address)
+        expect(page.locator("#found li")).to_have_count(8)
+        page.keyboard.type("onerror")
+        expect(page.locator("#found .title")).to_have_text([MARKUP])
+        for key in ["Tab"] * 6 + ["Enter"]:
+            page.keyboard.press(key)
+        expect(page.locator("#recommended li")).to_have_count(8)
+        expect(page.locator("#recommended")).to_contain_text(f"Because of {MARKUP}")
+        for key in ["Shift+Tab"] * 5 + ["Enter"]:
+            page.keyboard.press(key)
+        expect(page.locator("#similar li")).to_have_count(5)
+        assert page.title() == "als-gpu" and page.locator("img").count() == 0
+        assert page.evaluate("document.documentElement.scrollWidth") <= 360
+        assert all(url.startswith(server.address) for url in asked), asked

@@ -1,0 +1,81 @@
+//! The prior mean, the sampler's noise, and the dense work that they and conjugate gradients need.
+
+use crate::support::*;
+use als_gpu::Side;
+use als_gpu::internals::backend::gpu::Options;
+use als_gpu::internals::backend::{Backend, Method, reference::Reference};
+use std::sync::Arc;
+
+#[test]
+fn every_solver_adds_the_prior_and_its_noise() {
+    for (options, width, items) in
+        [(portable(), 16, 4200), (tiny(), 45, 4200), (Options { memory: Some(64 << 10), ..tiny() }, 16, 4200)]
+    {
+        let mut gpu = open(&options);
+        for method in METHODS {
+            Problem::new(&LENGTHS, items, width, Kind::Implicit, method)
+                .with_prior(true, false)
+                .assert_parity(&mut gpu);
+            Problem::new(&LENGTHS, items, width, Kind::Biased, method)
+                .with_prior(false, true)
+                .assert_parity(&mut gpu);
+        }
+    }
+}
+
+#[test]
+fn sums_products_and_the_loss_are_the_references() {
+    for (options, items) in
+        [(portable(), 4200), (tiny(), 13_000), (Options { memory: Some(64 << 10), ..tiny() }, 4200)]
+    {
+        let problem =
+            Problem::new(&LENGTHS, items, 16, Kind::Biased, Method::Cholesky).with_prior(true, false);
+        let [found, expected] =
+            [&mut open(&options) as &mut dyn Backend, &mut Reference::default()].map(|backend| {
+                problem.load(backend);
+                let moments = backend.moments(Side::Items, true).unwrap();
+                let sums = [
+                    moments.cross.into_iter().collect(),
+                    moments.scatter.into_iter().collect(),
+                    backend.gram(Side::Items).unwrap(),
+                    vec![backend.loss().unwrap()],
+                ];
+                backend.transform(Side::Items, &random_factors(16, 16, 8)).unwrap();
+                (sums, backend.factors(Side::Items).unwrap().into_owned())
+            });
+        for (found, expected) in found.0.iter().zip(&expected.0) {
+            let size = expected.iter().fold(0.0, |most: f64, number| most.max(number.abs()));
+            approx::assert_abs_diff_eq!(found[..], expected[..], epsilon = 1e-5 * size);
+        }
+        assert_close(&found.1, &expected.1, "a change of basis");
+    }
+}
+
+#[test]
+fn conjugate_gradients_at_rank_4096() {
+    Problem::new(&[0, 9, 1030], 1100, 4097, Kind::Biased, Method::ConjugateGradient(2))
+        .with_prior(false, false)
+        .assert_parity(&mut open(&portable()));
+}
+
+/// `docs/gpu.md` gives these figures.
+#[test]
+fn a_half_step_with_a_prior_moves_no_factors() {
+    let (rows, width) = (3000, 16);
+    let problem =
+        Problem::new(&vec![5; rows], rows, width, Kind::Biased, Method::Cholesky).with_prior(false, true);
+    let mut gpu = open(&portable());
+    problem.trained(&mut gpu);
+    let before = gpu.usage().traffic;
+    gpu.moments(Side::Users, true).unwrap();
+    let mut equation = problem.equations[Side::Users].clone();
+    equation.prior.as_mut().unwrap().weights = random_factors(6, width, 9);
+    gpu.set_equation(Side::Users, Arc::new(equation)).unwrap();
+    let between = gpu.usage().traffic;
+    gpu.solve(Side::Users, &()).unwrap();
+    let after = gpu.usage().traffic;
+    println!("{before:?} {between:?} {after:?}");
+    assert!(between.submissions - before.submissions == 1 && after.submissions - between.submissions <= 2);
+    let moved = after.uploaded + after.downloaded - before.uploaded - before.downloaded;
+    assert!(moved <= 4 * rows as u64 + (16 << 10), "{moved} bytes");
+}
