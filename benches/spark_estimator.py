@@ -9,7 +9,9 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Callable
 from pathlib import Path
+from statistics import median
 from typing import Any
 
 import pyspark
@@ -18,6 +20,9 @@ from pyspark.ml.evaluation import RegressionEvaluator
 from pyspark.sql import DataFrame, SparkSession
 
 import als_gpu.spark
+
+# Each data set's rank, and how often it is timed.
+SETS = {"ml-100k": (10, 3), "ml-1m": (50, 3), "10m": (50, 1)}
 
 
 def start_cluster(scratch: Path) -> SparkSession:
@@ -38,50 +43,74 @@ def start_cluster(scratch: Path) -> SparkSession:
     return session
 
 
-def measure(estimator: Any, train: DataFrame, test: DataFrame) -> tuple[float, float]:
-    """The seconds until both sides' factors exist, after a small warm-up fit; and the test RMSE."""
-    estimator.copy().setMaxIter(2).fit(test).userFactors.count()
+def seconds(work: Callable[[], object]) -> float:
+    start = time.perf_counter()
+    work()
+    return time.perf_counter() - start
+
+
+def drain(frame: DataFrame) -> None:
+    """Computes every column, and keeps nothing."""
+    frame.write.format("noop").mode("overwrite").save()
+
+
+def measure(estimator: Any, train: DataFrame, test: DataFrame) -> list[float]:
+    """The seconds until both sides' factors exist, to predict, and to list; and the test RMSE."""
     start = time.perf_counter()
     model = estimator.fit(train)
     model.userFactors.count()
     model.itemFactors.count()
-    seconds = time.perf_counter() - start
-    return seconds, RegressionEvaluator(labelCol="rating").evaluate(model.transform(test))
+    return [
+        time.perf_counter() - start,
+        seconds(lambda: drain(model.transform(train))),
+        seconds(lambda: drain(model.recommendForAllUsers(10))),
+        RegressionEvaluator(labelCol="rating").evaluate(model.transform(test)),
+    ]
+
+
+def read(session: SparkSession, name: str, data: Path, scratch: Path) -> DataFrame:
+    if name == "10m":
+        shape = ["--users=70000", "--items=40000", "--ratings=10000000"]
+        subprocess.run([sys.executable, "-m", "als_gpu", "synth", scratch / name, *shape, "-q"], check=True)
+    path, options = {
+        "ml-100k": (data / "ml-100k/u.data", {"sep": "\t"}),
+        "ml-1m": (data / "ml-1m/ratings.dat", {"sep": "::"}),
+        "10m": (scratch / "10m/ratings.csv", {"header": "true"}),
+    }[name]
+    return session.read.options(**options).csv(str(path), "user int, item int, rating float, time long")
 
 
 def main() -> None:
-    """Prints one line for each estimator."""
+    """Prints a table, with a row for each data set and estimator."""
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--users", type=int, default=70_000)
-    parser.add_argument("--items", type=int, default=40_000)
-    parser.add_argument("--ratings", type=int, default=10_000_000)
-    parser.add_argument("--blocks", type=int, default=10, help="user and item blocks; 10 is Spark's default")
+    parser.add_argument("sets", nargs="*", default=list(SETS), help=f"any of {', '.join(SETS)}")
+    parser.add_argument("--data", type=Path, default=os.environ.get("ALS_GPU_DATA_DIR", "."))
     options = parser.parse_args()
+    print("| Data | Estimator | `fit`, s | `transform`, s | `recommendForAllUsers`, s | Test RMSE |")
+    print("|---|---|---|---|---|---|")
     with tempfile.TemporaryDirectory() as folder:
-        scratch = Path(folder)
-        shape = [f"--{name}={getattr(options, name)}" for name in ("users", "items", "ratings")]
-        subprocess.run([sys.executable, "-m", "als_gpu", "synth", scratch / "data", *shape], check=True)
-        session = start_cluster(scratch)
-        ratings = session.read.csv(
-            str(scratch / "data/ratings.csv"), "user int, item int, rating float, time long", header=True
-        )
-        held = ratings.time % 200 == 0
-        train, test = (ratings.where(part).drop("time").cache() for part in (~held, held))
-        print(
-            f"PySpark {pyspark.__version__}: {train.count():,} ratings to train and {test.count():,} to test"
-        )
-        blocks = {"numUserBlocks": options.blocks, "numItemBlocks": options.blocks}
-        params = {"rank": 50, "maxIter": 10, "seed": 1, "coldStartStrategy": "drop", **blocks}
-        estimators = {
-            "pyspark.ml.recommendation.ALS": recommendation.ALS(**params),
-            "als_gpu.spark.ALS, factors broadcast": als_gpu.spark.ALS(**params),
-            "als_gpu.spark.ALS, factors routed": als_gpu.spark.ALS(broadcastBytes=0, **params),
-        }
-        times = []
-        for name, estimator in estimators.items():
-            seconds, rmse = measure(estimator, train, test)
-            times.append(seconds)
-            print(f"{name:40}{seconds:7.1f} s{times[0] / seconds:6.1f}x   test RMSE {rmse:.4f}", flush=True)
+        session = start_cluster(Path(folder))
+        for name in options.sets:
+            (rank, rounds), ratings = SETS[name], read(session, name, options.data.resolve(), Path(folder))
+            held = ratings.time % 200 == 0
+            train, test = (ratings.where(part).drop("time").cache() for part in (~held, held))
+            train.count()
+            params: dict[str, Any] = {"rank": rank, "seed": 1, "coldStartStrategy": "drop"}
+            estimators: dict[str, Any] = {
+                "Spark's own": recommendation.ALS(**params),
+                "als-gpu": als_gpu.spark.ALS(**params),
+            }
+            if name == "10m":
+                spread = params | {"fitOn": "executors"}
+                estimators["als-gpu on the executors"] = als_gpu.spark.ALS(**spread)
+                estimators["the same, factors routed"] = als_gpu.spark.ALS(broadcastBytes=0, **spread)
+            for label, estimator in estimators.items():
+                measure(estimator.copy().setMaxIter(2), test.limit(2000), test.limit(2000))
+                runs = [measure(estimator, train, test) for _ in range(rounds)]
+                *times, rmse = map(median, zip(*runs, strict=True))
+                cells = [f"{name}, rank {rank}", label, *(f"{s:.3g}" for s in times), f"{rmse:.3f}"]
+                print(f"| {' | '.join(cells)} |", flush=True)
+            train.unpersist()
         session.stop()
 
 

@@ -1,13 +1,15 @@
 """The command line: choose sections, run them, and print their tables."""
 
 import argparse
-import json
 import os
 import sys
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[2]
-SECTIONS = ["fit", "ranks", "cg", "queries", "threads", "scale", "spark", "gpu"]
+SECTIONS = [
+    "fit", "accuracy", "ranks", "cg", "queries", "single", "update", "serve", "soak", "threads", "scale",
+    "spark", "gpu",
+]  # fmt: skip
 
 
 def arguments() -> argparse.Namespace:
@@ -33,7 +35,7 @@ def main() -> None:
     # threads, and are fastest with one BLAS thread under each.
     os.environ["OPENBLAS_NUM_THREADS"] = "1"
     os.environ["OMP_NUM_THREADS"] = os.environ["RAYON_NUM_THREADS"] = str(options.threads)
-    from . import chart, machine, scaling, speed, workflow
+    from . import accuracy, chart, machine, scaling, serving, speed, workflow
     from .bench import Bench
 
     options.work.mkdir(parents=True, exist_ok=True)
@@ -41,9 +43,14 @@ def main() -> None:
     bench = Bench(binary, options.data, options.work, options.threads, options.largest * 10**6)
     sections = {
         "fit": speed.fit,
+        "accuracy": accuracy.against_time,
         "ranks": speed.ranks,
         "cg": speed.conjugate_gradients,
         "queries": workflow.queries,
+        "single": serving.single,
+        "update": workflow.update,
+        "serve": serving.serve,
+        "soak": serving.soak,
         "threads": scaling.threads,
         "scale": scaling.scale,
         "spark": workflow.spark,
@@ -54,8 +61,7 @@ def main() -> None:
         print(f"\n## {name}", flush=True)
         sections[name](bench)
     if bench.bars:
-        (options.work / "fit.json").write_text(json.dumps(bench.bars, indent=1))
-        chart.draw(bench.bars, options.threads, options.work / "fit.svg")
+        chart.bars(bench.bars, options.threads, options.work / "fit.svg")
         print(f"the chart is {options.work / 'fit.svg'}", file=sys.stderr)
     bench.print_targets()
 

@@ -58,7 +58,9 @@ class Bench:
 
     def split(self, name: str) -> data.Split:
         if name not in self.splits:
-            self.splits[name] = data.split(self.data_dir, name, self.work)
+            split = self.splits[name] = data.split(self.data_dir, name, self.work)
+            flags = ["--implicit", "--lambda", 0, "--rank", 1, "--iters", 1, "--split", "none"]
+            split.weights.update(self.train(split.train_file, *flags).report["settings"])
         return self.splits[name]
 
     def run(self, *arguments: object, threads: int | None = None, simd: str = "") -> Run:

@@ -1,7 +1,7 @@
 """One split of each data set for every library, and the quality of factors on it."""
 
 import sys
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -20,7 +20,7 @@ LAYOUTS = {
 }
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Split:
     """Users by items, as SciPy CSR matrices and as files."""
 
@@ -29,12 +29,16 @@ class Split:
     test: Any
     train_file: Path
     test_file: Path
+    # The default weights of als-gpu with one ridge for all rows, which the peers can take too.
+    weights: dict[str, float] = field(default_factory=dict)
 
     def extra_confidence(self) -> Any:
-        """`c - 1` as als-gpu's implicit default has it, so that all solve the same system."""
-        weights = self.train.copy()
-        weights.data = 3 * np.log2(1 + weights.data / np.median(weights.data))
-        return weights
+        """`c - 1` as als-gpu has it, so that all solve the same system."""
+        extra = self.train.copy()
+        by_item = np.bincount(extra.indices)[extra.indices] ** -self.weights["item_power"]
+        sizes = np.log2(1 + extra.data / np.median(extra.data))
+        extra.data = (self.weights["alpha"] * sizes * by_item / by_item.mean()).astype(np.float32)
+        return extra
 
     def ndcg(self, users: Factors, items: Factors, k: int = 10) -> float:
         """Binary NDCG without training items, over users that have a test item."""
@@ -57,17 +61,35 @@ class Split:
         return float(np.sqrt(np.mean((clipped - self.test.data) ** 2, dtype=np.float64)))
 
 
-def split(folder: Path, name: str, work: Path) -> Split:
-    """A seeded 90/10 split, without zero values or test pairs whose user or item is unseen."""
-    file, separator, header, columns = LAYOUTS[name]
-    path = folder / name / file
+def present(path: Path) -> Path:
     if not path.exists():
-        sys.exit(f"{path} is missing; docs/benchmarks.md says where each data set comes from")
+        sys.exit(f"{path} is missing; docs/development.md says where each data set comes from")
+    return path
+
+
+def lists(path: Path) -> Any:
+    """A file with a line for each user and their items."""
+    rows = (list(map(int, line.split())) for line in present(path).read_text().splitlines())
+    pairs = [(user, item, 1) for user, *items in rows for item in items]
+    return pd.DataFrame(pairs, columns=["user", "item", "rating"])
+
+
+def parts(folder: Path, name: str) -> tuple[Any, Any]:
+    """Gowalla's published split, or a seeded 90/10 one without zero values."""
+    if name == "gowalla":
+        return lists(folder / name / "train.txt"), lists(folder / name / "test.txt")
+    file, separator, header, columns = LAYOUTS[name]
+    path = present(folder / name / file)
     frame = pd.read_csv(path, sep=separator, header=None, skiprows=header, usecols=columns)
     frame.columns = ["user", "item", "rating"]
     frame = frame[frame.rating > 0].drop_duplicates(["user", "item"])
     held = np.random.default_rng(0).random(len(frame)) < 0.1
-    train, test = frame[~held], frame[held]
+    return frame[~held], frame[held]
+
+
+def split(folder: Path, name: str, work: Path) -> Split:
+    """Without test pairs whose user or item is unseen."""
+    train, test = parts(folder, name)
     users, items = np.unique(train.user), np.unique(train.item)
     test = test[test.user.isin(users) & test.item.isin(items)]
 

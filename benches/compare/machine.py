@@ -50,7 +50,19 @@ def processor() -> str:
 
 
 def describe(bench: Bench) -> str:
-    peers = ["irspack", "rusket", "implicit", "cmfrec", "pyspark", "numpy", "scipy"]
+    peers = [
+        "irspack",
+        "rusket",
+        "implicit",
+        "cmfrec",
+        "myfm",
+        "libmf",
+        "pyspark",
+        "fastapi",
+        "uvicorn",
+        "numpy",
+        "scipy",
+    ]
     blas = {
         f"{pool['internal_api']} {pool['version']} ({pool.get('architecture')} kernels)"
         for pool in threadpoolctl.threadpool_info()

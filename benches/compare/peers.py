@@ -1,6 +1,6 @@
 """The peers that run in this process. Each is timed from a ready matrix to its factors.
 
-On implicit data all solve als-gpu's default system in f32, exactly or by three conjugate-gradient
+On implicit data all solve the same system as als-gpu in f32, exactly or by three conjugate-gradient
 steps, with everything optional turned off.
 """
 
@@ -20,7 +20,6 @@ from implicit.cpu.als import AlternatingLeastSquares
 from .data import Split
 from .race import Entrant, Fitted
 
-RIDGE = 25.0
 CG_STEPS = 3
 
 
@@ -32,15 +31,17 @@ def timed(work: Callable[[], Any]) -> tuple[float, Any]:
         return time.perf_counter() - start, result
 
 
-def fit_irspack(split: Split, rank: int, exact: bool, threads: int, iterations: int) -> Fitted:
+def fit_irspack(
+    split: Split, rank: int, exact: bool, threads: int, iterations: int, inexact: str = "CG"
+) -> Fitted:
     model = irspack.IALSRecommender(
         split.extra_confidence(),
         n_components=rank,
         alpha0=1.0,
-        reg=RIDGE,
+        reg=split.weights["lambda_base"],
         nu=0.0,
         loss_type="ORIGINAL",
-        solver_type="CHOLESKY" if exact else "CG",
+        solver_type="CHOLESKY" if exact else inexact,
         max_cg_steps=CG_STEPS,
         n_threads=threads,
         train_epochs=iterations,
@@ -52,7 +53,7 @@ def fit_irspack(split: Split, rank: int, exact: bool, threads: int, iterations: 
 def fit_rusket(split: Split, rank: int, exact: bool, _threads: int, iterations: int) -> Fitted:
     model: Any = rusket.ALS(
         factors=rank,
-        regularization=RIDGE,
+        regularization=split.weights["lambda_base"],
         alpha=1.0,
         iterations=iterations,
         cg_iters=CG_STEPS,
@@ -68,7 +69,7 @@ def implicit_model(split: Split, rank: int, exact: bool, threads: int, iteration
     confidence.data += 1
     model = AlternatingLeastSquares(
         factors=rank,
-        regularization=RIDGE,
+        regularization=split.weights["lambda_base"],
         iterations=iterations,
         use_cg=not exact,
         num_threads=threads,
@@ -97,7 +98,9 @@ def cmfrec_options(rank: int, exact: bool, threads: int, iterations: int) -> dic
 
 
 def fit_cmfrec(split: Split, rank: int, exact: bool, threads: int, iterations: int) -> Fitted:
-    model = cmfrec.CMF_implicit(lambda_=RIDGE, alpha=1.0, **cmfrec_options(rank, exact, threads, iterations))
+    model = cmfrec.CMF_implicit(
+        lambda_=split.weights["lambda_base"], alpha=1.0, **cmfrec_options(rank, exact, threads, iterations)
+    )
     seconds, _ = timed(partial(model.fit, split.extra_confidence().tocoo()))
     return seconds, lambda: split.ndcg(model.A_, model.B_)
 
@@ -110,7 +113,14 @@ def fit_cmfrec_explicit(split: Split, rank: int, exact: bool, threads: int, iter
 
 
 def implicit_peers(split: Split, rank: int, exact: bool, threads: int) -> list[Entrant]:
-    fits = {"irspack": fit_irspack, "rusket": fit_rusket, "implicit": fit_implicit, "cmfrec": fit_cmfrec}
+    fits: dict[str, Callable[..., Fitted]] = {
+        "irspack": fit_irspack,
+        "rusket": fit_rusket,
+        "implicit": fit_implicit,
+        "cmfrec": fit_cmfrec,
+    }
+    if not exact:
+        fits["irspack iALS++"] = partial(fit_irspack, inexact="IALSPP")
     return [
         Entrant(name, exact, True, partial(fit, split, rank, exact, threads)) for name, fit in fits.items()
     ]

@@ -5,13 +5,14 @@ import sys
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 from .bench import Bench
 from .data import Split
 
 ITERATIONS = 10
 ROUNDS = 5
-FINAL_ROUNDS = 31
+FINAL_ROUNDS = 15
 # An entrant that has used this many seconds sits out the remaining rounds.
 BUDGET = 5.0
 # A peer whose single iteration takes this many times the fastest peer's is not run further.
@@ -41,11 +42,19 @@ class Entrant:
 
 
 def ours(bench: Bench, split: Split, rank: int, *, exact: bool, implicit: bool, simd: str = "") -> Entrant:
+    """On the system that the peers solve: no prior, and one ridge for all rows of implicit data."""
+
     def fit(iterations: int) -> Fitted:
         flags = ["--rank", rank, "--iters", iterations, "--solver", "cholesky" if exact else "cg"]
-        flags += ["--test", split.test_file] + ["--implicit"] * implicit
-        report = bench.train(split.train_file, *flags, simd=simd).report
-        return report["seconds"]["fit"], lambda: report["test"]["ndcg" if implicit else "rmse"]
+        flags += ["--implicit", "--lambda", 0] if implicit else ["--prior", "none"]
+
+        def run(*held_out: object) -> Any:
+            return bench.train(split.train_file, *flags, *held_out, simd=simd).report
+
+        # The same seed gives the same model, so only the run that is asked for its quality measures it.
+        return run("--split", "none")["seconds"]["fit"], lambda: run("--test", split.test_file)["test"][
+            "ndcg" if implicit else "rmse"
+        ]
 
     return Entrant("als-gpu", exact, implicit, fit)
 

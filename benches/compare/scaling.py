@@ -12,13 +12,13 @@ from .race import ROUNDS
 SHAPES = [(6_000, 3_700, 10**6, None), (70_000, 40_000, 10**7, 45), (480_000, 17_800, 10**8, 28)]
 
 
-def synth(bench: Bench, users: int, items: int, ratings: int) -> Path:
+def synth(bench: Bench, users: int, items: int, ratings: int, *flags: str) -> Path:
     """Generates a data set, unless an earlier run left it."""
-    folder = bench.work / f"synth-{users}-{items}-{ratings}"
+    folder = bench.work / f"synth-{users}-{items}-{ratings}{''.join(flags)}"
     if not folder.exists():
         partial = folder.with_suffix(".partial")
         shutil.rmtree(partial, ignore_errors=True)
-        bench.run("synth", partial, "--users", users, "--items", items, "--ratings", ratings)
+        bench.run("synth", partial, "--users", users, "--items", items, "--ratings", ratings, *flags)
         partial.rename(folder)
     return folder
 

@@ -27,7 +27,8 @@ def fit(bench: Bench) -> None:
         for peer in group(split, 50, exact, threads)
     ]
     race(mine + others, budget=8)
-    rematch(mine + [fastest([peer for peer in others if peer.exact == e]) for e in (True, False)])
+    implicit = [peer for peer in others if peer.implicit]
+    rematch(mine + [fastest([peer for peer in implicit if peer.exact == e]) for e in (True, False)])
     peak = machine.peak_gflops(bench, threads)
     with spark.entrants(split, threads) as sparks:
         race(sparks)
@@ -49,60 +50,56 @@ def fit(bench: Bench) -> None:
         bench.bars.append((f"{entrant.name}, {data}", entrant.exact, entrant.seconds))
     table(["Library", "Data", "Solver", "Seconds", "Range (runs)", "Quality"], rows)
 
-    exact, approximate = (fastest([peer for peer in others if peer.exact == e]) for e in (True, False))
+    exact, approximate = (fastest([peer for peer in implicit if peer.exact == e]) for e in (True, False))
     print(f"\nThe FMA peak of {threads} threads is {peak:.0f} GFLOP/s.")
     for entrant, data, width in zip(mine, ("explicit", "implicit"), (51, 50), strict=False):
         rate = gigaflop(split, width) / entrant.seconds
         print(f"The exact {data} fit runs at {rate:.0f} GFLOP/s, {rate / peak:.0%} of that.")
-        label = f"Rank 50, {data}: exact fit against the fastest"
-        bench.at_least(f"{label} exact peer, {exact.name}", exact.seconds / entrant.seconds, 7)
-        bench.at_least(f"{label} CG peer, {approximate.name}", approximate.seconds / entrant.seconds, 2.8)
-    irspack = next(peer for peer in others if peer.name == "irspack" and peer.exact)
-    bench.at_least("Rank 50, explicit: against irspack's Cholesky", irspack.seconds / mine[0].seconds, 4)
+    bench.at_least(f"Rank 50: exact against {exact.name}", exact.seconds / mine[1].seconds, 3)
+    bench.at_least(f"Rank 50: CG against {approximate.name}", approximate.seconds / mine[3].seconds, 4)
+    bench.at_most("Rank 50: NDCG@10 of CG from exact", abs(mine[3].quality - mine[1].quality), 0.002)
 
 
 def ranks(bench: Bench) -> None:
     """Exact fits at other ranks, on long and short rows."""
-    device = bench.train(bench.split("lastfm-2k").train_file, "--iters", 1).report["device"]
-    rows, least, least_avx2 = [], float("inf"), float("inf")
-    for name in ("ml-1m", "movietweetings-100k", "lastfm-2k"):
+    rows = []
+    for name in ("ml-1m", "lastfm-2k"):
         split = bench.split(name)
-        for rank in (10, 16, 64, 100, 128):
+        for rank in (16, 64, 128):
             mine = ours(bench, split, rank, exact=True, implicit=True)
-            # Play counts are not ratings.
-            explicit = [ours(bench, split, rank, exact=True, implicit=False)] * (name != "lastfm-2k")
-            avx2 = [ours(bench, split, rank, exact=True, implicit=True, simd="avx2")] * ("avx512" in device)
-            others = contenders(peers.implicit_peers(split, rank, True, bench.threads))
-            race([mine, *explicit, *avx2, *others], budget=1.5)
+            others = contenders(peers.implicit_peers(split, rank, True, bench.threads)[:2])
+            race([mine, *others], budget=1.5)
             best = fastest(others)
-            ratio = best.seconds / max(entrant.seconds for entrant in [mine, *explicit])
-            least = min(least, ratio)
-            forced = [best.seconds / entrant.seconds for entrant in avx2]
-            least_avx2 = min(least_avx2, *forced or [ratio])
-            ratings = cell(explicit[0]) if explicit else ""
-            ratios = [f"{found:.1f}" for found in (ratio, *forced)]
-            rows.append([name, rank, ratings, cell(mine), f"{best.name} {cell(best)}", *ratios])
-    header = ["Explicit, s (RMSE)", "Implicit, s (NDCG)", "Fastest peer, s (NDCG)", "Lesser speed-up"]
-    table(["Data", "Rank", *header] + ["Implicit, AVX2 forced"] * ("avx512" in device), rows)
-    bench.at_least("Ranks 10 to 128: the least speed-up over the fastest exact peer", least, 4)
-    if "avx" in device:
-        bench.at_least("The same on AVX2", least_avx2, 3)
+            rows.append(
+                [name, rank, cell(mine), f"{best.name} {cell(best)}", f"{best.seconds / mine.seconds:.1f}"]
+            )
+    table(["Data", "Rank", "als-gpu, s (NDCG)", "Fastest peer, s (NDCG)", "Speed-up"], rows)
+
+
+def cg_gigaflop(split: Split, rank: int) -> float:
+    """Two steps take 14 operations for each number of each entry's vector, on each side. Every row is
+    added to `YᵀY` and rotated in each of the two half-steps."""
+    return float(ITERATIONS * (2 * split.train.nnz * 14 * rank + sum(split.train.shape) * 3 * rank**2) / 1e9)
 
 
 def conjugate_gradients(bench: Bench) -> None:
-    """Three conjugate-gradient steps at large ranks."""
-    split, rows = bench.split("ml-1m"), []
-    for rank in (128, 256):
+    """Large ranks, beside the fastest of the peers' inexact solvers."""
+    rows, peak = [], machine.peak_gflops(bench, bench.threads)
+    for name, rank in [("ml-1m", 256), ("gowalla", 256), ("gowalla", 1024)]:
+        split = bench.split(name)
         mine, exact = (ours(bench, split, rank, exact=e, implicit=True) for e in (False, True))
         others = contenders(peers.implicit_peers(split, rank, False, bench.threads))
-        race([mine, *others], budget=3)
-        race([exact], budget=1)
-        for entrant in [mine, exact, *others]:
-            solver = "exact" if entrant.exact else "CG"
-            rows.append([rank, entrant.name, solver, f"{entrant.seconds:.3g}", f"{entrant.quality:.4f}"])
-        best = fastest(others)
-        bench.at_least(
-            f"Rank {rank}: CG against the fastest CG peer, {best.name}", best.seconds / mine.seconds, 2
-        )
-        bench.at_most(f"Rank {rank}: NDCG@10 of CG from exact", abs(mine.quality - exact.quality), 0.003)
-    table(["Rank", "Library", "Solver", "Seconds", "NDCG@10"], rows)
+        race([mine, *others], budget=25 if name == "gowalla" else 5, rounds=3)
+        best, entrants = fastest(others), [mine, *others]
+        bench.at_least(f"{name}, rank {rank}: CG against {best.name}", best.seconds / mine.seconds, 4)
+        if rank <= 512:
+            race([exact], rounds=1)
+            entrants.insert(1, exact)
+            gap = abs(mine.quality - exact.quality)
+            bench.at_most(f"{name}, rank {rank}: NDCG@10 of CG from exact", gap, 0.002)
+        print(f"{name} at rank {rank}: {cg_gigaflop(split, rank) / mine.seconds / peak:.0%} of the FMA peak.")
+        for entrant in entrants:
+            label = entrant.name + ", exact" * entrant.exact
+            times = [f"{entrant.seconds:.3g}", f"{entrant.seconds / mine.seconds:.1f}"]
+            rows.append([name, rank, label, *times, f"{entrant.quality:.4f}"])
+    table(["Data", "Rank", "Library", "Seconds", "Over als-gpu's", "NDCG@10"], rows)

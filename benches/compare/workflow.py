@@ -1,8 +1,9 @@
-"""What surrounds a fit: loading, recommending, tuning, and the GPU back end."""
+"""What surrounds a fit: loading, recommending, updating, tuning, and the GPU back end."""
 
 from statistics import median
 
 import numpy as np
+import pandas as pd
 
 from . import machine, peers, scaling
 from . import spark as pyspark
@@ -45,6 +46,29 @@ def queries(bench: Bench) -> None:
         [f"{single}, peak {singles[0].peak_bytes / 1e6:.0f} MB", f"{median(r.seconds for r in singles):.3g}"],
     ]
     table(["Work", "Seconds"], rows)
+
+
+def update(bench: Bench) -> None:
+    """A batch of 1,000 ratings into a model of 10 million."""
+    folder, model, batch = (
+        scaling.synth(bench, *scaling.SHAPES[1][:3]),
+        bench.work / "old.als",
+        bench.work / "batch.csv",
+    )
+    fit = bench.train(folder, "--split", "none", "-o", model).report["seconds"]["fit"]
+    # Items are drawn as often as they are rated, so the batch touches the longest rows.
+    rows = pd.read_csv(folder / "ratings.csv").sample(1000, random_state=0)
+    rows.iloc[:, 0] = np.roll(rows.iloc[:, 0], 1)
+    rows.to_csv(batch, index=False)
+    runs = [bench.run("update", model, batch, "-o", bench.work / "new.als", "--json") for _ in range(ROUNDS)]
+    stages = [
+        median(run.report["seconds"][stage] for run in runs) for stage in ("load", "update", "save", "total")
+    ]
+    table(
+        ["Fit, s", "Update: load", "Merge and solve", "Save", "Whole command"],
+        [[f"{s:.3g}" for s in (fit, *stages)]],
+    )
+    bench.at_most("An update over the fit", stages[-1] / fit, 0.1)
 
 
 def spark(bench: Bench) -> None:

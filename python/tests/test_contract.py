@@ -33,6 +33,7 @@ FILES = {
     "bad.csv": RATINGS + "3,4,\n",
     "two.csv": table("user,item,food_rating,service_rating", lambda n: f"{n % 5},{n % 3}"),
     "batch.csv": "user,item,rating\n1,1,5\n1,2,3\n",
+    "tags.csv": "item,tags\n" + "".join(f"{n},t{n % 3}|u{n % 4}\n" for n in range(1, 21)),
     "titles.csv": "item,title\n1,The B52 Story\n2,Grey Heron\n",
 }
 # The data, the options, what a new person rated, and a part of the error if there is to be one.
@@ -53,6 +54,11 @@ CASES = {
     "no longer implicit": ("r.csv", {"init": "old.als", "implicit": False}, {"1": 5}, None),
     "a batch over its model": ("batch.csv", {"init": "old.als", "output": "old.als"}, {"1": 5}, "would lose"),
     "over a file": ("r.csv", {"output": "log.csv"}, {"1": 5}, "is no model"),
+    "no prior": ("r.csv", {"prior": "none"}, {"1": 5}, None),
+    "features": ("r.csv", {"item_features": "tags.csv"}, {"19": 5}, None),
+    "features of no use": ("r.csv", {"item_features": "titles.csv"}, {"1": 5}, "unique to each row"),
+    "sampled": ("r.csv", {"bayes": True, "iters": 12}, {"1": 5}, None),
+    "sampled with a ridge": ("r.csv", {"bayes": True, "lambda": 1}, {"1": 5}, "learns its own"),
     "a bad setting": ("r.csv", {"lambda": -1}, {"1": 5}, "lambda"),
     "settings at odds": ("r.csv", {"nonnegative": True, "solver": "cg"}, {"1": 5}, "non-negative"),
 }

@@ -35,3 +35,20 @@ def test_an_implicit_model_continues_as_an_explicit_one(frame):
     implicit = ALS(rank=2, iters=1, implicit=True, seed=7).fit(frame)
     settings = ALS(init=implicit, implicit=False, iters=1).fit(frame).settings
     assert (settings["implicit"], settings["alpha"], settings["seed"]) == (False, None, 7)
+
+
+def test_an_update_is_the_commands(frame, command, tmp_path):
+    tags = pd.DataFrame({"item": range(1, 204), "kind": [f"k{n % 5}" for n in range(203)]})
+    model = ALS(rank=4, iters=3, quiet=True).fit(frame, item_features=tags)
+    model.save(tmp_path / "m")
+    batch = pd.DataFrame({"user": [900, 900], "item": [1, 203], "rating": [5, 1]})
+    batch.to_csv(tmp_path / "batch.csv", index=False)
+    (tmp_path / "gone").write_text("2\n")
+    counts = command("update", tmp_path / "m", tmp_path / "batch.csv", "--forget-users", tmp_path / "gone")
+    updated = model.update(batch, forget_users=[2], quiet=True)
+    assert {**updated.report, "seconds": 0} == {**counts, "seconds": 0}
+    assert 2 in model.user_ids and 2 not in updated.user_ids
+    lines = command("recommend", tmp_path / "m", "--user", 900, "--by", "appeal")
+    found = updated.recommend(900, by="appeal")
+    assert [line.id for line in found] == [int(line["item"]) for line in lines]
+    assert [line.rating for line in found] == pytest.approx([line["rating"] for line in lines], abs=1e-4)

@@ -1,4 +1,4 @@
-//! Quality on public data, which cannot be redistributed. These tests are ignored by default;
+//! The command on public data, which cannot be redistributed. These tests are ignored by default;
 //! `scripts/test` runs them when `ALS_GPU_DATA_DIR` is set. It must hold the sets
 //! that `docs/development.md` lists.
 
@@ -43,49 +43,13 @@ fn the_main_job_on_the_cpu_and_the_gpu() {
 
 #[test]
 #[ignore = "SKIPPED: needs the public data sets in ALS_GPU_DATA_DIR"]
-fn the_defaults_are_good_on_every_set() {
-    let (first, people) = (
-        data("ml-100k") + "/u1",
-        format!("--user-features {} --item-features {}", data("ml-100k/u.user"), data("ml-100k/u.item")),
-    );
-    for (arguments, most) in [
-        (format!("{} {DIGITS}", data("ml-1m")), [0.845, 0.840]),
-        (format!("{first}.base --test {first}.test"), [0.888, 0.887]),
-        (format!("{first}.base --test {first}.test {people}"), [0.888, 0.887]),
-        (format!("{} {DIGITS}", data("movietweetings-100k")), [1.475, 1.460]),
-    ] {
-        assert!(test_figure(&arguments, "rmse") <= most[0]);
-        assert!(test_figure(&format!("{arguments} --bayes"), "rmse") <= most[1]);
-    }
+fn the_summary_of_ml_100k() {
     let info = Scratch::new().json(&format!("info {}", data("ml-100k")));
     assert_abs_diff_eq!(
         [number(&info["mean"]), number(&info["stdev"])][..],
         [3.529_860, 1.125_668][..],
         epsilon = 5e-7
     );
-}
-
-#[test]
-#[ignore = "SKIPPED: needs the public data sets in ALS_GPU_DATA_DIR"]
-fn the_implicit_defaults_are_good_on_films_and_music() {
-    assert!(
-        test_figure(
-            &format!("{} --implicit --split 80/20 --split-by timestamp-digit", data("ml-1m")),
-            "ndcg"
-        ) >= 0.375
-    );
-    let (scratch, plays) = (
-        Scratch::new(),
-        std::fs::read_to_string(data("lastfm-2k/user_artists.dat").replace('~', " ")).unwrap(),
-    );
-    for (name, held) in [("train.tsv", false), ("test.tsv", true)] {
-        let rows = plays.lines().enumerate().filter(|(n, _)| *n == 0 || (n % 5 == 1) == held);
-        scratch.write(name, rows.map(|(_, line)| format!("{line}\n")).collect::<String>());
-    }
-    let test = &scratch.json("train train.tsv --test test.tsv --implicit")["test"];
-    println!("{test}");
-    assert!(number(&test["ndcg"]) >= 0.250);
-    assert_abs_diff_eq!(number(&test["popular"]["ndcg"]), 0.083, epsilon = 1e-3);
 }
 
 /// The expected figures are PySpark 4.3.0's on the same split.

@@ -1,7 +1,8 @@
 //! The Rust side of python/tests/test_contract.py: runs one case through the public API, and prints the outcome.
 
 use als_gpu::{
-    Choices, Layout, Model, Query, Ratings, ReadOptions, Spelling, SplitBy, Subject, TrainOptions,
+    Choices, Features, Layout, Model, Query, Ratings, ReadOptions, Side, Spelling, SplitBy, Subject,
+    TrainOptions,
 };
 use serde_json::{Value, from_value, json};
 
@@ -20,7 +21,9 @@ fn run(case: &Value) -> als_gpu::Result<Value> {
     fill!(reading, given, columns, missing, event_weights, date_format, skip_bad_rows, titles);
     reading.layout =
         given["layout"].as_str().map(|name| if name == "wide" { Layout::Wide } else { Layout::Lists });
-    fill!(choices, given, rank, iters, lambda, implicit, nonnegative, preset, solver, seed);
+    fill!(choices, given, rank, iters, lambda, implicit, nonnegative, preset, solver, seed, prior, bayes);
+    options.item_features =
+        given["item_features"].as_str().map(|path| Features::read(path, Side::Items, &())).transpose()?;
     options.init = given["init"].as_str().map(Model::load).transpose()?;
     options.settings = choices.settings(options.init.as_ref())?;
     options.split = given["split"].as_str().map(str::parse).transpose()?;

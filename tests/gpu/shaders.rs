@@ -119,7 +119,13 @@ fn every_kernel_translates_to_spirv_msl_and_hlsl() {
 
         let shader_model =
             if variant.subgroups { back::hlsl::ShaderModel::V6_0 } else { back::hlsl::ShaderModel::V5_1 };
-        let options = back::hlsl::Options { shader_model, ..Default::default() };
+        let options = back::hlsl::Options {
+            shader_model,
+            force_loop_bounding: false,
+            restrict_indexing: false,
+            zero_initialize_workgroup_memory: false,
+            ..Default::default()
+        };
         let (mut hlsl, pipeline) = (String::new(), Default::default());
         let translated =
             back::hlsl::Writer::new(&mut hlsl, &options, &pipeline).write(&module, &info, None).unwrap();
