@@ -117,7 +117,7 @@ fn main(@builtin(workgroup_id) group: vec3u, ids: Ids) {
         }
     }
     if ids.thread == 0u {
-        results[index] = select(FAILED, SOLVED, sound || is_zero);
+        results[index] = unless_blank(job, select(FAILED, SOLVED, sound || is_zero));
     }
     prove_finished(ids.thread);
 }

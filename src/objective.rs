@@ -17,6 +17,9 @@ const ALPHA_PER_CHANCE: f64 = 0.12;
 const RIDGE_PER_EDGE: f64 = 0.95;
 const RIDGE_BY_COUNT: f64 = 0.1;
 const ITEM_POWER: f64 = 0.25;
+/// Where a few items have most of the ratings, chance gives larger singular values. The rest of the ridge grows
+/// with the fourth root of that skew over this.
+const USUAL_SKEW: f64 = 2.2;
 
 /// What an objective has to know of the training values.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -108,7 +111,8 @@ impl Objective {
             let ridge = RIDGE_PER_EDGE * alpha.max(1.0).sqrt() * edge;
             let share = if settings.lambda.or(settings.lambda_base).is_some() { 0.0 } else { RIDGE_BY_COUNT };
             settings.lambda.get_or_insert(round(share * ridge * (users as f64 + items) / (2.0 * ratings)));
-            settings.lambda_base.get_or_insert(round((1.0 - share) * ridge));
+            let skew = chance * users as f64 * items / ratings;
+            settings.lambda_base.get_or_insert(round((1.0 - share) * ridge * (skew / USUAL_SKEW).powf(0.25)));
             let power = *settings.item_power.get_or_insert(ITEM_POWER);
             // The weights' mean over all ratings is 1.
             self.scale.usual_count = if power > 1e-3 {

@@ -64,7 +64,7 @@ def against_time(bench: Bench) -> None:
     mine = {"als-gpu --prior none": ["--prior", "none"], "als-gpu": [], "als-gpu --bayes": ["--bayes"]}
     # The peer gets the best of these on the test part itself, which favours it.
     grid = [(ridge, rate) for ridge in (0.05, 0.07, 0.09) for rate in (0.05, 0.1, 0.2)]
-    ridge, rate = min(grid, key=lambda pair: libmf(split, threads, *pair, 40)[1])
+    ridge, rate = min(grid, key=lambda pair: libmf(split, threads, pair[0], pair[1], 40)[1])
     entrants: dict[str, tuple[Callable[[int], Point], list[int]]] = {
         name: (partial(ours, bench, split, flags), [10, 30, 100] if "bayes" in name else [2, 3, 5, 10])
         for name, flags in mine.items()
@@ -87,8 +87,6 @@ def against_time(bench: Bench) -> None:
             fit, counts = entrants[name]
             times[name].append(fit(counts[-1])[0])
     plain, default, bayes = map(median, times.values())
-    print(
-        f"In turns, als-gpu takes {plain:.3g} s with no prior, {default:.3g} s with it and {bayes:.3g} s to sample."
-    )
+    print(f"In turns: {plain:.3g} s with no prior, {default:.3g} s with it and {bayes:.3g} s to sample.")
     bench.at_most("The default fit over `--prior none`", default / plain, 1.25)
     bench.at_most("`--bayes` over `--prior none`", bayes / plain, 15)

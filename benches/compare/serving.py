@@ -191,7 +191,8 @@ def serve(bench: Bench) -> None:
 
 def soak(bench: Bench) -> None:
     """A steady load, while `update` replaces the model's file again and again."""
-    both, batch, sizes = pair(bench, None), bench.work / "batch.csv", []
+    both, batch = pair(bench, None), bench.work / "batch.csv"
+    sizes: list[float] = []
     with running([bench.binary, "serve", both.file, "--quiet"], both) as (address, process):
         loader = load(bench, both, address, SOAK_SECONDS)
         while loader.poll() is None:

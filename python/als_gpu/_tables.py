@@ -21,12 +21,13 @@ class Table(NamedTuple):
     @staticmethod
     def of(data: Any, index_first: bool = False) -> "Table":
         """With ``index_first``, a pandas index becomes the first column."""
+        # First, since under Spark Connect a DataFrame seems to have every attribute.
+        if type(data).__module__.startswith("pyspark."):
+            raise TypeError("for a Spark DataFrame, use als_gpu.spark.ALS, or collect it with toArrow()")
         if hasattr(data, "tocoo"):
             entries = data.tocoo(copy=True)
             entries.sum_duplicates()
             return Table(["user", "item", "rating"], [entries.row, entries.col, entries.data])
-        if type(data).__module__.startswith("pyspark."):
-            raise TypeError("for a Spark DataFrame, use als_gpu.spark.ALS, or collect it with toArrow()")
         if hasattr(data, "iloc") and hasattr(data, "columns"):
             columns = [data.iloc[:, at] for at in range(len(data.columns))]
             if index_first:

@@ -40,7 +40,7 @@ def table(name):
         ("ml-1m", {"split": "90/10", **DESCRIBED["ml-1m"]}, (0.826, 0.820)),
         ("ml-100k/u1.base", {}, (0.888, 0.887)),
         ("ml-100k/u1.base", DESCRIBED["ml-100k"], (0.888, 0.887)),
-        ("movietweetings-100k", DIGITS, (1.475, 1.460)),
+        ("movietweetings-100k", DIGITS, (1.475, 1.467)),
     ],
 )
 def test_rmse_with_no_prior_by_default_and_sampled(data, options, bounds):

@@ -1,5 +1,6 @@
 """Rules of the library that Python must not get around."""
 
+import pandas as pd
 import pytest
 
 from als_gpu import ALS, Model

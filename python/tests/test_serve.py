@@ -21,6 +21,8 @@ import als_gpu
 
 ODD = "a/b c?é#%"
 MARKUP = "<img src=x onerror=\"document.title='run'\"> & Co"
+SLOW_POST = b"POST /recommendations HTTP/1.1\r\nHost: localhost\r\nContent-Length: %d\r\n"
+SLOW_POST += b"Expect: 100-continue\r\n\r\n"
 
 
 class Running:
@@ -127,7 +129,7 @@ def test_bad_requests_get_an_error_and_its_status(model):
 
 
 def test_a_full_queue_and_a_slow_request_get_503(model):
-    head = b"POST /recommendations HTTP/1.1\r\nHost: localhost\r\nContent-Length: 9\r\nExpect: 100-continue\r\n\r\n"
+    head = SLOW_POST % 9
     for flags, words in [
         (["--max-queue", "1", "--timeout", "600"], "too many"),
         (["--timeout", "0.2"], "too long"),
@@ -192,9 +194,7 @@ def test_sigterm_lets_a_request_in_hand_finish(model):
         serving(model, "--timeout", "60") as server,
         socket.create_connection(("127.0.0.1", server.port), 60) as slow,
     ):
-        slow.sendall(
-            b"POST /recommendations HTTP/1.1\r\nHost: localhost\r\nContent-Length: 10\r\nExpect: 100-continue\r\n\r\n"
-        )
+        slow.sendall(SLOW_POST % 10)
         reader = slow.makefile("rb")
         assert b"100" in reader.readline()
         server.process.send_signal(signal.SIGTERM)

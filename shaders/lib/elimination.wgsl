@@ -80,6 +80,6 @@ fn write_solution(job: Job, index: u32, octet: u32, x: Octet, found: u32) {
         if found == HAS_RIGHT_SIDE && params.nonnegative != 0u {
             result = results[index] | ON_TRIAL;
         }
-        results[index] = result;
+        results[index] = unless_blank(job, result);
     }
 }

@@ -129,3 +129,9 @@ fn pull_of(job: Job, quad: u32) -> vec4f {
 fn is_settled(result: u32) -> bool {
     return result == SOLVED || result == FAILED;
 }
+
+// No row is solved in the shared slot, so such a job is an upload that arrived as zeros. It leaves no
+// result, which the host takes for a failure of the device.
+fn unless_blank(job: Job, result: u32) -> u32 {
+    return select(result, 0u, job.slot == SHARED_SLOT);
+}

@@ -72,7 +72,7 @@ pub fn prefers(job: Job, threads: usize, kind: &str, verdict: Option<Verdict>) -
     // Until it is measured, an adapter is given a modest speed for its kind.
     let (worth, basis) = match (verdict, kind) {
         (Some(Verdict { passed: false, .. }), _) => {
-            return (false, "it failed `als-gpu devices --check`".into());
+            return (false, "it failed its last device check".into());
         }
         (_, "software") => return (false, "it is a software adapter".into()),
         (Some(verdict), _) => (verdict.threads, "measured"),

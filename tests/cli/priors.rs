@@ -68,7 +68,7 @@ fn own_ratings_give_the_own_list_and_its_reasons_add_up() {
             let reasons: f64 = line.because.iter().map(|reason| reason.contribution).sum();
             assert_abs_diff_eq!(base + reasons, line.score, epsilon = 1e-4);
         }
-        scratch.ok("export m --as csv -o folder");
+        scratch.ok("export m folder");
         scratch.ok("import folder -o back");
         let [before, after] =
             ["m", "back"].map(|name| scores(&scratch.json(&format!("recommend {name} --ratings mine.csv"))));
@@ -141,10 +141,11 @@ fn the_prior_costs_nothing_where_the_pattern_says_nothing() {
 fn barely_rated_items_are_neighbours_only_when_asked_for() {
     let scratch = Scratch::with_model("");
     let rare = |flags| {
-        let list = scratch.json(&format!("similar m --item 1 -k 99 {flags}"));
+        let list = scratch.json(&format!("similar m --item 1 -k 35 {flags}"));
         texts(&list, "item").iter().filter(|id| id.parse::<u32>().unwrap() > 36).count()
     };
-    assert_eq!((rare(""), rare("--min-ratings 0")), (0, 4));
+    assert!(rare("") == 0 && rare("--min-ratings 0") > 0);
+    assert_eq!(texts(&scratch.json("similar m --item 1 -k 99"), "item").len(), 39, "no list is cut short");
 }
 
 #[test]

@@ -135,7 +135,7 @@ fn likely_slips_are_caught() {
         let notes = scratch.both(&format!("{command} films --test films --rank 2 --lambda 0.1 --iters 1")).1;
         assert!(notes.contains("in the training data"), "{notes}");
     }
-    scratch.fails("tune m", 1, &["is a model", "--init"]);
+    scratch.fails("evaluate m m", 1, &["is a model"]);
     scratch.fails("train films/ratings.csv -o films/movies.csv", 2, &["is no model"]);
 }
 
@@ -149,8 +149,10 @@ fn each_trial_equals_its_own_training_run() {
         assert_eq!(trials.len(), 8);
         let train = |trial: &serde_json::Value| {
             let flag = |key: &str| Some(format!("--{} {} ", key.replace('_', "-"), trial[key].as_number()?));
-            let settings: String =
-                ["rank", "lambda", "lambda_base", "alpha", "iters"].into_iter().filter_map(flag).collect();
+            let settings: String = ["rank", "lambda", "lambda_base", "alpha", "item_power", "iters"]
+                .into_iter()
+                .filter_map(flag)
+                .collect();
             scratch.json(&format!("train films --split 80/10/10 {settings} -o own {flags}"))
         };
         for trial in trials {

@@ -1,6 +1,8 @@
 //! The WGSL, through naga alone.
 
-use als_gpu::internals::backend::gpu::shaders::{Kernel, MAX_THREADS, Subgroups, Variant, fits_registers};
+use als_gpu::internals::backend::gpu::shaders::{
+    Kernel, MAX_THREADS, Subgroups, Variant, can_store, fits_registers, fits_workgroup,
+};
 use als_gpu::internals::backend::gpu::{Limits, abi};
 use naga::valid::{Capabilities, ModuleInfo, ValidationFlags, Validator};
 use naga::{AddressSpace, Module, TypeInner, back};
@@ -23,7 +25,8 @@ fn variants(widths: impl IntoIterator<Item = usize>, limits: &Limits) -> HashSet
             // Beyond this, only conjugate gradients are offered.
             Kernel::Panels | Kernel::Exchange if width > 513 => false,
             Kernel::Panels => !fits_registers(width, limits),
-            _ => true,
+            Kernel::Accumulate | Kernel::Reduce => can_store(width, limits),
+            _ => fits_workgroup(width, limits),
         };
         if used {
             all.extend(
@@ -75,16 +78,19 @@ fn host_structs_have_the_shaders_layouts() {
 
 /// Workgroups change shape only from one multiple of eight to the next.
 #[test]
-fn every_width_is_within_the_default_limits() {
-    let widths = (1..=513).filter(|width| width % 8 == 7 || *width == 513).chain([1024, 4097]);
-    for variant in variants(widths, &Limits::PORTABLE) {
+fn every_width_is_within_the_limits() {
+    let widths = (1..=513).filter(|width| width % 8 == 7 || *width == 513).chain([992, 1024, 1280]);
+    let wide = variants([1024, 4097], &Limits::FULL).into_iter().map(|variant| (variant, Limits::FULL));
+    for (variant, limits) in
+        variants(widths, &Limits::PORTABLE).into_iter().map(|variant| (variant, Limits::PORTABLE)).chain(wide)
+    {
         let module = parse(&variant);
         let shared =
             module.global_variables.iter().filter(|(_, global)| global.space == AddressSpace::WorkGroup);
         let size =
             |ty: naga::Handle<naga::Type>| module.types[ty].inner.size(module.to_ctx()).next_multiple_of(16);
         let bytes: u32 = shared.map(|(_, global)| size(global.ty)).sum();
-        assert!(bytes <= Limits::PORTABLE.workgroup_memory, "{variant:?} takes {bytes} bytes");
+        assert!(bytes <= limits.workgroup_memory, "{variant:?} takes {bytes} bytes");
         assert!(module.entry_points[0].workgroup_size[0] as usize <= MAX_THREADS, "{variant:?}");
     }
 }

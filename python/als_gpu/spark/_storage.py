@@ -1,5 +1,6 @@
 """Saving and loading, in Spark's own folder layout."""
 
+import math
 import posixpath
 from collections.abc import Callable
 from typing import Any, TypeVar
@@ -11,12 +12,12 @@ from pyspark.sql import functions as sql
 
 from . import _session
 
-_Stage = TypeVar("_Stage", bound=Params)
+_Stage = TypeVar("_Stage", bound=util.MLReadable[Any])
 
 
 def read_factors(session: SparkSession, path: str, folder: str) -> DataFrame:
     """A folder of ``id`` and ``features``. Spark reads any Parquet array as able to hold nulls."""
-    features = sql.expr("transform(features, x -> coalesce(float(x), float('nan')))")
+    features = sql.transform("features", lambda x: sql.coalesce(x, sql.lit(math.nan)).cast("float"))
     return session.read.parquet(posixpath.join(path, folder)).select("id", features.alias("features"))
 
 
@@ -55,6 +56,7 @@ class Reader(util.MLReader[_Stage]):
         if not metadata["class"].endswith(f".{self._name}"):
             raise ValueError(f"{path} holds a {metadata['class']!r}, not an {self._name}")
         stage = self._make(self.sparkSession, path, metadata)
+        assert isinstance(stage, Params)
         stage._resetUid(metadata["uid"])
         util.DefaultParamsReader.getAndSetParams(stage, metadata)
         return stage

@@ -14,6 +14,10 @@ const AHEAD_BYTES: usize = 256 << 10;
 /// this many of the first.
 const REMEMBERED: usize = 8;
 
+/// Within this factor of the floor, a squared residual has too much rounding in it for a step's length to
+/// show the row's condition.
+const NOISY: f64 = 1e4;
+
 /// Scratch space.
 pub struct Conjugate<S: Isa>(Vec<S::V>);
 
@@ -95,12 +99,15 @@ impl<S: Isa> Conjugate<S> {
                 // The shortest and the longest step, whose ratio estimates the condition number.
                 let (mut shortest, mut longest) = (f64::INFINITY, 0.0_f64);
                 for step in 1..=steps {
-                    if squared <= floor.max(1e-60) {
+                    if squared <= (NOISY * floor).max(1e-60) {
                         // What rounding hides could still move the row far, where only the ridge holds it.
-                        let shares =
-                            flat(base).iter().zip(flat(inverse)).take(width).map(|(d, inverse)| d * inverse);
+                        let columns =
+                            flat(base).iter().zip(flat(inverse)).take(width - usize::from(table.biased()));
+                        let shares = columns.filter(|column| *column.1 > 0.0).map(|(d, inverse)| d * inverse);
                         let weakest = f64::from(shares.fold(1.0, f32::min));
                         (shortest, longest) = (shortest.min(1.0), longest.max(weakest.recip()));
+                    }
+                    if squared <= floor.max(1e-60) {
                         break;
                     }
                     let curvature = if step == steps {

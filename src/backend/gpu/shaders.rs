@@ -33,6 +33,17 @@ pub fn fits_registers(width: usize, limits: &Limits) -> bool {
     triangle(width) <= limits.team
 }
 
+/// Whether a system of this width can be built and stored: a binding must hold several, and workgroup
+/// memory four of its vectors.
+pub fn can_store(width: usize, limits: &Limits) -> bool {
+    width <= 1024 && 16 * (width + 32) <= limits.workgroup_memory as usize
+}
+
+/// Whether workgroup memory holds a vector of this width beside a kernel's partial sums.
+pub fn fits_workgroup(width: usize, limits: &Limits) -> bool {
+    width <= 1024 || 4 * width + 44 * MAX_THREADS <= limits.workgroup_memory as usize
+}
+
 fn triangle(width: usize) -> usize {
     abi::tiles(width) * (abi::tiles(width) + 1) / 2
 }

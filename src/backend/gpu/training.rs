@@ -7,7 +7,9 @@ use super::context::Buffer;
 use super::device::Device;
 use super::matrix::Matrix;
 use super::plan::{Batch, Demand, Layout, Place, Route, Schedule, batches};
+use super::shaders::fits_workgroup;
 use crate::backend::{Equation, Side};
+use crate::error::bail;
 use crate::{Result, factors::Factors, sparse::Rows};
 use std::{collections::HashMap, ops::Range, sync::Arc};
 
@@ -120,6 +122,13 @@ impl Training {
         device.context.check()?;
         while !self.planned {
             let limits = device.context.limits;
+            if !fits_workgroup(self.demand(&limits).width, &limits) {
+                let adapter = &device.context.adapter;
+                bail!(
+                    Limit,
+                    "the GPU ({adapter}) has too little workgroup memory; lower `rank` to 1024 or use `backend=cpu`"
+                );
+            }
             let layout = Layout::new(self.demand(&limits), &limits, budget.bytes())
                 .map_err(|least| budget.too_small(&device.context, least.bytes(), least.largest_binding()))?;
             self.schedule(&layout, &limits);

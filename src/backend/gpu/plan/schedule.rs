@@ -4,7 +4,7 @@
 //! solved. Those go in waves, as many at a time as there are slots.
 
 use super::super::abi::{self, CARRY_SLOT, FREE_SLOT, Job, SHARED_SLOT};
-use super::super::{Limits, shaders::Kernel, shaders::fits_registers};
+use super::super::{Limits, shaders::Kernel, shaders::can_store, shaders::fits_registers};
 use super::{Batch, Layout};
 use crate::backend::Method;
 use std::{cmp::Reverse, ops::Range};
@@ -38,8 +38,8 @@ impl Route {
                 let passes = (LOOP_PASSES / (steps as usize + 1)).saturating_sub(200);
                 Self {
                     direct: Some((Kernel::Cg, (passes / 3).min(4 * limits.piece))),
-                    // Past that width a stored system takes more memory than a binding holds, and the host solves long rows.
-                    stored: if width <= 1024 { vec![Kernel::Cg] } else { Vec::new() },
+                    // Without a stored system, the host solves long rows.
+                    stored: if can_store(width, limits) { vec![Kernel::Cg] } else { Vec::new() },
                 }
             }
         }
