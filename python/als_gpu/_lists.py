@@ -1,7 +1,7 @@
 """What a list is asked for with, and what it is made of."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Literal, TypedDict
 
 from ._bridge import check_names, keywords
@@ -28,6 +28,20 @@ class Scored:
     because: tuple[Reason, ...] = ()
     rating: float | None = None
     """In a list by appeal, the predicted rating."""
+
+
+_ID, _TITLE, _SCORE, _BECAUSE, _RATING = (vars(Scored)[field.name].__set__ for field in fields(Scored))
+
+
+def scored(name: Id, title: str | None, score: float, because: tuple[Reason, ...], rating: float | None) -> Scored:
+    """A :class:`Scored`, in a third of the time. Its own constructor would be a third of a short query."""
+    line = object.__new__(Scored)
+    _ID(line, name)
+    _TITLE(line, title)
+    _SCORE(line, score)
+    _BECAUSE(line, because)
+    _RATING(line, rating)
+    return line
 
 
 class Where(TypedDict, total=False):

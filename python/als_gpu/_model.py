@@ -14,7 +14,7 @@ from . import _native
 from ._bridge import Progress, check_names, keywords
 from ._data import Data, Path, Reading, load
 from ._ids import Id, as_text, as_texts, parser
-from ._lists import Filters, Reason, Scored, Where, query
+from ._lists import Filters, Reason, Scored, Where, query, scored
 from ._running import Changes, run_update
 
 if TYPE_CHECKING:
@@ -244,10 +244,12 @@ class Model:
     def _list(self, lines: list[_native._Line], items: bool) -> list[Scored]:
         listed, rated = self._parsers[items], self._parsers[True]
         return [
-            Scored(
-                listed(name), title, score, tuple(Reason(rated(why[0]), *why[1:]) for why in because), rating
+            scored(
+                listed(name),
+                title,
+                score,
+                tuple(Reason(rated(why[0]), *why[1:]) for why in because) if because else (),
+                rating,
             )
-            if because
-            else Scored(listed(name), title, score, (), rating)
             for name, title, score, rating, because in lines
         ]

@@ -56,7 +56,7 @@ pub fn finite(
     elements: Range<usize>,
 ) -> Result<Vec<f32>> {
     let values: Vec<f32> = file.part(name, elements)?;
-    match values.iter().all(|value| value.is_finite()) {
+    match values.chunks(256).all(|some| some.iter().fold(true, |all, value| all & value.is_finite())) {
         true => Ok(values),
         false => Err(file.damaged(&format!("its {name} are not all finite"))),
     }

@@ -4,7 +4,7 @@
 //! singular vectors of `n^-½·A·c^-¼`. A row's coordinates there are a sum over its own entries.
 
 use super::algebra::inverse_root;
-use super::products::{pattern_times, scaled, scatter};
+use super::products::{pattern_times, scaled, scatter, sum_of};
 use crate::{Monitor, Result, eigen::Eigen, factors::Factors, sparse::Rows};
 use rand::{RngExt, SeedableRng, rngs::Xoshiro256PlusPlus};
 use serde::{Deserialize, Serialize};
@@ -130,9 +130,10 @@ impl Pattern {
     /// The sum of these columns' directions.
     pub fn sum(&self, columns: &[u32]) -> Vec<f32> {
         let mut sum = vec![0.0; self.directions.width()];
-        for &column in columns {
-            sum.iter_mut().zip(self.directions.row(column as usize)).for_each(|(sum, number)| *sum += number);
-        }
+        pulp::Arch::new().dispatch(
+            #[inline(always)]
+            || sum_of(columns, &self.directions, 1.0, &mut sum),
+        );
         sum
     }
 

@@ -11,24 +11,30 @@ const TASK: usize = 1024;
 
 /// For each row, the sum of its columns' `vectors`, times `scale(row)`.
 pub fn pattern_times(rows: &Rows, vectors: &Factors, scale: impl Fn(usize) -> f32 + Sync) -> Factors {
-    let (width, all) = (vectors.width(), vectors.values());
-    assert!(width.is_multiple_of(STRIP));
     each_row(
         rows.len(),
-        width,
+        vectors.width(),
         #[inline(always)]
-        |row, sum| {
-            for (strip, sum) in sum.as_chunks_mut::<STRIP>().0.iter_mut().enumerate() {
-                let mut total = [0.0; STRIP];
-                for &column in rows.row(row).0 {
-                    let vector = &all[column as usize * width + strip * STRIP..][..STRIP];
-                    total.iter_mut().zip(vector).for_each(|(total, number)| *total += number);
-                }
-                let scale = scale(row);
-                sum.iter_mut().zip(total).for_each(|(sum, total)| *sum = scale * total);
-            }
-        },
+        |row, sum| sum_of(rows.row(row).0, vectors, scale(row), sum),
     )
+}
+
+/// Sets `sum` to that of these columns' `vectors`, times `scale`.
+#[inline(always)]
+pub fn sum_of(columns: &[u32], vectors: &Factors, scale: f32, sum: &mut [f32]) {
+    let (width, all) = (vectors.width(), vectors.values());
+    let (strips, rest) = sum.as_chunks_mut::<STRIP>();
+    for (strip, sum) in strips.iter_mut().enumerate() {
+        let mut total = [0.0; STRIP];
+        for &column in columns {
+            let vector = &all[column as usize * width + strip * STRIP..][..STRIP];
+            total.iter_mut().zip(vector).for_each(|(total, number)| *total += number);
+        }
+        sum.iter_mut().zip(total).for_each(|(sum, total)| *sum = scale * total);
+    }
+    for (at, sum) in (strips.len() * STRIP..).zip(rest) {
+        *sum = scale * columns.iter().map(|&column| all[column as usize * width + at]).sum::<f32>();
+    }
 }
 
 /// For each row, the sum of its columns' `vectors`, each times its value.

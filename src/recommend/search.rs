@@ -18,10 +18,8 @@ pub(super) fn best(
     let fused = !matches!(arch, pulp::Arch::Scalar);
     let mut consider = |best: &mut Best, index: u32| {
         if left_out.binary_search(&index).is_err() {
-            let score = arch.dispatch(
-                #[inline(always)]
-                || product(query, vectors.candidate(model, filter.side, index, &mut scratch), fused),
-            );
+            let candidate = vectors.candidate(model, filter.side, index, &mut scratch);
+            let score = arch.dispatch(Product { query, candidate, fused });
             best.offer(Hit { index, score });
         }
     };
@@ -52,13 +50,24 @@ pub(super) fn best_by(
 
 /// A dot product with the very bits that the CPU back end gives it, so that a list is the same
 /// whether it is made alone or in a batch. Adding zero turns -0 into 0, so that the two tie.
-#[inline(always)]
-fn product(query: &[f32], candidate: &[f32], fused: bool) -> f32 {
-    let mut sum = 0.0;
-    for (&q, &y) in query.iter().zip(candidate) {
-        sum = if fused { q.mul_add(y, sum) } else { q * y + sum };
+struct Product<'a> {
+    query: &'a [f32],
+    candidate: &'a [f32],
+    fused: bool,
+}
+
+// A closure would not be inlined into the dispatch, and each `mul_add` would be a call.
+impl pulp::WithSimd for Product<'_> {
+    type Output = f32;
+
+    #[inline(always)]
+    fn with_simd<S: pulp::Simd>(self, _: S) -> f32 {
+        let mut sum = 0.0;
+        for (&q, &y) in self.query.iter().zip(self.candidate) {
+            sum = if self.fused { q.mul_add(y, sum) } else { q * y + sum };
+        }
+        sum + 0.0
     }
-    sum + 0.0
 }
 
 /// The best `k` of what is offered, in any order.

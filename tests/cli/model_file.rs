@@ -31,6 +31,34 @@ fn format_version_1_still_opens_whole() {
     }
 }
 
+/// `v2-*.als` were trained on `v2.csv` with the features in `v2-items.csv`, the explicit one by sampling;
+/// they are never made again.
+#[test]
+fn format_version_2_still_opens_whole() {
+    let scratch = Scratch::new();
+    scratch.write("mine.csv", "item,rating\n007,5\n7,1\n");
+    scratch.write("more.csv", "item,kind\nnewer,a\n");
+    for (name, by, items, expected) in [
+        ("explicit", "rating", ["9", "new", "8"], [3.304_324, 2.897_135, 2.236_289]),
+        ("explicit", "appeal", ["9", "8", "new"], [0.110_361, 0.067_784, 0.000_416]),
+        ("implicit", "rating", ["8", "new", "9"], [0.675_446, 0.575_154, -0.208_516]),
+    ] {
+        scratch.write("m", std::fs::read(project(&format!("tests/fixtures/v2-{name}.als"))).unwrap());
+        for who in ["--user 1", "--ratings mine.csv"] {
+            let list = scratch.json(&format!("recommend m {who} --by {by}"));
+            assert_eq!(texts(&list, "item"), items);
+            assert_abs_diff_eq!(scores(&list)[..], expected[..], epsilon = 1e-5);
+        }
+        scratch.ok("update m --item-features more.csv");
+        let model = Model::load(scratch.path("m")).unwrap();
+        assert_abs_diff_eq!(
+            model.predict("1", "newer").unwrap(),
+            model.predict("1", "new").unwrap(),
+            epsilon = 1e-5
+        );
+    }
+}
+
 #[test]
 fn it_is_a_safetensors_file() {
     let bytes = Scratch::with_model("").read("m");
@@ -42,8 +70,9 @@ fn it_is_a_safetensors_file() {
 
 #[test]
 fn every_altered_byte_and_every_cut_is_noticed() {
-    let bytes = std::fs::read(project("tests/fixtures/v1-explicit.als")).unwrap();
-    for at in 0..bytes.len() {
+    let files = ["v1", "v2"]
+        .map(|name| std::fs::read(project(&format!("tests/fixtures/{name}-explicit.als"))).unwrap());
+    for (bytes, at) in files.iter().flat_map(|bytes| (0..bytes.len()).map(move |at| (bytes, at))) {
         let mut altered = bytes.clone();
         altered[at] ^= 1 << (at % 8);
         assert_eq!(Model::from_bytes(&altered).unwrap_err().kind(), ErrorKind::Model);
