@@ -50,7 +50,7 @@ impl<S: Isa> Conjugate<S> {
         }
         let next = &next[..next.len().min(AHEAD_BYTES / (4 * table.stride()))];
         let ahead = &mut table.fetcher(next, (steps as usize + 1) * indices.len().div_ceil(4).max(1));
-        let remembered = if steps > 3 { REMEMBERED } else { 0 };
+        let remembered = if steps > 2 { REMEMBERED } else { 0 };
         let (sums, rest) = room(&mut self.0, (7 + remembered) * count).split_at_mut(2 * count);
         let (earlier, rest) = rest.split_at_mut(remembered * count);
         let mut earlier_sizes = [0.0; REMEMBERED];

@@ -31,6 +31,12 @@ impl std::fmt::Display for Adapter {
 }
 
 impl Adapter {
+    /// Whether its driver compiles a kernel again for each new value of a uniform, as lavapipe does. It gets
+    /// a dispatch's parameters from a storage buffer instead.
+    pub(super) fn specialises(&self) -> bool {
+        self.name.starts_with("llvmpipe")
+    }
+
     /// Whether `auto` would give it this job, and why.
     pub fn suits(&self, job: Job, threads: usize) -> (bool, String) {
         prefers(job, threads, &self.kind, self.verdict())

@@ -66,9 +66,9 @@ impl Context {
                     _ => wgpu::Features::SUBGROUP,
                 },
             required_limits: wgpu::Limits {
+                max_storage_buffers_per_shader_stage: 8 + u32::from(about.specialises()),
                 max_storage_buffer_binding_size: limits.binding,
                 max_compute_workgroup_storage_size: limits.workgroup_memory,
-                max_storage_buffers_per_shader_stage: 8,
                 max_compute_invocations_per_workgroup: MAX_THREADS as u32,
                 max_compute_workgroup_size_x: MAX_THREADS as u32,
                 ..offered

@@ -51,8 +51,9 @@ fn open_cache(context: &Context, folder: &Path) -> Option<(wgpu::PipelineCache, 
 impl Pipelines {
     pub fn new(context: &Context, options: &Options) -> Self {
         let [read, write] = [true, false].map(|read_only| BufferBindingType::Storage { read_only });
+        let params = if context.adapter.specialises() { read } else { BufferBindingType::Uniform };
         let entries: Vec<_> = (0..)
-            .zip([BufferBindingType::Uniform, write, read, read, read, write, write, write, write])
+            .zip([params, write, read, read, read, write, write, write, write])
             .map(|(binding, ty)| wgpu::BindGroupLayoutEntry {
                 binding,
                 visibility: wgpu::ShaderStages::COMPUTE,
@@ -75,7 +76,7 @@ impl Pipelines {
         Self {
             params: context.uncounted(
                 (DISPATCHES * PARAMS_BYTES) as u64,
-                BufferUsages::UNIFORM | BufferUsages::COPY_DST,
+                BufferUsages::UNIFORM | BufferUsages::STORAGE | BufferUsages::COPY_DST,
             ),
             tally: context
                 .uncounted(16, BufferUsages::STORAGE | BufferUsages::COPY_SRC | BufferUsages::COPY_DST),
@@ -92,10 +93,14 @@ impl Pipelines {
     pub fn get(&mut self, context: &Context, variant: Variant) -> wgpu::ComputePipeline {
         let compile = || {
             let label = format!("{:?} {}", variant.kernel, variant.width);
-            let source = wgpu::ShaderSource::Wgsl(match self.fault {
-                Some(Fault::Miscompile(right, wrong)) => variant.source().replace(right, wrong).into(),
-                _ => variant.source().into(),
-            });
+            let mut source = variant.source();
+            if context.adapter.specialises() {
+                source = source.replace("var<uniform> params", "var<storage> params");
+            }
+            if let Some(Fault::Miscompile(right, wrong)) = self.fault {
+                source = source.replace(right, wrong);
+            }
+            let source = wgpu::ShaderSource::Wgsl(source.into());
             let descriptor = wgpu::ShaderModuleDescriptor { label: Some(&label), source };
             let checks = wgpu::ShaderRuntimeChecks::all(self.checks);
             // SAFETY: the source is this crate's own. Its loops are bounded by constants or by counts
