@@ -1,8 +1,7 @@
 // Builds the system of one piece of a row, or of YᵀY, and stores it. A triangle with more tiles
 // than a workgroup has threads is shared out along y.
 
-@compute @workgroup_size(THREADS)
-fn main(@builtin(workgroup_id) group: vec3u, ids: Ids) {
+fn run(group: vec3u, ids: Ids) {
     let me = take_seat(ids, group.y);
     let first = params.first + group.x * TEAMS;
     let job = take_job(first + me.team);

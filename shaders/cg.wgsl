@@ -53,8 +53,7 @@ fn preconditioned(v: vec4f, held: u32, thread: u32) -> vec4f {
     return select(vec4f(), v / select(vec4f(1.0), diagonal[held], usable), usable);
 }
 
-@compute @workgroup_size(THREADS)
-fn main(@builtin(workgroup_id) group: vec3u, ids: Ids) {
+fn run(group: vec3u, ids: Ids) {
     let index = params.first + group.x;
     let job = jobs[index];
     var x = array<vec4f, HELD>();

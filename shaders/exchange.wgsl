@@ -18,8 +18,7 @@ fn next_result(old: u32, right: u32) -> u32 {
     return ON_TRIAL | (stalls << 2u) | (max(best, right) << 4u);
 }
 
-@compute @workgroup_size(THREADS)
-fn main(@builtin(workgroup_id) group: vec3u, ids: Ids) {
+fn run(group: vec3u, ids: Ids) {
     let index = params.first + group.x;
     if ids.thread == 0u {
         old_result = results[index];

@@ -1,7 +1,6 @@
 // Solves a stored system whose triangle fits in a team's registers.
 
-@compute @workgroup_size(THREADS)
-fn main(@builtin(workgroup_id) group: vec3u, ids: Ids) {
+fn run(group: vec3u, ids: Ids) {
     let first = params.first + group.x * TEAMS;
     if any_unsettled(first, ids.thread) {
         let me = take_seat(ids, 0u);

@@ -1,7 +1,6 @@
 // Builds and solves a row's system without it ever leaving registers.
 
-@compute @workgroup_size(THREADS)
-fn main(@builtin(workgroup_id) group: vec3u, ids: Ids) {
+fn run(group: vec3u, ids: Ids) {
     let me = take_seat(ids, 0u);
     let first = params.first + group.x * TEAMS;
     let index = first + me.team;

@@ -1,8 +1,7 @@
 // A job's share of the loss: its entries, and its row's ridge if it opens the row. With c = a + w,
 // an entry's a·s² − 2·b·s + b²/c is taken as (c·s − b)²/c − w·s², which cancels less.
 
-@compute @workgroup_size(THREADS)
-fn main(@builtin(workgroup_id) group: vec3u, ids: Ids) {
+fn run(group: vec3u, ids: Ids) {
     let index = params.first + group.x;
     let job = jobs[index];
     var loss = 0.0;

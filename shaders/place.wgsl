@@ -7,8 +7,7 @@ fn four_entries(at: u32) -> vec4u {
     return vec4u(entries[at], entries[at + 1u], entries[at + 2u], entries[at + 3u]);
 }
 
-@compute @workgroup_size(THREADS)
-fn main(@builtin(workgroup_id) group: vec3u, ids: Ids) {
+fn run(group: vec3u, ids: Ids) {
     let index = params.first + group.x;
     let row = entries[9u * index] * pitch();
     let targets = four_entries(9u * index + 1u);

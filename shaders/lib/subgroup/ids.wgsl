@@ -2,9 +2,9 @@
 // threads by subgroup operations. None assumes which threads share a subgroup.
 
 struct Ids {
-    @builtin(local_invocation_index) thread: u32,
-    @builtin(subgroup_id) subgroup: u32,
-    @builtin(num_subgroups) subgroups: u32,
-    @builtin(subgroup_size) subgroup_size: u32,
-    @builtin(subgroup_invocation_id) member: u32,
+    thread: u32,
+    subgroup: u32,
+    subgroups: u32,
+    subgroup_size: u32,
+    member: u32,
 }

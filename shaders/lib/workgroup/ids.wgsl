@@ -1,5 +1,5 @@
 // The files in this folder pass data between threads through workgroup memory, on any device.
 
 struct Ids {
-    @builtin(local_invocation_index) thread: u32,
+    thread: u32,
 }

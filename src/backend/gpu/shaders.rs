@@ -194,18 +194,18 @@ impl Variant {
             };
         }
         let system = wgsl!("lib/equation", "lib/tile", "lib/system");
-        let (team, gram, sum) = (either!("team"), either!("gram"), either!("sum"));
+        let (team, gram, sum, entry) = (either!("team"), either!("gram"), either!("sum"), either!("entry"));
         let (elimination, cholesky) = (wgsl!("lib/elimination"), either!("cholesky"));
         let (products, scores) = (wgsl!("lib/equation", "lib/products"), wgsl!("lib/scores"));
         let own: &[&str] = match self.kernel {
-            Kernel::Fused => &[system, elimination, team, gram, cholesky, wgsl!("fused")],
-            Kernel::Accumulate => &[system, team, gram, wgsl!("accumulate")],
+            Kernel::Fused => &[system, elimination, team, gram, cholesky, wgsl!("fused"), entry],
+            Kernel::Accumulate => &[system, team, gram, wgsl!("accumulate"), entry],
             Kernel::Reduce => &[wgsl!("lib/equation", "reduce")],
-            Kernel::Factor => &[system, elimination, team, cholesky, wgsl!("lib/stored", "factor")],
+            Kernel::Factor => &[system, elimination, team, cholesky, wgsl!("lib/stored", "factor"), entry],
             Kernel::Panels => &[system, elimination, team, cholesky, wgsl!("lib/stored", "panels")],
-            Kernel::Exchange => &[products, sum, wgsl!("exchange")],
-            Kernel::Cg => &[products, sum, wgsl!("cg")],
-            Kernel::Loss => &[products, sum, wgsl!("loss")],
+            Kernel::Exchange => &[products, sum, wgsl!("exchange"), entry],
+            Kernel::Cg => &[products, sum, wgsl!("cg"), entry],
+            Kernel::Loss => &[products, sum, wgsl!("loss"), entry],
             Kernel::Product => &[wgsl!("lib/equation", "product")],
             Kernel::Moments => &[wgsl!("lib/equation", "moments")],
             Kernel::Gather => &[wgsl!("gather")],
@@ -213,7 +213,7 @@ impl Variant {
             Kernel::Skip => &[scores, wgsl!("skip")],
             Kernel::Select => &[scores, wgsl!("select")],
             Kernel::Pick => &[wgsl!("pick")],
-            Kernel::Place => &[scores, sum, wgsl!("place")],
+            Kernel::Place => &[scores, sum, wgsl!("place"), entry],
         };
         [&[wgsl!("lib/common"), either!("ids")], own].concat()
     }
