@@ -33,7 +33,9 @@ class Scored:
 _ID, _TITLE, _SCORE, _BECAUSE, _RATING = (vars(Scored)[field.name].__set__ for field in fields(Scored))
 
 
-def scored(name: Id, title: str | None, score: float, because: tuple[Reason, ...], rating: float | None) -> Scored:
+def scored(
+    name: Id, title: str | None, score: float, because: tuple[Reason, ...], rating: float | None
+) -> Scored:
     """A :class:`Scored`, in a third of the time. Its own constructor would be a third of a short query."""
     line = object.__new__(Scored)
     _ID(line, name)
