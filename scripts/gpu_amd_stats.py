@@ -11,6 +11,7 @@ import os
 import re
 import sys
 import tempfile
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 COLUMNS = ["VGPRs", "SGPRs", "LDS size", "Subgroups per SIMD", "Instructions"]
@@ -93,14 +94,19 @@ class Compiler:
             }
 
 
+def compile_alone(family: str, path: Path) -> dict[str, int]:
+    return Compiler(family).statistics(path.read_bytes())
+
+
 def main() -> None:
     if len(sys.argv) < 3:
         sys.exit(__doc__)
-    compiler = Compiler(sys.argv[1])
     print(f"{sys.argv[1]:26}", *COLUMNS, *SPILLS, sep="  ")
     spilling = []
     for path in map(Path, sys.argv[2:]):
-        found = compiler.statistics(path.read_bytes())
+        # A null device that compiles several kernels crashes now and then, so each gets a new process.
+        with ProcessPoolExecutor(1) as process:
+            found = process.submit(compile_alone, sys.argv[1], path).result()
         print(f"{path.stem:26}", *(f"{found[name]:{len(name)}}" for name in COLUMNS + SPILLS), sep="  ")
         if any(found[name] for name in SPILLS):
             spilling.append(path.stem)

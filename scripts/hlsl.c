@@ -49,7 +49,7 @@ int main(int count, char **words) {
         clock_t start = clock();
         int failed = FAILED((strcmp(words[1], "fxc") ? dxc : fxc)(source, size, &errors));
         printf("%s %s: %s in %.1f s\n", words[1], words[at], failed ? "FAILED" : "ok", (clock() - start) / (double)CLOCKS_PER_SEC);
-        if (failed && errors) fwrite(ID3D10Blob_GetBufferPointer(errors), 1, ID3D10Blob_GetBufferSize(errors), stdout);
+        if (failed && errors) printf("%.*s", (int)ID3D10Blob_GetBufferSize(errors), (char *)ID3D10Blob_GetBufferPointer(errors));
         fflush(stdout);
         failures += failed;
     }

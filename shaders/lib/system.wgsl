@@ -81,7 +81,7 @@ fn store_both_ways(slot: u32, spot: Spot, t: Tile) {
     var lower = t;
     if spot.row == spot.column {
         lower = Tile(symmetric(t.ll), t.hl, transpose(t.hl), symmetric(t.hh));
-    } else {
+    } else if TILES > 1u { // One tile has no mirror image, and FXC crashes on this branch for it.
         store_tile(slot, Spot(spot.column, spot.row), transposed(t));
     }
     store_tile(slot, spot, lower);
