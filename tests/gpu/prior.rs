@@ -67,7 +67,8 @@ fn a_half_step_with_a_prior_moves_no_factors() {
     let (rows, width) = (3000, 16);
     let problem =
         Problem::new(&vec![5; rows], rows, width, Kind::Biased, Method::Cholesky).with_prior(false, true);
-    let mut gpu = open(&portable());
+    // So long that the count does not depend on the adapter's speed.
+    let mut gpu = open(&Options { submission: Some(std::time::Duration::from_secs(3600)), ..portable() });
     problem.trained(&mut gpu);
     let mut half_step = |seed| {
         let before = gpu.usage().traffic;

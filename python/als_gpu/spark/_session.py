@@ -50,7 +50,7 @@ def cores(session: SparkSession) -> int:
     """How many tasks the cluster runs at once."""
     if not is_connect(session):
         return session.sparkContext.defaultParallelism
-    return int(session.range(1 << 16).select(sql.max(sql.spark_partition_id())).collect()[0][0]) + 1
+    return session.range(1 << 16).select(sql.spark_partition_id()).distinct().count()
 
 
 def to_arrow(frame: DataFrame) -> pa.Table:

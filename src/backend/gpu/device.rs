@@ -89,6 +89,7 @@ pub(super) struct Device {
     /// Bytes written since the last submission.
     staged: usize,
     pub traffic: Traffic,
+    submission: Option<Duration>,
     fault: Option<Fault>,
 }
 
@@ -118,6 +119,7 @@ impl Device {
             finished: tally.finished,
             staged: 0,
             traffic: Traffic::default(),
+            submission: options.submission,
             fault: options.fault,
         };
         device.drain().map_err(|_| device.context.failure().unwrap_or_default().to_owned())?;
@@ -193,7 +195,8 @@ impl Device {
         }
         let (variant, pipeline) = self.compile(task.kernel, task.width);
         let group = self.pipelines.bind(&self.context, task.bindings);
-        let target = if self.context.adapter.software { SOFTWARE_TARGET } else { TARGET };
+        let target =
+            self.submission.unwrap_or(if self.context.adapter.software { SOFTWARE_TARGET } else { TARGET });
         let (step, shares) = (variant.jobs_per_group(), variant.shares(&task.params));
         let (fewest, most) =
             (step * FEWEST_GROUPS.div_ceil(shares), step * self.context.limits.workgroups as usize);

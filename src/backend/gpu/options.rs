@@ -17,6 +17,8 @@ pub struct Options {
     pub checks: bool,
     /// Does without subgroup operations where the adapter has them.
     pub no_subgroups: bool,
+    /// How long a submission may take, if not the usual time.
+    pub submission: Option<std::time::Duration>,
     /// A failure to provoke.
     pub fault: Option<Fault>,
 }
