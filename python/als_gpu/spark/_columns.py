@@ -13,6 +13,12 @@ def _type_of(frame: DataFrame, name: str) -> types.DataType:
     return frame.select(named(frame, name)).schema[0].dataType
 
 
+def _whole(numbers: Column) -> Column:
+    """As long, or null where that would change them. PySpark 3.5 has no ``try_cast``."""
+    cut = sql.when(numbers.between(-(1 << 63), (1 << 63) - 1), numbers.cast("long"))
+    return sql.when(cut == numbers, cut)
+
+
 def id_column(frame: DataFrame, name: str) -> Column:
     """Ids as int, long or string. A number that is not a whole one becomes null."""
     column, kind = named(frame, name), _type_of(frame, name)
@@ -21,7 +27,7 @@ def id_column(frame: DataFrame, name: str) -> Column:
     if isinstance(kind, types.IntegralType):
         return column.cast("long" if isinstance(kind, types.LongType) else "int")
     if isinstance(kind, types.NumericType):
-        return sql.when(column.try_cast("long") == column, column.try_cast("long"))
+        return _whole(column)
     raise TypeError(f"column {name!r} holds {kind.simpleString()}; ids must be whole numbers or strings")
 
 
@@ -41,4 +47,6 @@ def like(frame: DataFrame, name: str, factors: DataFrame) -> Column:
     ids = id_column(frame, name)
     if isinstance(factors.schema["id"].dataType, types.StringType):
         return ids.cast("string")
-    return sql.when(ids.try_cast("long").cast("string") == ids.cast("string"), ids.try_cast("long"))
+    if isinstance(_type_of(frame, name), types.NumericType):
+        return ids.cast("long")
+    return _whole(sql.when(ids.rlike(r"^(0|-?[1-9][0-9]{0,18})\z"), ids.cast("decimal(19,0)")))

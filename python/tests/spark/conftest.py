@@ -58,7 +58,7 @@ def table(sample):
 
 @pytest.fixture(scope="session")
 def ratings(spark, table):
-    return spark.createDataFrame(table).cache()
+    return spark.createDataFrame(table, "user int, item int, rating float").cache()
 
 
 @pytest.fixture(scope="session")

@@ -122,6 +122,21 @@ def test_the_model_answers_as_sparks_does(spark, ratings, tmp_path):
         assert [hit[0] for hit in found[0][1]] == [hit[0] for hit in expected[0][1]]
 
 
+@pytest.mark.parametrize("ansi", ["true", "false"])
+def test_an_id_of_another_type_matches_only_the_same_number(spark, ratings, ansi):
+    model, before = (
+        ALS(coldStartStrategy="drop", **QUICK).fit(ratings),
+        spark.conf.get("spark.sql.ansi.enabled"),
+    )
+    spark.conf.set("spark.sql.ansi.enabled", ansi)
+    try:
+        for users in (["1", "01", "1.0", "1\n", "x", "9" * 19, "9" * 40], [1.0, 1.5, 1e30, float("nan")]):
+            pairs = spark.createDataFrame([(user, 2) for user in users], ["user", "item"])
+            assert [row.user for row in model.transform(pairs).collect()] == users[:1]
+    finally:
+        spark.conf.set("spark.sql.ansi.enabled", before)
+
+
 def test_a_dropped_model_frees_its_factors(spark, ratings):
     def cached():
         gc.collect()
