@@ -39,7 +39,8 @@ def libmf(split: Split, threads: int, ridge: float, rate: float, iterations: int
     # It has no mean of its own.
     entries = np.column_stack([train.row, train.col, train.data - mean]).astype(np.float32)
     seconds, _ = peers.timed(partial(model.fit, entries))
-    return seconds, split.rmse(model.predict(np.column_stack([test.row, test.col])) + mean)
+    # Its `predict` reads pairs by column, and its `fit` by row.
+    return seconds, split.rmse(model.predict(np.asfortranarray(np.column_stack([test.row, test.col]))) + mean)
 
 
 def myfm(split: Split, sweeps: int) -> Point:

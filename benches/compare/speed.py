@@ -78,8 +78,8 @@ def ranks(bench: Bench) -> None:
 
 def cg_gigaflop(split: Split, rank: int) -> float:
     """Two steps take 14 operations for each number of each entry's vector, on each side. Every row is
-    added to `YᵀY` and rotated in each of the two half-steps."""
-    return float(ITERATIONS * (2 * split.train.nnz * 14 * rank + sum(split.train.shape) * 3 * rank**2) / 1e9)
+    added to one triangle of `YᵀY`, and rotated in both half-steps."""
+    return float(ITERATIONS * (2 * split.train.nnz * 14 * rank + sum(split.train.shape) * 5 * rank**2) / 1e9)
 
 
 def conjugate_gradients(bench: Bench) -> None:
