@@ -95,6 +95,7 @@ def main() -> None:
             held = ratings.time % 200 == 0
             train, test = (ratings.where(part).drop("time").cache() for part in (~held, held))
             train.count()
+            few = test.where("user < 2000")
             params: dict[str, Any] = {"rank": rank, "seed": 1, "coldStartStrategy": "drop"}
             estimators: dict[str, Any] = {
                 "Spark's own": recommendation.ALS(**params),
@@ -105,7 +106,7 @@ def main() -> None:
                 estimators["als-gpu on the executors"] = als_gpu.spark.ALS(**spread)
                 estimators["the same, factors routed"] = als_gpu.spark.ALS(broadcastBytes=0, **spread)
             for label, estimator in estimators.items():
-                measure(estimator.copy().setMaxIter(2), test.limit(2000), test.limit(2000))
+                measure(estimator.copy().setMaxIter(2), few, few)
                 runs = [measure(estimator, train, test) for _ in range(rounds)]
                 *times, rmse = map(median, zip(*runs, strict=True))
                 cells = [f"{name}, rank {rank}", label, *(f"{s:.3g}" for s in times), f"{rmse:.3f}"]
