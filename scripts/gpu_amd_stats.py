@@ -12,6 +12,8 @@ import re
 import sys
 import tempfile
 from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures.process import BrokenProcessPool
+from contextlib import suppress
 from pathlib import Path
 
 COLUMNS = ["VGPRs", "SGPRs", "LDS size", "Subgroups per SIMD", "Instructions"]
@@ -19,6 +21,7 @@ SPILLS = ["Spilled SGPRs", "Spilled VGPRs", "Scratch size"]
 COMPUTE_STAGE = 0x20
 UNIFORM_BUFFER, STORAGE_BUFFER = 6, 7
 NULL = c.c_void_p()
+TRIES = 5
 
 Field = int | c.c_void_p | c.c_char_p | c.c_size_t | c.Structure
 
@@ -94,8 +97,17 @@ class Compiler:
             }
 
 
-def compile_alone(family: str, path: Path) -> dict[str, int]:
+def compile_here(family: str, path: Path) -> dict[str, int]:
     return Compiler(family).statistics(path.read_bytes())
+
+
+def compile_apart(family: str, path: Path) -> dict[str, int]:
+    """Mesa 22.3's null device crashes in about one compilation in a hundred, whatever the kernel."""
+    for _ in range(TRIES):
+        with ProcessPoolExecutor(1) as process, suppress(BrokenProcessPool):
+            return process.submit(compile_here, family, path).result()
+        print(f"the driver crashed on {path.stem}", file=sys.stderr)
+    sys.exit(f"{path} crashes the driver every time")
 
 
 def main() -> None:
@@ -104,9 +116,7 @@ def main() -> None:
     print(f"{sys.argv[1]:26}", *COLUMNS, *SPILLS, sep="  ")
     spilling = []
     for path in map(Path, sys.argv[2:]):
-        # A null device that compiles several kernels crashes now and then, so each gets a new process.
-        with ProcessPoolExecutor(1) as process:
-            found = process.submit(compile_alone, sys.argv[1], path).result()
+        found = compile_apart(sys.argv[1], path)
         print(f"{path.stem:26}", *(f"{found[name]:{len(name)}}" for name in COLUMNS + SPILLS), sep="  ")
         if any(found[name] for name in SPILLS):
             spilling.append(path.stem)
