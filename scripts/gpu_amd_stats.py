@@ -21,7 +21,7 @@ SPILLS = ["Spilled SGPRs", "Spilled VGPRs", "Scratch size"]
 COMPUTE_STAGE = 0x20
 UNIFORM_BUFFER, STORAGE_BUFFER = 6, 7
 NULL = c.c_void_p()
-TRIES = 5
+TRIES = 10
 
 Field = int | c.c_void_p | c.c_char_p | c.c_size_t | c.Structure
 
@@ -102,7 +102,7 @@ def compile_here(family: str, path: Path) -> dict[str, int]:
 
 
 def compile_apart(family: str, path: Path) -> dict[str, int]:
-    """Mesa 22.3's null device crashes in about one compilation in a hundred, whatever the kernel."""
+    """Mesa 22.3's null device crashes at random in a few compilations of a hundred, whatever the kernel."""
     for _ in range(TRIES):
         with ProcessPoolExecutor(1) as process, suppress(BrokenProcessPool):
             return process.submit(compile_here, family, path).result()
