@@ -6,7 +6,7 @@
 var<workgroup> terms: array<Term, BLOCK>;
 var<workgroup> goes_on: u32;
 
-// This thread's quads of the matrix times the operand, of the right-hand side and of the diagonal.
+// This thread's quads of the matrix times the operand, of the right-hand side and of the preconditioner.
 var<private> image: array<vec4f, HELD>;
 var<private> right: array<vec4f, HELD>;
 var<private> diagonal: array<vec4f, HELD>;
@@ -14,6 +14,8 @@ var<private> diagonal: array<vec4f, HELD>;
 var<private> is_pulled: bool;
 
 fn apply(job: Job, thread: u32) {
+    // The entries count in the preconditioner only where there is no YᵀY.
+    let counts = params.w == 0.0;
     for (var held = 0u; held < HELD; held++) {
         let quad = min(held * THREADS + thread, QUADS - 1u);
         diagonal[held] = systems[quad] + f32(job.opens) * ridge_of(job, quad);
@@ -21,7 +23,8 @@ fn apply(job: Job, thread: u32) {
         right[held] = pull_of(job, quad);
         if job.opens == 0u {
             let at = job.slot * SLOT + 4u * quad * LINE + quad;
-            diagonal[held] += vec4f(systems[at].x, systems[at + LINE].y, systems[at + 2u * LINE].z, systems[at + 3u * LINE].w);
+            let stored = vec4f(systems[at].x, systems[at + LINE].y, systems[at + 2u * LINE].z, systems[at + 3u * LINE].w);
+            diagonal[held] += select(ridge_of(job, quad), stored, counts);
             image[held] += stored_product(job.slot, quad);
             right[held] = stored_right_side(job.slot, quad);
             is_pulled = is_pulled || any(right[held] != vec4f());
@@ -41,7 +44,7 @@ fn apply(job: Job, thread: u32) {
                 let y = regressor(term.y, min(held * THREADS + thread, QUADS - 1u));
                 image[held] += term.a * term.product * y;
                 right[held] += term.b * y;
-                diagonal[held] += term.a * y * y;
+                diagonal[held] += select(0.0, term.a, counts) * y * y;
             }
         }
     }
@@ -87,6 +90,9 @@ fn run(group: vec3u, ids: Ids) {
         own = vec4f();
         for (var held = 0u; held < HELD; held++) {
             x[held] += length * direction[held];
+            if step == 0u && params.depth != 0u {
+                right[held] -= means[job.row * QUADS + min(held * THREADS + ids.thread, QUADS - 1u)];
+            }
             residual[held] = select(residual[held] - length * image[held], right[held] - image[held], step == 0u);
             own += vec4f(dot(residual[held], preconditioned(residual[held], held, ids.thread)), f32(!finite(x[held])), 0.0, 0.0);
         }

@@ -1,5 +1,6 @@
 //! A dense row-major matrix with one vector per user or item.
 
+use crate::pages;
 use ndarray::{ArrayView2, ArrayViewMut2, linalg::general_mat_mul};
 use rayon::prelude::*;
 
@@ -7,10 +8,18 @@ use rayon::prelude::*;
 const TASK: usize = 512;
 
 /// `len` vectors of `width` numbers. With biases, the last number of each is its bias.
-#[derive(Debug, Clone, PartialEq)]
+#[derive(Debug, PartialEq)]
 pub struct Factors {
     width: usize,
     values: Vec<f32>,
+}
+
+impl Clone for Factors {
+    fn clone(&self) -> Self {
+        let mut values = pages::scattered(self.values.len());
+        values.extend_from_slice(&self.values);
+        Self { width: self.width, values }
+    }
 }
 
 impl Factors {
@@ -22,7 +31,9 @@ impl Factors {
 
     /// `len` zero vectors.
     pub fn zeros(len: usize, width: usize) -> Self {
-        Self::new(width, vec![0.0; len * width])
+        let mut values = vec![0.0; len * width];
+        pages::reserve(&mut values, 0);
+        Self::new(width, values)
     }
 
     /// The square matrix that changes nothing.

@@ -20,6 +20,10 @@ const ITEM_POWER: f64 = 0.25;
 /// Where a few items have most of the ratings, chance gives larger singular values. The rest of the ridge grows
 /// with the fourth root of that skew over this.
 const USUAL_SKEW: f64 = 2.2;
+/// A low rank keeps noise out by itself. Above this one the ridge takes that over, and grows with the rank's
+/// fourth root, until the smaller side has only so many rows for each factor.
+const LOW_RANK: f64 = 64.0;
+const ROWS_PER_FACTOR: f64 = 25.0;
 
 /// What an objective has to know of the training values.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -108,7 +112,10 @@ impl Objective {
             let chance = sum(&|count| count * count) / ratings / users as f64;
             let alpha = *settings.alpha.get_or_insert(round((ALPHA_PER_CHANCE / chance).clamp(2.0, 100.0)));
             let edge = (ratings / users as f64).sqrt() + (ratings / items).sqrt();
-            let ridge = RIDGE_PER_EDGE * alpha.max(1.0).sqrt() * edge;
+            let filled = (settings.rank as f64).min(items.min(users as f64) / ROWS_PER_FACTOR);
+            // A ridge far past α times the edge would shrink the signal away too.
+            let root = alpha.max(1.0).sqrt();
+            let ridge = RIDGE_PER_EDGE * root * edge * (filled / LOW_RANK).powf(0.25).clamp(1.0, root);
             let share = if settings.lambda.or(settings.lambda_base).is_some() { 0.0 } else { RIDGE_BY_COUNT };
             settings.lambda.get_or_insert(round(share * ridge * (users as f64 + items) / (2.0 * ratings)));
             let skew = chance * users as f64 * items / ratings;
@@ -216,6 +223,7 @@ impl Objective {
         Equation {
             w: w as f32,
             gram: None,
+            coupling: None,
             prior: None,
             weights: Weights { a: a.map(|v| v as f32), b: b.map(|v| v as f32), positive_only: implicit },
             ridge: (0..rows.len())

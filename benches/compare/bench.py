@@ -5,7 +5,7 @@ import os
 import subprocess
 import sys
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -56,12 +56,13 @@ class Bench:
     targets: list[tuple[str, str, str, str]] = field(default_factory=list)
     splits: dict[str, data.Split] = field(default_factory=dict)
 
-    def split(self, name: str) -> data.Split:
+    def split(self, name: str, rank: int = 50) -> data.Split:
+        """With the default weights of that rank."""
         if name not in self.splits:
-            split = self.splits[name] = data.split(self.data_dir, name, self.work)
-            flags = ["--implicit", "--lambda", 0, "--rank", 1, "--iters", 1, "--split", "none"]
-            split.weights.update(self.train(split.train_file, *flags).report["settings"])
-        return self.splits[name]
+            self.splits[name] = data.split(self.data_dir, name, self.work)
+        split = self.splits[name]
+        flags = ["--implicit", "--lambda", 0, "--rank", rank, "--iters", 1, "--split", "none"]
+        return replace(split, weights=self.train(split.train_file, *flags).report["settings"])
 
     def run(self, *arguments: object, threads: int | None = None, simd: str = "") -> Run:
         command = [self.binary, *arguments, "--quiet", "--threads", threads or self.threads]

@@ -41,12 +41,15 @@ class Entrant:
         return statistics.median(self.times)
 
 
-def ours(bench: Bench, split: Split, rank: int, *, exact: bool, implicit: bool, simd: str = "") -> Entrant:
+def ours(
+    bench: Bench, split: Split, rank: int, *, exact: bool, implicit: bool, simd: str = "", one_step: bool = False
+) -> Entrant:
     """On the system that the peers solve: no prior, and one ridge for all rows of implicit data."""
 
     def fit(iterations: int) -> Fitted:
         flags = ["--rank", rank, "--iters", iterations, "--solver", "cholesky" if exact else "cg"]
         flags += ["--implicit", "--lambda", 0] if implicit else ["--prior", "none"]
+        flags += ["--cg-steps", 1] * one_step
 
         def run(*held_out: object) -> Any:
             return bench.train(split.train_file, *flags, *held_out, simd=simd).report
@@ -56,7 +59,7 @@ def ours(bench: Bench, split: Split, rank: int, *, exact: bool, implicit: bool, 
             "ndcg" if implicit else "rmse"
         ]
 
-    return Entrant("als-gpu", exact, implicit, fit)
+    return Entrant("als-gpu" + ", one step" * one_step, exact, implicit, fit)
 
 
 def contenders(peers: Sequence[Entrant]) -> list[Entrant]:

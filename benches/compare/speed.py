@@ -20,6 +20,7 @@ def fit(bench: Bench) -> None:
     """Every library and solver on ml-1m at rank 50."""
     split, threads = bench.split("ml-1m"), bench.threads
     mine = [ours(bench, split, 50, exact=e, implicit=i) for e in (True, False) for i in (False, True)]
+    mine.append(ours(bench, split, 50, exact=False, implicit=True, one_step=True))
     others = [
         peer
         for exact in (True, False)
@@ -56,16 +57,20 @@ def fit(bench: Bench) -> None:
         rate = gigaflop(split, width) / entrant.seconds
         print(f"The exact {data} fit runs at {rate:.0f} GFLOP/s, {rate / peak:.0%} of that.")
     bench.at_least(f"Rank 50: exact against {exact.name}", exact.seconds / mine[1].seconds, 3)
-    bench.at_least(f"Rank 50: CG against {approximate.name}", approximate.seconds / mine[3].seconds, 4)
-    bench.at_most("Rank 50: NDCG@10 of CG from exact", abs(mine[3].quality - mine[1].quality), 0.002)
+    rate = cg_gigaflop(split, 50) / mine[3].seconds
+    print(f"The implicit fit by CG runs at {rate:.0f} GFLOP/s, {rate / peak:.0%} of that.")
+    for entrant in mine[3:]:
+        what = f"Rank 50, CG of {entrant.name}"
+        bench.at_least(f"{what}: against {approximate.name}", approximate.seconds / entrant.seconds, 4)
+        bench.at_most(f"{what}: NDCG@10 from exact", abs(entrant.quality - mine[1].quality), 0.002)
 
 
 def ranks(bench: Bench) -> None:
     """Exact fits at other ranks, on long and short rows."""
     rows = []
     for name in ("ml-1m", "lastfm-2k"):
-        split = bench.split(name)
         for rank in (16, 64, 128):
+            split = bench.split(name, rank)
             mine = ours(bench, split, rank, exact=True, implicit=True)
             others = contenders(peers.implicit_peers(split, rank, True, bench.threads)[:2])
             race([mine, *others], budget=1.5)
@@ -77,24 +82,26 @@ def ranks(bench: Bench) -> None:
 
 
 def cg_gigaflop(split: Split, rank: int) -> float:
-    """Two steps take 14 operations for each number of each entry's vector, on each side. Every row is
-    added to one triangle of `YᵀY`, and rotated in both half-steps."""
-    return float(ITERATIONS * (2 * split.train.nnz * 14 * rank + sum(split.train.shape) * 5 * rank**2) / 1e9)
+    """Two steps take 10 operations for each number of each entry's vector, on each side. Every row is
+    added to one triangle of `YᵀY`, and multiplied by it. The few changes of basis are left out."""
+    return float(ITERATIONS * (2 * split.train.nnz * 10 * rank + sum(split.train.shape) * 3 * rank**2) / 1e9)
 
 
 def conjugate_gradients(bench: Bench) -> None:
     """Large ranks, beside the fastest of the peers' inexact solvers."""
     rows, peak = [], machine.peak_gflops(bench, bench.threads)
     for name, rank in [("ml-1m", 256), ("gowalla", 256), ("gowalla", 1024)]:
-        split = bench.split(name)
+        split = bench.split(name, rank)
         mine, exact = (ours(bench, split, rank, exact=e, implicit=True) for e in (False, True))
+        hasty = ours(bench, split, rank, exact=False, implicit=True, one_step=True)
         others = contenders(peers.implicit_peers(split, rank, False, bench.threads))
-        race([mine, *others], budget=25 if name == "gowalla" else 5, rounds=3)
-        best, entrants = fastest(others), [mine, *others]
+        entrants = [mine, hasty, *others]
+        race(entrants, budget=40 if name == "gowalla" else 15, rounds=3)
+        best = fastest(others)
         bench.at_least(f"{name}, rank {rank}: CG against {best.name}", best.seconds / mine.seconds, 4)
         if rank <= 512:
             race([exact], rounds=1)
-            entrants.insert(1, exact)
+            entrants.insert(2, exact)
             gap = abs(mine.quality - exact.quality)
             bench.at_most(f"{name}, rank {rank}: NDCG@10 of CG from exact", gap, 0.002)
         print(f"{name} at rank {rank}: {cg_gigaflop(split, rank) / mine.seconds / peak:.0%} of the FMA peak.")

@@ -41,6 +41,7 @@ struct Params {
     // Whether `means` holds the batch's prior means.
     has_means: u32,
     // For `product` and `moments`: the numbers in a vector of `others`, and the first one's place.
+    // For `cg`, a depth says that `means` holds each row's start times the equation's coupling.
     depth: u32,
     left_base: u32,
 }

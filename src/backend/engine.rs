@@ -1,9 +1,7 @@
 //! A back end made dependable: its hard rows are solved again in f64, a GPU's work is checked, and
 //! under `auto` the CPU takes over from a GPU that fails.
 
-use super::{
-    Backend, BackendKind, Compute, Equation, Job, Method, Moments, Prior, Queries, Ranked, Side, Threads,
-};
+use super::{Backend, BackendKind, Compute, Equation, Job, Method, Moments, Queries, Ranked, Side, Threads};
 use super::{choice, cpu::Cpu, reference, verify};
 use crate::error::{ErrorKind, Result, bail, quoted};
 use crate::{Monitor, eigen::Eigen, factors::Factors, ids::Ids, sparse::Rows};
@@ -267,25 +265,38 @@ impl<'m> Engine<'m> {
             return self.solve_as_set(side, equation, check);
         }
         let gram = equation.gram.clone().map_or_else(|| self.backend.gram(side.other()), Ok)?;
-        let Eigen { values, vectors } = Eigen::of(&gram, gram.len().isqrt());
-        Side::BOTH.into_iter().try_for_each(|side| self.multiply(side, &vectors, check))?;
-        let prior = equation.prior.as_ref().map(|prior| Prior {
-            weights: prior.weights.times(&vectors),
-            offsets: prior.offsets.as_ref().map(|offsets| Arc::new(offsets.times(&vectors))),
-            ..prior.clone()
-        });
-        let gram = Some(values.iter().map(|value| value.max(0.0)).collect());
-        let turned = Arc::new(Equation { gram, prior, ..Equation::clone(equation) });
-        self.backend.set_equation(side, turned.clone())?;
-        // A part of `Y` cannot show what the whole one's diagonal should be.
-        let rescued = self.solve_as_set(side, &turned, check && equation.gram.is_none())?;
-        self.backend.set_equation(side, equation.clone())?;
+        // A part of `Y` cannot show what the whole one's sums should be.
+        let is_whole = equation.gram.is_none();
+        let on_gpu = self.kind() == BackendKind::Gpu;
+        if check && is_whole && on_gpu && !verify::is_gram(&gram, &*self.backend.factors(side.other())?) {
+            return self.caught("its sums over the vectors are not the host's");
+        }
+        if let Some(coupled) = equation.coupled(&gram) {
+            return self.solve_instead(side, coupled, equation, check && is_whole);
+        }
+        let eigen = Eigen::of(&gram, gram.len().isqrt());
+        Side::BOTH.into_iter().try_for_each(|side| self.multiply(side, &eigen.vectors, check))?;
+        let rescued = self.solve_instead(side, equation.turned(&eigen), equation, check && is_whole)?;
         // No score depends on the basis, but priors and the other parts of `Y` are stated in the old one.
-        if equation.gram.is_some() || self.equations.iter().flatten().any(|equation| equation.prior.is_some())
-        {
-            let back = vectors.transposed();
+        if !is_whole || self.equations.iter().flatten().any(|equation| equation.prior.is_some()) {
+            let back = eigen.vectors.transposed();
             Side::BOTH.into_iter().try_for_each(|side| self.multiply(side, &back, false))?;
         }
+        Ok(rescued)
+    }
+
+    /// Solves `stand_in`, and gives the back end its `usual` equation again.
+    fn solve_instead(
+        &mut self,
+        side: Side,
+        stand_in: Equation,
+        usual: &Arc<Equation>,
+        check: bool,
+    ) -> Result<usize> {
+        let stand_in = Arc::new(stand_in);
+        self.backend.set_equation(side, stand_in.clone())?;
+        let rescued = self.solve_as_set(side, &stand_in, check)?;
+        self.backend.set_equation(side, usual.clone())?;
         Ok(rescued)
     }
 

@@ -37,9 +37,10 @@ pub enum Method {
     Cholesky,
     /// Exactly, under `x ≥ 0`. A bias stays free.
     Nonnegative,
-    /// By this many conjugate-gradient steps from the row's current vector, with the matrix's diagonal as
-    /// the preconditioner. Of `YᵀY` it takes only the diagonal, so that no step has a dense product:
-    /// the [`Engine`](super::Engine) first turns both sides to the basis in which that is all there is.
+    /// By this many conjugate-gradient steps from the row's current vector. Of `YᵀY` they take only the
+    /// diagonal, so that none has a dense product. The [`Engine`](super::Engine) keeps to a basis in which the
+    /// rest is small, and gives that as the `coupling`. The preconditioner is the diagonal of `w·YᵀY + diag(d)`,
+    /// or if `w` is zero of the whole matrix.
     ConjugateGradient(u32),
 }
 
@@ -61,6 +62,9 @@ pub struct Equation {
     /// `YᵀY` (row-major, width × width) where the back end holds only a part of `Y`, as on a
     /// Spark executor. With `None` the back end computes it. Conjugate gradients also take its diagonal alone.
     pub gram: Option<Vec<f64>>,
+    /// For conjugate gradients with no prior: what `w·YᵀY` has off its diagonal. A row's start times this is
+    /// taken from its right-hand side, so that the steps begin from the whole system's residual.
+    pub coupling: Option<Factors>,
     /// Each entry's `a` and `b`.
     pub weights: Weights,
     /// Each row's `d`, for every column but the bias.

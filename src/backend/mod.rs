@@ -1,6 +1,7 @@
 //! Back ends solve batches of rows of one [`Equation`], and know nothing of ratings, presets or
 //! files. Training, fold-in and Spark executors all come through [`Backend`].
 
+mod basis;
 mod choice;
 mod compute;
 pub mod cpu;

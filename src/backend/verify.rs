@@ -80,3 +80,35 @@ pub fn is_product(before: &Factors, matrix: &Factors, after: &Factors) -> bool {
         expected.values().iter().zip(after.values()).map(|(expected, found)| expected - found).collect();
     squared(&gaps) <= EXACT_TOLERANCE * squared(expected.values()) + 1e-12
 }
+
+/// Whether `gram` is `XᵀX` of `vectors`, by its product with one vector that has a share of every column.
+pub fn is_gram(gram: &[f64], vectors: &Factors) -> bool {
+    let width = vectors.width();
+    let probe = Array1::from_shape_fn(width, |at| 1.5 + ((at * at) as f64).sin());
+    let mut expected = Array1::zeros(width);
+    for vector in vectors.rows() {
+        let product: f64 = vector.iter().zip(&probe).map(|(&x, p)| f64::from(x) * p).sum();
+        expected.iter_mut().zip(vector).for_each(|(sum, &x): (&mut f64, _)| *sum += product * f64::from(x));
+    }
+    let gaps =
+        Array1::from_iter(gram.chunks(width).map(|line| probe.dot(&ArrayView1::from(line)))) - &expected;
+    let diagonal: f64 = gram.iter().step_by(width + 1).map(|entry| entry * entry).sum();
+    gaps.dot(&gaps) <= EXACT_TOLERANCE * (expected.dot(&expected) + diagonal) + 1e-12
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_wrong_sum_off_the_diagonal_is_seen() {
+        let vectors = Factors::new(3, vec![1.0, 2.0, 0.0, -1.0, 1.0, 3.0]);
+        let gram = [2.0, 1.0, -3.0, 1.0, 5.0, 3.0, -3.0, 3.0, 9.0];
+        assert!(is_gram(&gram, &vectors));
+        for wrong in [0.0, f64::NAN] {
+            let mut gram = gram;
+            (gram[1], gram[3]) = (wrong, wrong);
+            assert!(!is_gram(&gram, &vectors));
+        }
+    }
+}

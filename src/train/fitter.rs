@@ -100,8 +100,10 @@ impl<'m> Fitter<'m> {
         objective.complete(rated.history.len(), &rated.item_counts);
         let mut by_user = rated.history.clone();
         if objective.compresses() {
-            objective.prepare(Arc::make_mut(&mut by_user), Side::Users, &rated.item_counts);
-            objective.prepare(&mut by_item, Side::Items, &rated.item_counts);
+            rayon::join(
+                || objective.prepare(Arc::make_mut(&mut by_user), Side::Users, &rated.item_counts),
+                || objective.prepare(&mut by_item, Side::Items, &rated.item_counts),
+            );
         }
         let (rows, mut priors) = ([by_user, Arc::new(by_item)], [None, None]);
         let Settings { prior, bayes, seed, item_power, .. } = objective.settings;

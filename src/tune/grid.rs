@@ -74,8 +74,18 @@ impl Grid {
         Self { lambda, lambda_base, alpha, iters: vec![5, 10, 15], ..Self::default() }
     }
 
-    /// The runs around `base`. With `fixed_rank`, no rank is made up.
-    pub(crate) fn plan(&self, base: &Settings, fixed_rank: bool) -> Result<Plan> {
+    /// The runs around `given`, in which `complete` settles what depends on the data and the rank. With
+    /// `fixed_rank`, no rank is made up.
+    pub(crate) fn plan(
+        &self,
+        given: &Settings,
+        complete: impl Fn(Settings) -> Result<Settings>,
+        fixed_rank: bool,
+    ) -> Result<Plan> {
+        let ranks = axis([&self.rank, &[], &[given.rank]]);
+        let bases = ranks.into_iter().map(|rank| complete(Settings { rank, ..given.clone() }));
+        let bases = bases.collect::<Result<Vec<_>>>()?;
+        let base = &bases[0];
         let lengths =
             [self.rank.len(), self.lambda.len(), self.lambda_base.len(), self.alpha.len(), self.iters.len()];
         let automatic = lengths.iter().all(|&length| length <= 1);
@@ -88,12 +98,11 @@ impl Grid {
         let counts = axis([&self.iters, &filler.iters, &[base.iters]]);
         Settings { iters: counts[0], ..base.clone() }.resolved()?;
         let mut runs = Vec::new();
-        for rank in axis([&self.rank, &[], &[base.rank]]) {
+        for base in &bases {
             for lambda in weights(&self.lambda, &filler.lambda, base.lambda) {
                 for lambda_base in weights(&self.lambda_base, &filler.lambda_base, base.lambda_base) {
                     for alpha in weights(&self.alpha, &filler.alpha, base.alpha) {
                         let settings = Settings {
-                            rank,
                             iters: counts[counts.len() - 1],
                             lambda,
                             lambda_base,

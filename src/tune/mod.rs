@@ -143,8 +143,10 @@ pub(crate) struct Search<'a> {
 /// An automatic search gives each run this many iterations, and lets so many of them go on.
 const PROBE: usize = 3;
 const SURVIVORS: usize = 2;
-/// It compares those first iterations on at most this many users' lists.
+/// It compares the first iterations, and then the survivors, on at most so many users' lists: on a large
+/// catalogue, ranking for everyone takes longer than a fit.
 const PROBED_USERS: usize = 2000;
+const FINAL_USERS: usize = 8000;
 
 /// The trials so far, and the best one's index and model.
 struct Progress {
@@ -158,7 +160,7 @@ struct Progress {
 impl<'a> Search<'a> {
     /// The runs, every one checked.
     pub fn runs(options: &TrainOptions, grid: &Grid) -> Result<Plan> {
-        let plan = grid.plan(&options.settings, options.init.is_some())?;
+        let plan = grid.plan(&options.settings, Ok, options.init.is_some())?;
         plan.runs.iter().try_for_each(|settings| options.check_settings(settings))?;
         Ok(plan)
     }
@@ -253,26 +255,28 @@ impl<'a> Search<'a> {
         validation: &Pairs,
         seconds: &mut Seconds,
     ) -> Result<(Vec<Trial>, usize, Model)> {
-        // The solver stays open, since it depends on each run's rank.
-        let base = Settings {
-            solver: self.options.settings.solver,
-            ..fitter.completed(&self.options.settings)?.settings
-        };
+        let base = &self.options.settings;
+        // The solver stays open, for a run at another rank.
+        let complete =
+            |given: Settings| Ok(Settings { solver: base.solver, ..fitter.completed(&given)?.settings });
         let Plan { mut runs, counts, automatic, then_rank } =
-            self.grid.plan(&base, self.options.init.is_some())?;
+            self.grid.plan(base, complete, self.options.init.is_some())?;
         let (longest, probes) = (runs[0].iters, automatic && runs.len() > SURVIVORS && runs[0].iters > PROBE);
         let full = if probes { SURVIVORS } else { runs.len() } + usize::from(then_rank.is_some());
         let total = full.saturating_mul(longest).saturating_add(usize::from(probes) * runs.len() * PROBE);
         let mut progress = Progress { trials: Vec::new(), best: None, done: 0, total };
+        let samples = automatic && runs[0].implicit;
+        let sample = |users| samples.then(|| validation.thinned(users));
+        let (few, many) = (sample(PROBED_USERS), sample(FINAL_USERS));
+        let (few, validation) = (few.as_ref().unwrap_or(validation), many.as_ref().unwrap_or(validation));
         if probes {
-            let few = validation.thinned(if base.implicit { PROBED_USERS } else { usize::MAX });
             for settings in &runs {
-                self.try_run(fitter, settings, &[PROBE], &few, &mut progress, seconds)?;
+                self.try_run(fitter, settings, &[PROBE], few, &mut progress, seconds)?;
             }
             let mut order: Vec<usize> = (0..runs.len()).collect();
             order.sort_by(|&a, &b| progress.trials[a].cost().total_cmp(&progress.trials[b].cost()));
             runs = order[..SURVIVORS].iter().map(|&run| runs[run].clone()).collect();
-            // Figures from a part of the validation set do not compete with the rest.
+            // Figures from the smaller sample do not compete with the rest.
             progress.best = progress.best.filter(|_| few.is_whole_of(validation));
         }
         for settings in &runs {

@@ -175,6 +175,23 @@ fn a_small_shop_gets_lists_from_the_users_own_group() {
 }
 
 #[test]
+fn the_default_ridge_grows_with_the_rank_as_far_as_the_data_fills_it() {
+    let (scratch, mut rows) = (Scratch::new(), "user,item\n".to_owned());
+    for (user, step) in (0..3200).flat_map(|user| (0..10).map(move |step| (user, step))) {
+        writeln!(rows, "{user},{}", (user + step * step) % 3200).unwrap();
+    }
+    scratch.write("sparse.csv", rows);
+    let flags = "sparse.csv --implicit --iters 1 --split 90/10";
+    let [low, usual, filled, beyond] = [8, 64, 128, 200].map(|rank| {
+        number(&scratch.json(&format!("train {flags} --rank {rank}"))["settings"]["lambda_base"])
+    });
+    assert_eq!((low, filled), (usual, beyond));
+    assert_abs_diff_eq!(filled / usual, 2f64.powf(0.25), epsilon = 0.01);
+    let trials = scratch.json(&format!("tune {flags} --rank 64,128"))["trials"].clone();
+    assert_eq!([0, 1].map(|trial| number(&trials[trial]["lambda_base"])), [usual, filled]);
+}
+
+#[test]
 fn a_rank_in_the_thousands_is_offered_only_where_it_can_work() {
     let scratch = Scratch::with_films();
     let report = scratch.json("train films --rank 1500 --iters 2");

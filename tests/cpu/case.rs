@@ -86,6 +86,7 @@ impl Case {
         let equation = Equation {
             w,
             gram: None,
+            coupling: None,
             prior: None,
             weights: Weights { a, b, positive_only: w > 0.0 },
             ridge: lengths.iter().map(|&length| per_entry * length as f32 + base).collect(),

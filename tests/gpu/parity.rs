@@ -124,6 +124,15 @@ fn a_given_gram_matrix_is_used() {
 }
 
 #[test]
+fn a_coupling_is_used_wherever_the_vectors_live() {
+    let mut problem = Problem::new(&LENGTHS, 4200, 18, Kind::Implicit, Method::ConjugateGradient(2));
+    problem.equations[0].coupling = Some(Factors::rounded(&reference::gram(&random_factors(40, 18, 7))));
+    for options in [portable(), tiny(), Options { memory: Some(256 << 10), ..tiny() }] {
+        problem.assert_parity(&mut open(&options));
+    }
+}
+
+#[test]
 fn rows_that_f32_cannot_solve_are_reported_and_can_be_patched() {
     for options in [portable(), Options { limits: Limits { team: 2, ..Limits::TINY }, ..tiny() }] {
         // With no ridge, rows 1 and 3 are singular. So is row 2, but it has nothing to fit.

@@ -70,6 +70,7 @@ impl Problem {
         let equations = rows.each_ref().map(|rows| Equation {
             w: if kind == Kind::Implicit { 0.75 } else { 0.0 },
             gram: None,
+            coupling: None,
             prior: None,
             weights: match kind {
                 Kind::Implicit => Weights { a: [-0.125, 0.5], b: [0.625, 0.5], positive_only: true },

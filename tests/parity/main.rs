@@ -1,6 +1,7 @@
 //! One contract for every back end: `gpu`, and `cpu` at each SIMD level that the machine has,
 //! against `reference`.
 
+mod basis;
 mod fall_back;
 mod fixtures;
 mod half_step;

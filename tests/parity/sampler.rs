@@ -23,6 +23,7 @@ fn draws_have_the_posteriors_mean_and_covariance(kind: BackendKind) {
         let equation = |noise| Equation {
             w: 0.0,
             gram: None,
+            coupling: None,
             weights: Weights { a: [1.0, 0.0], b: [0.0, 1.0], positive_only: false },
             ridge: vec![1.5; DRAWS],
             bias: Some(3.0),

@@ -1,14 +1,14 @@
 //! Preconditioned conjugate gradients, a row at a time, so that its vectors stay in the cache from
 //! one pass to the next. `reference/conjugate.rs` is the plain form.
 
-use super::isa::{Isa, LINE, add_scaled, dot, flat, flat_mut, room};
+use super::isa::{Isa, add_scaled, dot, flat, flat_mut, room};
 use super::problem::{Batch, Problem, TRUSTED_GROWTH};
-use super::product::{CURVATURE, IMAGE, RESIDUAL, Terms};
+use super::product::{CURVATURE, IMAGE, RESIDUAL, TermBuffers, WITH_DIAGONAL};
 use super::schedule::{NEGLIGIBLE, Slot, flushed};
 use crate::backend::CG_FLOOR;
 
-/// Of the next row's vectors, this many bytes are fetched while a row is solved.
-const AHEAD_BYTES: usize = 256 << 10;
+/// While a row is solved, as many later entries' vectors are fetched, from this many bytes of them on.
+const AHEAD_BYTES: usize = 128 << 10;
 
 /// In f32, residuals soon stop being orthogonal, which wastes steps. So later ones are made orthogonal to
 /// this many of the first.
@@ -19,21 +19,22 @@ const REMEMBERED: usize = 8;
 const NOISY: f64 = 1e4;
 
 /// Scratch space.
-pub struct Conjugate<S: Isa>(Vec<S::V>);
+pub struct Conjugate<S: Isa>(Vec<S::V>, TermBuffers);
 
 impl<S: Isa> Conjugate<S> {
     pub fn new() -> Self {
-        Self(Vec::new())
+        Self(Vec::new(), TermBuffers::default())
     }
 
     /// Improves the row in lane `lane` of `batch`, and says whether it can be trusted. If not, it keeps
-    /// its starting point. `problem.shared` is the diagonal of `w·YᵀY`.
+    /// its starting point. `problem.shared` is the diagonal of `w·YᵀY`, and `coupled` the start times the
+    /// rest, or nothing.
     pub fn solve(
         &mut self,
         problem: &Problem<'_, S>,
         steps: u32,
-        batch: &Batch<'_, S>,
-        lane: usize,
+        (batch, lane): (&Batch<'_, S>, usize),
+        coupled: &[S::V],
         slot: &mut Slot<'_>,
     ) -> bool {
         let Problem { isa, table, equation, .. } = *problem;
@@ -42,13 +43,10 @@ impl<S: Isa> Conjugate<S> {
             slot.x.fill(0.0);
             return true;
         }
-        let terms = Terms { isa, table, indices, values, weights: batch.weights };
-        let (next, next_values) = batch.lanes.get(lane + 1).copied().unwrap_or_default();
-        for line in (0..next.len().min(3 * LINE)).step_by(LINE) {
-            isa.prefetch(next[line..].as_ptr().cast());
-            isa.prefetch(next_values[line..].as_ptr());
-        }
-        let next = &next[..next.len().min(AHEAD_BYTES / (4 * table.stride()))];
+        let (all, end) = (problem.rows.indices(), problem.rows.offsets()[slot.row + 1]);
+        let distance = AHEAD_BYTES / (4 * table.stride());
+        let next = &all
+            [(end + distance.saturating_sub(indices.len())).min(all.len())..(end + distance).min(all.len())];
         let ahead = &mut table.fetcher(next, (steps as usize + 1) * indices.len().div_ceil(4).max(1));
         let remembered = if steps > 2 { REMEMBERED } else { 0 };
         let (sums, rest) = room(&mut self.0, (7 + remembered) * count).split_at_mut(2 * count);
@@ -59,6 +57,7 @@ impl<S: Isa> Conjugate<S> {
         isa.run(
             #[inline(always)]
             || {
+                let terms = self.1.terms(problem, slot.row, (values, batch.weights));
                 x[count - 1] = isa.zero();
                 flat_mut(x)[..width].copy_from_slice(slot.x);
                 // Against the table's `(y, 1, bias)`, a 1 there takes the other side's bias from `b`.
@@ -66,7 +65,10 @@ impl<S: Isa> Conjugate<S> {
                     .iter_mut()
                     .take(usize::from(table.biased()))
                     .for_each(|place| *place = 1.0);
-                terms.pass::<RESIDUAL>(x, sums, ahead);
+                match equation.w == 0.0 {
+                    true => terms.pass::<WITH_DIAGONAL>(x, sums, ahead),
+                    false => terms.pass::<RESIDUAL>(x, sums, ahead),
+                }
                 flat_mut(x)[width..].fill(0.0);
 
                 let ridge = equation.ridge[slot.row];
@@ -87,6 +89,7 @@ impl<S: Isa> Conjugate<S> {
                     isa.splat(1.0),
                     &batch.pulls[lane * batch.pull_length..][..batch.pull_length],
                 );
+                add_scaled(isa, residual, isa.splat(-1.0), coupled);
                 flat_mut(inverse)
                     .iter_mut()
                     .for_each(|entry| *entry = if *entry > 0.0 { entry.recip() } else { 0.0 });

@@ -5,11 +5,11 @@ use super::conjugate::Conjugate;
 use super::dense::Dense;
 use super::dual::{self, Dual, DualInputs};
 use super::gram::Sums;
-use super::isa::{Isa, Mask};
+use super::isa::{Isa, MAX_ROWS, Mask};
 use super::primal::Primal;
 use super::prior::{Batcher, Means};
 use super::problem::Problem;
-use super::schedule::{Pool, Slot, Sorted};
+use super::schedule::{Pool, Slot, Sorted, solve_in_order};
 use super::table::Table;
 use super::{loss, rank, square};
 use crate::backend::{Equation, Method, Queries, Ranked};
@@ -39,7 +39,7 @@ pub struct KernelsFor<S: Isa> {
     rotated: Table<S>,
     sums: Sums<S>,
     exact: Pool<(Batcher<S>, Primal<S>, Dual<S>)>,
-    conjugate: Pool<(Batcher<S>, Conjugate<S>)>,
+    conjugate: Pool<(Batcher<S>, Conjugate<S>, Vec<S::V>)>,
     candidates: Option<Dense<S>>,
 }
 
@@ -93,7 +93,6 @@ impl<S: Isa> Kernels for KernelsFor<S> {
     ) -> Result<Vec<u32>> {
         let (isa, rows, width, biased) = (self.isa, &*sorted.rows, others.width(), equation.bias.is_some());
         assert!(factors.width() == width && factors.len() == rows.len() && rows.columns() <= others.len());
-        let vectors = factors.values_mut().chunks_exact_mut(width);
         let means = equation.prior.as_ref().map(|prior| Means::new(isa, prior));
 
         if let Method::ConjugateGradient(steps) = equation.method {
@@ -102,17 +101,26 @@ impl<S: Isa> Kernels for KernelsFor<S> {
                 equation.shared_diagonal(others).iter().map(|&entry| entry as f32).collect();
             shared.resize(self.table.stride(), 0.0);
             let problem = Problem { isa, rows, equation, table: &self.table, shared: &shared };
-            return sorted.solve(S::LANES, vectors, monitor, &|slots, failed| {
-                let solve = |(batcher, solver): &mut (Batcher<S>, Conjugate<S>)| {
-                    in_batches(slots, S::LANES, failed, |slots| {
+            // It is symmetric, so its rows are its columns.
+            let coupling = equation.coupling.as_ref().map(|rest| Dense::new(isa, rest.values(), width));
+            return solve_in_order(rows, MAX_ROWS, factors, monitor, &|(first, vectors), failed| {
+                let solve = |(batcher, solver, buffer): &mut (Batcher<S>, Conjugate<S>, Vec<S::V>)| {
+                    let mut coupled =
+                        coupling.as_ref().map(|rest| rest.multiply(vectors, width, rest.blocks(), buffer));
+                    let mut slots: Vec<Slot<'_>> = (first..)
+                        .zip(vectors.chunks_exact_mut(width))
+                        .map(|(row, x)| Slot { row, x })
+                        .collect();
+                    in_batches(&mut slots, S::LANES, failed, |slots| {
                         let batch = batcher.batch(rows, equation, means.as_ref(), slots);
                         let solve = |(lane, slot)| {
-                            Mask::from(solver.solve(&problem, steps, &batch, lane, slot)) << lane
+                            let coupled = coupled.as_mut().and_then(Iterator::next).unwrap_or_default();
+                            Mask::from(solver.solve(&problem, steps, (&batch, lane), coupled, slot)) << lane
                         };
                         slots.iter_mut().enumerate().map(solve).sum()
                     });
                 };
-                self.conjugate.with(|| (Batcher::new(isa), Conjugate::new()), solve);
+                self.conjugate.with(|| (Batcher::new(isa), Conjugate::new(), Vec::new()), solve);
             });
         }
 
@@ -132,7 +140,7 @@ impl<S: Isa> Kernels for KernelsFor<S> {
             None
         };
         let problem = Problem { isa, rows, equation, table: &self.table, shared: &lower };
-        sorted.solve(S::LANES, vectors, monitor, &|slots, failed| {
+        sorted.solve(S::LANES, factors.values_mut().chunks_exact_mut(width), monitor, &|slots, failed| {
             let solve = |(batcher, primal, dual): &mut (Batcher<S>, Primal<S>, Dual<S>)| {
                 in_batches(slots, S::LANES, failed, |slots| {
                     if means.is_none() && rows.row(slots[0].row).0.is_empty() {

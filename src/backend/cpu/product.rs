@@ -2,179 +2,165 @@
 //!
 //! Here the lanes hold consecutive numbers of one vector, and not one number of several rows.
 
-use super::isa::{Isa, LINE, flat, flat_mut};
+use super::isa::{Isa, LINE, flat, flat_mut, room};
+use super::problem::Problem;
 use super::schedule::tree_sum;
 use super::table::{Fetcher, Table};
 use crate::backend::Weights;
 
-/// Leaves `Σ (b − a·y·v)·y` in the first half of the sums, and `Σ a·y∘y` in the second.
+/// Leaves `Σ (b − a·y·v)·y` in the first half of the sums, and zeros in the second.
 pub const RESIDUAL: u8 = 0;
+/// The same, with `Σ a·y∘y` in the second half.
+pub const WITH_DIAGONAL: u8 = 1;
 /// Leaves `Σ a·(y·v)·y` in the first half.
-pub const IMAGE: u8 = 1;
+pub const IMAGE: u8 = 2;
 /// Leaves `Σ a·(y·v)²` in the first number.
-pub const CURVATURE: u8 = 2;
+pub const CURVATURE: u8 = 3;
 
-/// Entries whose products are found together.
+/// Entries that are taken together. Their vectors are read twice, the second time from the nearest cache.
 const GROUP: usize = 4;
-/// A chunk of entries is read twice, so its vectors must stay in the nearest cache.
-const CHUNK: usize = 48;
-const CHUNK_BYTES: usize = 12 << 10;
+/// Vectors of up to this many registers are summed in registers, and fetched so many groups before their use.
+const SHORT: usize = 8;
+const NEAR: usize = 3;
 /// The most entries of a row that one task sums.
 const PIECE: usize = 4096;
 
-/// A row's entries, and what they index.
+/// Scratch space for a row's [`Terms`].
+#[derive(Default)]
+pub struct TermBuffers {
+    indices: Vec<[u32; GROUP]>,
+    weights: [Vec<[f32; GROUP]>; 2],
+}
+
+/// A row's entries by groups, and what they index.
 #[derive(Clone, Copy)]
 pub struct Terms<'a, S: Isa> {
-    pub isa: S,
-    pub table: &'a Table<S>,
-    pub indices: &'a [u32],
-    pub values: &'a [f32],
-    pub weights: Weights,
+    isa: S,
+    table: &'a Table<S>,
+    /// None is above the table's length. There are [`NEAR`] more groups of these than of `a` and `b`.
+    indices: &'a [[u32; GROUP]],
+    a: &'a [[f32; GROUP]],
+    b: &'a [[f32; GROUP]],
+}
+
+impl TermBuffers {
+    /// The terms of `row`, with `values` in place of its own. The table's vector of zeros fills the last group.
+    #[inline(always)]
+    pub fn terms<'a, S: Isa>(
+        &'a mut self,
+        problem: &Problem<'a, S>,
+        row: usize,
+        (values, weights): (&[f32], Weights),
+    ) -> Terms<'a, S> {
+        let Problem { isa, table, rows, .. } = *problem;
+        let (own, groups) = (rows.row(row).0, values.len().div_ceil(GROUP));
+        assert!(rows.columns() <= table.len() && own.len() == values.len());
+        let indices = room(&mut self.indices, groups + NEAR);
+        indices[values.len() / GROUP..].fill([table.len() as u32; GROUP]);
+        indices.as_flattened_mut()[..own.len()].copy_from_slice(own);
+        let [a, b] = self.weights.each_mut().map(|buffer| room(buffer, groups));
+        a.last_mut().into_iter().chain(b.last_mut()).for_each(|last| *last = [0.0; GROUP]);
+        for ((a, b), &value) in a.as_flattened_mut().iter_mut().zip(b.as_flattened_mut()).zip(values) {
+            (*a, *b) = weights.of(value);
+        }
+        Terms { isa, table, indices, a, b }
+    }
 }
 
 impl<S: Isa> Terms<'_, S> {
     /// Overwrites `sums`, which is twice as long as `v`, as `KIND` says. `ahead` is stepped once for
     /// each [`GROUP`] of entries.
-    pub fn pass<const KIND: u8>(self, v: &[S::V], sums: &mut [S::V], ahead: &mut Fetcher<'_>) {
-        if self.indices.len() > PIECE {
-            let total = tree_sum(0..self.indices.len(), PIECE, &|span| {
+    pub fn pass<const KIND: u8>(&self, v: &[S::V], sums: &mut [S::V], ahead: &mut Fetcher<'_>) {
+        if self.a.len() > PIECE / GROUP {
+            let total = tree_sum(0..self.a.len(), PIECE / GROUP, &|span| {
                 let mut part = vec![self.isa.zero(); 2 * v.len()];
-                let piece = Self { indices: &self.indices[span.clone()], values: &self.values[span], ..self };
-                piece.pass::<KIND>(v, &mut part, &mut self.table.fetcher(&[], 1));
+                let (indices, a, b) = (&self.indices[span.start..], &self.a[span.clone()], &self.b[span]);
+                Self { indices, a, b, ..*self }.pass::<KIND>(v, &mut part, &mut self.table.fetcher(&[], 1));
                 flat(&part).iter().map(|&number| number.into()).collect()
             });
             return flat_mut(sums).iter_mut().zip(total).for_each(|(sum, total)| *sum = total as f32);
         }
-        let (isa, count) = (self.isa, v.len());
-        let chunk = (CHUNK_BYTES / size_of_val(v) / GROUP * GROUP).clamp(GROUP, CHUNK);
-        isa.run(
+        assert!(v.len() * S::LANES == self.table.stride() && sums.len() == 2 * v.len());
+        self.isa.run(
             #[inline(always)]
-            || {
-                sums.fill(isa.zero());
-                let (table, count, v) = (self.table.all_vectors(), count, v);
-                let last = table.len() / count - 1;
-                let (mut y, mut scales, mut weights) = ([v.as_ptr(); CHUNK], [0.0; CHUNK], [0.0; CHUNK]);
-                for (indices, values) in self.indices.chunks(chunk).zip(self.values.chunks(chunk)) {
-                    let len = indices.len();
-                    for line in (0..if KIND == RESIDUAL { CHUNK } else { 0 }).step_by(LINE) {
-                        isa.prefetch(indices.as_ptr().wrapping_add(chunk + line).cast());
-                        isa.prefetch(values.as_ptr().wrapping_add(chunk + line));
-                    }
-                    for (y, &index) in y.iter_mut().zip(indices) {
-                        *y = table.as_ptr().wrapping_add((index as usize).min(last) * count);
-                    }
-                    // The last group may reach into earlier entries, whose products go unused.
-                    let groups = (&y.as_chunks().0[..len.div_ceil(GROUP)], scales.as_chunks_mut().0);
-                    // SAFETY: each of `y` points to `count` vectors, of the table or of `v`.
-                    unsafe {
-                        match count {
-                            1 => multiply(isa, &v[..1], groups, ahead),
-                            2 => multiply(isa, &v[..2], groups, ahead),
-                            3 => multiply(isa, &v[..3], groups, ahead),
-                            4 => multiply(isa, &v[..4], groups, ahead),
-                            5 => multiply(isa, &v[..5], groups, ahead),
-                            6 => multiply(isa, &v[..6], groups, ahead),
-                            7 => multiply(isa, &v[..7], groups, ahead),
-                            8 => multiply(isa, &v[..8], groups, ahead),
-                            _ => multiply(isa, v, groups, ahead),
-                        }
-                    }
-                    // A copy, so that this vectorises.
-                    let own = self.weights;
-                    for ((scale, weight), &value) in scales.iter_mut().zip(&mut weights).zip(values) {
-                        let (a, b) = own.of(value);
-                        (*scale, *weight) = match KIND {
-                            RESIDUAL => (b - a * *scale, a),
-                            IMAGE => (a * *scale, a),
-                            _ => (a * *scale * *scale, a),
-                        };
-                    }
-                    if KIND == CURVATURE {
-                        scales[len..].fill(0.0);
-                        let parts = scales.chunks_exact(S::LANES).take(len.div_ceil(S::LANES));
-                        sums[0] = parts.fold(
-                            sums[0],
-                            #[inline(always)]
-                            |sum, part| isa.add(sum, isa.load(part)),
-                        );
-                        continue;
-                    }
-                    let (terms, mut first) = ((&y[..len], &scales, &weights), 0);
-                    while first < count {
-                        // SAFETY: as above, and no more are taken than are left.
-                        first += unsafe {
-                            match count - first {
-                                8.. if KIND == IMAGE => add::<S, KIND, 8>(isa, terms, first, sums),
-                                7 if KIND == IMAGE => add::<S, KIND, 7>(isa, terms, first, sums),
-                                4.. => add::<S, KIND, 4>(isa, terms, first, sums),
-                                3 => add::<S, KIND, 3>(isa, terms, first, sums),
-                                2 => add::<S, KIND, 2>(isa, terms, first, sums),
-                                _ => add::<S, KIND, 1>(isa, terms, first, sums),
-                            }
-                        };
-                    }
-                }
-                if KIND == CURVATURE {
-                    flat_mut(sums)[0] = isa.sum(sums[0]);
+            || match v.len() {
+                1 => self.short::<KIND, 1>(v, sums, ahead),
+                2 => self.short::<KIND, 2>(v, sums, ahead),
+                3 => self.short::<KIND, 3>(v, sums, ahead),
+                4 => self.short::<KIND, 4>(v, sums, ahead),
+                5 => self.short::<KIND, 5>(v, sums, ahead),
+                6 => self.short::<KIND, 6>(v, sums, ahead),
+                7 => self.short::<KIND, 7>(v, sums, ahead),
+                SHORT => self.short::<KIND, SHORT>(v, sums, ahead),
+                count => {
+                    sums.fill(self.isa.zero());
+                    self.add::<KIND>(v, sums.split_at_mut(count).into(), ahead);
                 }
             },
         );
     }
-}
 
-/// Each group's products with `v`. Where its length is a constant once inlined, it stays in registers.
-///
-/// # Safety
-/// Each pointer must be to as many vectors as `v` has.
-#[inline(always)]
-unsafe fn multiply<S: Isa>(
-    isa: S,
-    v: &[S::V],
-    (groups, products): (&[[*const S::V; GROUP]], &mut [[f32; GROUP]]),
-    ahead: &mut Fetcher<'_>,
-) {
-    for (y, products) in groups.iter().zip(products) {
-        ahead.step(isa);
-        let mut lanes = [isa.zero(); GROUP];
-        for (i, &v) in v.iter().enumerate() {
+    /// A pass whose loops along a vector unroll.
+    #[inline(always)]
+    fn short<const KIND: u8, const N: usize>(self, v: &[S::V], sums: &mut [S::V], ahead: &mut Fetcher<'_>) {
+        let [mut image, mut squares] = [[self.isa.zero(); N]; 2];
+        self.add::<KIND>(&v[..N], [&mut image, &mut squares], ahead);
+        for i in 0..N {
+            (sums[i], sums[N + i]) = (image[i], squares[i]);
+        }
+    }
+
+    #[inline(always)]
+    fn add<const KIND: u8>(self, v: &[S::V], [image, squares]: [&mut [S::V]; 2], ahead: &mut Fetcher<'_>) {
+        let (isa, count) = (self.isa, v.len());
+        let (image, squares, table) = (&mut image[..count], &mut squares[..count], self.table.all_vectors());
+        let place = |index: u32| table.as_ptr().wrapping_add(index as usize * count);
+        let mut curvatures = [0.0; GROUP];
+        for ((own, later), (a, b)) in
+            self.indices.iter().zip(&self.indices[NEAR..]).zip(self.a.iter().zip(self.b))
+        {
+            ahead.step(isa);
+            if count <= SHORT {
+                for line in 0..(count * S::LANES).div_ceil(LINE) {
+                    for e in 0..GROUP {
+                        isa.prefetch_near(place(later[e]).cast::<f32>().wrapping_add(line * LINE));
+                    }
+                }
+            }
+            let own = [place(own[0]), place(own[1]), place(own[2]), place(own[3])];
+            // SAFETY: the table has `count` vectors at each index up to its length, and none is above that.
+            let y = |e: usize, i: usize| unsafe { *own[e].add(i) };
+            let mut lanes = [isa.zero(); GROUP];
+            for i in 0..count {
+                for e in 0..GROUP {
+                    lanes[e] = isa.add_product(lanes[e], v[i], y(e, i));
+                }
+            }
+            let (products, mut scales) = (isa.sums(lanes), [0.0; GROUP]);
             for e in 0..GROUP {
-                // SAFETY: the caller's promise.
-                lanes[e] = isa.add_product(lanes[e], v, unsafe { *y[e].add(i) });
+                scales[e] = if KIND == IMAGE || KIND == CURVATURE {
+                    a[e] * products[e]
+                } else {
+                    b[e] - a[e] * products[e]
+                };
+                curvatures[e] += scales[e] * products[e];
+            }
+            if KIND == CURVATURE {
+                continue;
+            }
+            // Or the compiler would keep every vector just read, in more registers than there are.
+            let scales = std::hint::black_box(&scales);
+            for i in 0..count {
+                for e in 0..GROUP {
+                    image[i] = isa.add_product(image[i], isa.splat(scales[e]), y(e, i));
+                    if KIND == WITH_DIAGONAL {
+                        squares[i] = isa.add_product(squares[i], isa.mul(isa.splat(a[e]), y(e, i)), y(e, i));
+                    }
+                }
             }
         }
-        *products = isa.sums(lanes);
-    }
-}
-
-/// A chunk's vectors, what each is added with, and each `a`.
-type Chunk<'a, V> = (&'a [*const V], &'a [f32; CHUNK], &'a [f32; CHUNK]);
-
-/// Adds a chunk's terms to the `N` sums from `first`, which it holds in registers. Gives `N`.
-///
-/// # Safety
-/// Each pointer must be to `first + N` vectors.
-#[inline(always)]
-unsafe fn add<S: Isa, const KIND: u8, const N: usize>(
-    isa: S,
-    (y, scales, weights): Chunk<'_, S::V>,
-    first: usize,
-    sums: &mut [S::V],
-) -> usize {
-    let (mut image, mut squares, half) = ([isa.zero(); N], [isa.zero(); N], sums.len() / 2);
-    for ((y, &scale), &a) in y.iter().zip(scales).zip(weights) {
-        // SAFETY: the caller's promise.
-        let y = unsafe { std::slice::from_raw_parts(y.add(first), N) };
-        let (scale, a) = (isa.splat(scale), isa.splat(a));
-        for i in 0..N {
-            image[i] = isa.add_product(image[i], scale, y[i]);
-            squares[i] = isa.add_product(squares[i], isa.mul(a, y[i]), y[i]);
+        if KIND == CURVATURE {
+            image[0] = isa.splat(curvatures.iter().sum());
         }
     }
-    for i in 0..N {
-        sums[first + i] = isa.add(sums[first + i], image[i]);
-        if KIND == RESIDUAL {
-            sums[half + first + i] = isa.add(sums[half + first + i], squares[i]);
-        }
-    }
-    N
 }

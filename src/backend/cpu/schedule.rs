@@ -1,6 +1,6 @@
 //! How a side's rows are cut into parallel work, in a way that no thread count changes.
 
-use crate::{Monitor, Result, sparse::Rows};
+use crate::{Monitor, Result, factors::Factors, sparse::Rows};
 use rayon::prelude::*;
 use std::{
     cmp::Reverse,
@@ -66,16 +66,44 @@ impl Sorted {
             let rows = (size * TASK_ENTRIES.div_ceil(cost)).min(rest.len());
             tasks.extend(rest.split_off_mut(..rows));
         }
-        let failed = tasks.into_par_iter().with_max_len(1).map(|task| {
-            monitor.check()?;
-            let mut failed = Vec::new();
-            solve(task, &mut failed);
-            Ok(failed)
-        });
-        let mut failed = failed.collect::<Result<Vec<_>>>()?.concat();
-        failed.sort_unstable();
-        Ok(failed)
+        run(tasks, monitor, solve)
     }
+}
+
+/// Calls `solve` in parallel on runs of whole batches of `size` rows, with the first one's index and their
+/// `vectors`. Rows stay in their own order, in which neighbours often share entries and so the cache.
+pub fn solve_in_order(
+    rows: &Rows,
+    size: usize,
+    vectors: &mut Factors,
+    monitor: &dyn Monitor,
+    solve: &(dyn Fn((usize, &mut [f32]), &mut Vec<u32>) + Sync),
+) -> Result<Vec<u32>> {
+    let (width, mut rest, mut tasks, mut first) = (vectors.width(), vectors.values_mut(), Vec::new(), 0);
+    for end in (1..=rows.len().div_ceil(size)).map(|batch| rows.len().min(batch * size)) {
+        let cost = rows.offsets()[end] - rows.offsets()[first] + ROW_COST * (end - first);
+        if cost >= 2 * TASK_ENTRIES || end == rows.len() {
+            tasks.extend(rest.split_off_mut(..(end - first) * width).map(|vectors| (first, vectors)));
+            first = end;
+        }
+    }
+    run(tasks, monitor, solve)
+}
+
+fn run<T: Send>(
+    tasks: Vec<T>,
+    monitor: &dyn Monitor,
+    solve: &(impl Fn(T, &mut Vec<u32>) + Sync + ?Sized),
+) -> Result<Vec<u32>> {
+    let failed = tasks.into_par_iter().with_max_len(1).map(|task| {
+        monitor.check()?;
+        let mut failed = Vec::new();
+        solve(task, &mut failed);
+        Ok(failed)
+    });
+    let mut failed = failed.collect::<Result<Vec<_>>>()?.concat();
+    failed.sort_unstable();
+    Ok(failed)
 }
 
 /// The elementwise sum of `part` over pieces of `span` no longer than `most`, added in a fixed tree.

@@ -47,16 +47,20 @@ pub fn gram<S: Isa>(isa: S, factors: &Factors) -> Vec<f64> {
                 #[inline(always)]
                 || {
                     for (t, vector) in vectors.chunks_exact(width).enumerate() {
-                        for (at, numbers) in vector.chunks(block).enumerate() {
-                            flat_mut(&mut packed[(at * DEPTH + t) * columns..])[..numbers.len()]
-                                .copy_from_slice(numbers);
+                        let mut parts = vector.chunks_exact(Dense::<S>::BLOCK);
+                        for (at, numbers) in parts.by_ref().enumerate() {
+                            for c in 0..Dense::<S>::COLUMNS {
+                                packed[(at * DEPTH + t) * columns + c] = isa.load(&numbers[c * S::LANES..]);
+                            }
                         }
+                        let last = flat_mut(&mut packed[((blocks - 1) * DEPTH + t) * columns..]);
+                        last.iter_mut().zip(parts.remainder()).for_each(|(place, &number)| *place = number);
                     }
                     let panel = |at: usize| &packed[at * DEPTH * columns..][..depth * columns];
                     for right in 0..blocks {
                         for i in (right * block..width).step_by(4) {
-                            let left = &flat(panel(i / block))[i % block..];
-                            add_tile(isa, left, panel(right), &mut sums[i * line + right * columns..], line);
+                            let (left, sums) = (panel(i / block), &mut sums[i * line + right * columns..]);
+                            add_tile(isa, (left, i % block), panel(right), sums, line);
                         }
                     }
                 },
@@ -70,12 +74,13 @@ pub fn gram<S: Isa>(isa: S, factors: &Factors) -> Vec<f64> {
         .collect()
 }
 
-/// Adds the products of four columns, which start each vector of `left`, with those of a packed panel.
+/// Adds the products of one packed panel's four columns from `first` with all those of another.
 #[inline(always)]
-fn add_tile<S: Isa>(isa: S, left: &[f32], right: &[S::V], sums: &mut [S::V], line: usize) {
+fn add_tile<S: Isa>(isa: S, (left, first): (&[S::V], usize), right: &[S::V], sums: &mut [S::V], line: usize) {
     let (columns, mut tile) = (Dense::<S>::COLUMNS, [[isa.zero(); 4]; 4]);
-    for (left, right) in left.chunks(Dense::<S>::BLOCK).zip(right.chunks_exact(columns)) {
-        let left = &left[..4];
+    assert!(first <= Dense::<S>::BLOCK - 4);
+    for (left, right) in left.chunks_exact(columns).zip(right.chunks_exact(columns)) {
+        let left = &flat(left)[first..first + 4];
         for r in 0..4 {
             for c in 0..columns {
                 tile[r][c] = isa.add_product(tile[r][c], isa.splat(left[r]), right[c]);

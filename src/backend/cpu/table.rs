@@ -1,7 +1,7 @@
 //! The other side's vectors, copied into the form in which the kernels read them.
 
 use super::dense::Dense;
-use super::isa::{Isa, LINE, MAX_LANES, MAX_ROWS, flat, flat_mut, room};
+use super::isa::{Isa, LINE, MAX_LANES, MAX_ROWS, flat, flat_mut};
 use crate::{factors::Factors, pages};
 use rayon::prelude::*;
 
@@ -32,10 +32,11 @@ impl<S: Isa> Table<S> {
         self.stride = (self.width + usize::from(biased)).next_multiple_of(unit);
         let vectors = ((self.len + 1) * self.stride).div_ceil(S::LANES);
         if self.storage.len() < vectors {
+            // Every thread takes its share of the page faults.
             self.storage = pages::scattered(vectors);
+            self.storage.par_extend(rayon::iter::repeat_n(self.isa.zero(), vectors).with_min_len(1 << 14));
         }
-        let (numbers, zeros) =
-            flat_mut(room(&mut self.storage, vectors)).split_at_mut(self.len * self.stride);
+        let (numbers, zeros) = flat_mut(&mut self.storage[..vectors]).split_at_mut(self.len * self.stride);
         zeros.fill(0.0);
         numbers
     }
@@ -55,6 +56,9 @@ impl<S: Isa> Table<S> {
         let stride = (width + usize::from(biased)).next_multiple_of(unit);
         let targets = self.reshape(factors, biased, unit).par_chunks_mut(BLOCK * stride);
         targets.zip(factors.values().par_chunks(BLOCK * width)).for_each(|(targets, sources)| {
+            if stride == width {
+                return targets.copy_from_slice(sources);
+            }
             targets.fill(0.0);
             for (target, source) in targets.chunks_exact_mut(stride).zip(sources.chunks_exact(width)) {
                 target[..width].copy_from_slice(source);

@@ -61,6 +61,12 @@ impl Sweep<'_> {
         self.multiply(shown, rows.len(), features.width(), prior.offsets.is_some())
     }
 
+    /// Leaves the products of `count` vectors with an equation's coupling in the buffer of means.
+    pub fn couple(&mut self, coupling: &Factors, vectors: (&Buffer, u32), count: usize) -> Result<()> {
+        self.send_operator(coupling)?;
+        self.multiply(vectors, count, coupling.len(), false)
+    }
+
     /// Replaces each vector `x` with `x·operator`.
     pub fn transform(&mut self, matrix: &mut Matrix, operator: &Factors) -> Result<()> {
         let (workspace, bytes) = (self.workspace, abi::vector_bytes(self.width()));

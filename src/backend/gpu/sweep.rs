@@ -68,6 +68,10 @@ impl<'a> Sweep<'a> {
             self.means(prior, features, batch.rows.clone())?;
             (bindings.means, params.has_means) = (Some(&workspace.means), 1);
         }
+        if let Some(coupling) = &own.equation().coupling {
+            self.couple(coupling, (vectors, base), batch.rows.len())?;
+            (bindings.means, params.depth) = (Some(&workspace.means), coupling.len() as u32);
+        }
 
         if !batch.entries.is_empty() {
             bindings.entries = own.kept.get(&batch.entries);

@@ -94,6 +94,9 @@ impl Training {
     pub fn set_equation(&mut self, side: Side, equation: Arc<Equation>) {
         let features =
             |equation: &Equation| equation.prior.as_ref().map(|prior| Arc::as_ptr(&prior.features));
+        if equation.coupling.is_some() {
+            self.allow_square();
+        }
         let old = self.halves[side].equation.replace(equation.clone());
         if old.as_deref().and_then(features) != features(&equation) {
             self.change(side).features =

@@ -11,6 +11,7 @@ pub struct Operator<'a> {
     equation: &'a Equation,
     others: &'a Factors,
     rhs: Array1<f64>,
+    /// The preconditioner.
     diagonal: Array1<f64>,
 }
 
@@ -34,7 +35,9 @@ impl<'a> Operator<'a> {
             Self { base, entries: rows.row(row), equation, others, rhs: empty(), diagonal: empty() };
         for (y, a, b) in operator.terms() {
             rhs.scaled_add(b, &y);
-            diagonal.scaled_add(a, &(&y * &y));
+            if equation.w == 0.0 {
+                diagonal.scaled_add(a, &(&y * &y));
+            }
         }
         Self { rhs, diagonal, ..operator }
     }
@@ -63,6 +66,9 @@ impl<'a> Operator<'a> {
         let mut x = ArrayView1::from(start).mapv(f64::from);
         let inverse = self.diagonal.mapv(|entry| if entry > 0.0 { entry.recip() } else { 0.0 });
         let mut residual = &self.rhs - self.times(&x);
+        for (line, &number) in self.equation.coupling.iter().flat_map(Factors::rows).zip(start) {
+            residual.zip_mut_with(&ArrayView1::from(line), |r, &c| *r -= f64::from(c) * f64::from(number));
+        }
         let mut direction = &inverse * &residual;
         let mut squared = residual.dot(&direction);
         let floor = f64::from(CG_FLOOR) * (squared + x.dot(&(&self.diagonal * &x)));

@@ -21,28 +21,20 @@ type Solutions = Vec<Option<Vec<f32>>>;
 pub fn solve_exactly(chosen: &[u32], rows: &Rows, equation: &Equation, others: &Factors) -> Solutions {
     if others.width() > MAX_EXACT_RANK + 1 {
         // A factorisation would take minutes, where these steps converge in milliseconds.
-        let zeros = vec![0.0; others.width()];
-        return descend(chosen, rows, equation, others, |_| &zeros, 1000);
+        let shared = equation.shared_diagonal(others);
+        // Each new start leaves at most about a third of the error that a coupling causes.
+        let starts = if equation.coupling.is_some() { 16 } else { 1 };
+        let solve = |&row: &u32| {
+            let operator = Operator::new(&shared, rows, row as usize, equation, others);
+            (0..starts).try_fold(vec![0.0; others.width()], |x, _| narrowed(operator.descend(&x, 1000)))
+        };
+        return chosen.par_iter().map(solve).collect();
     }
     let shared = shared_term(equation, others);
     let solve = |&row: &u32| {
         narrowed(System::with_shared(&shared, rows, row as usize, equation, others).solve(equation.method)?)
     };
     chosen.par_iter().map(solve).collect()
-}
-
-fn descend<'a>(
-    chosen: &[u32],
-    rows: &Rows,
-    equation: &Equation,
-    others: &Factors,
-    start: impl Fn(usize) -> &'a [f32] + Sync,
-    steps: u32,
-) -> Solutions {
-    let shared = equation.shared_diagonal(others);
-    let solve =
-        |row: usize| narrowed(Operator::new(&shared, rows, row, equation, others).descend(start(row), steps));
-    chosen.par_iter().map(|&row| solve(row as usize)).collect()
 }
 
 fn narrowed(x: Array1<f64>) -> Option<Vec<f32>> {
@@ -106,13 +98,15 @@ impl Backend for Reference {
         monitor.check()?;
         let (rows, equation) = (set(&self.rows, side), set(&self.equations, side));
         let mut factors = set(&self.factors, side).clone();
-        let all: Vec<u32> = (0..rows.len() as u32).collect();
         let others = set(&self.factors, side.other());
         let solved = match equation.method {
             Method::ConjugateGradient(steps) => {
-                descend(&all, rows, equation, others, |row| factors.row(row), steps)
+                let shared = equation.shared_diagonal(others);
+                let operator = |row| Operator::new(&shared, rows, row, equation, others);
+                let solve = |row| narrowed(operator(row).descend(factors.row(row), steps));
+                (0..rows.len()).into_par_iter().map(solve).collect()
             }
-            _ => solve_exactly(&all, rows, equation, others),
+            _ => solve_exactly(&Vec::from_iter(0..rows.len() as u32), rows, equation, others),
         };
         let mut failed = Vec::new();
         for (row, x) in solved.into_iter().enumerate() {

@@ -35,12 +35,13 @@ pub fn gram(factors: &Factors) -> Array2<f64> {
 /// `w·YᵀY`, which all rows share.
 pub fn shared_term(equation: &Equation, others: &Factors) -> Array2<f64> {
     let (w, shape) = (f64::from(equation.w), (others.width(), others.width()));
-    match &equation.gram {
+    let given = match &equation.gram {
         _ if w == 0.0 => Array2::zeros(shape),
         Some(given) if given.len() == shape.0 => Array2::from_diag(&Array1::from(given.clone())) * w,
         Some(given) => &ArrayView2::from_shape(shape, given).expect("a square matrix") * w,
         None => gram(others) * w,
-    }
+    };
+    equation.coupling.iter().fold(given, |given, rest| given + rest.view().mapv(f64::from))
 }
 
 impl System {

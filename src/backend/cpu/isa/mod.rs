@@ -72,6 +72,10 @@ pub trait Isa: Copy + Send + Sync + 'static {
     #[inline(always)]
     fn prefetch(self, _address: *const f32) {}
 
+    /// The same, for one that will be read next and so belongs in the nearest cache.
+    #[inline(always)]
+    fn prefetch_near(self, _address: *const f32) {}
+
     #[inline(always)]
     fn zero(self) -> Self::V {
         Self::V::zeroed()

@@ -93,6 +93,12 @@ impl Isa for V3 {
         // SAFETY: every x86-64 processor has SSE, and a prefetch never faults.
         unsafe { _mm_prefetch::<_MM_HINT_T1>(address.cast()) }
     }
+
+    #[inline(always)]
+    fn prefetch_near(self, address: *const f32) {
+        // SAFETY: as above.
+        unsafe { _mm_prefetch::<_MM_HINT_T0>(address.cast()) }
+    }
 }
 
 impl Isa for V4 {
@@ -171,5 +177,10 @@ impl Isa for V4 {
     #[inline(always)]
     fn prefetch(self, address: *const f32) {
         V3::prefetch(*self, address);
+    }
+
+    #[inline(always)]
+    fn prefetch_near(self, address: *const f32) {
+        V3::prefetch_near(*self, address);
     }
 }
