@@ -2,10 +2,14 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, fields
-from typing import Literal, TypedDict
+from functools import lru_cache
+from typing import TYPE_CHECKING, Literal, TypedDict
 
 from ._bridge import check_names, keywords
 from ._ids import Id, as_texts
+
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
 
 
 @dataclass(frozen=True, slots=True)
@@ -68,8 +72,18 @@ class Filters(Where, total=False):
 
 def query(k: int, filters: Filters, resolve: Callable[[list[str]], list[str]]) -> str:
     """A list's options as the extension module takes them. ``resolve`` turns names into ids."""
-    if not filters and type(k) is int:
-        return f'{{"k": {k}}}'
+    if type(k) is int and all(type(value) in (int, bool, str) for value in filters.values()):
+        return _plain_query(k, **filters)
+    return _query(k, filters, resolve)
+
+
+@lru_cache(maxsize=64, typed=True)
+def _plain_query(k: int, /, **filters: "Unpack[Filters]") -> str:
+    """Of options that name no ids. Spelling them anew would be a fifth of a short query."""
+    return _query(k, filters, list)
+
+
+def _query(k: int, filters: Filters, resolve: Callable[[list[str]], list[str]]) -> str:
     check_names(filters, Filters)
     only, exclude, explain = filters.get("only"), filters.get("exclude"), filters.get("explain", 0)
     return keywords(

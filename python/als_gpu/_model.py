@@ -216,7 +216,7 @@ class Model:
         """The options of a list of ``items``, or else of users."""
 
         def resolve(names: list[str]) -> list[str]:
-            return _warned(*self._native.find_all(items, names), stacklevel=6)
+            return _warned(*self._native.find_all(items, names), stacklevel=7)
 
         return query(k, filters, resolve)
 

@@ -2,7 +2,7 @@
 
 use super::Vectors;
 use super::filter::Filter;
-use crate::{Model, backend::Hit};
+use crate::{Model, Side, backend::Hit};
 use std::{cmp::Ordering, collections::BinaryHeap};
 
 /// The `k` best candidates for `query`, best first, without `left_out`, which ascends.
@@ -18,8 +18,8 @@ pub(super) fn best(
     let fused = !matches!(arch, pulp::Arch::Scalar);
     let mut consider = |best: &mut Best, index: u32| {
         if left_out.binary_search(&index).is_err() {
-            let candidate = vectors.candidate(model, filter.side, index, &mut scratch);
-            let score = arch.dispatch(Product { query, candidate, fused });
+            let (candidate, scratch) = ((filter.side, index), &mut scratch);
+            let score = arch.dispatch(Product { model, vectors, query, candidate, scratch, fused });
             best.offer(Hit { index, score });
         }
     };
@@ -51,8 +51,11 @@ pub(super) fn best_by(
 /// A dot product with the very bits that the CPU back end gives it, so that a list is the same
 /// whether it is made alone or in a batch. Adding zero turns -0 into 0, so that the two tie.
 struct Product<'a> {
+    model: &'a Model,
+    vectors: Vectors,
     query: &'a [f32],
-    candidate: &'a [f32],
+    candidate: (Side, u32),
+    scratch: &'a mut Vec<f32>,
     fused: bool,
 }
 
@@ -62,8 +65,8 @@ impl pulp::WithSimd for Product<'_> {
 
     #[inline(always)]
     fn with_simd<S: pulp::Simd>(self, _: S) -> f32 {
-        let mut sum = 0.0;
-        for (&q, &y) in self.query.iter().zip(self.candidate) {
+        let (mut sum, (side, index)) = (0.0, self.candidate);
+        for (&q, &y) in self.query.iter().zip(self.vectors.candidate(self.model, side, index, self.scratch)) {
             sum = if self.fused { q.mul_add(y, sum) } else { q * y + sum };
         }
         sum + 0.0

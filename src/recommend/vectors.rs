@@ -44,7 +44,13 @@ impl Vectors {
         scratch.clear();
         match self {
             Self::Scores => return vector,
-            Self::Directions => scratch.extend(direction(model, vector)),
+            Self::Directions => {
+                // A loop, since `extend` would not be inlined, and so not vectorised for the processor at hand.
+                scratch.resize(model.settings().rank, 0.0);
+                for (place, number) in scratch.iter_mut().zip(direction(model, vector)) {
+                    *place = number;
+                }
+            }
             Self::Popularity => scratch.push(model.likes()[index as usize] as f32),
         }
         scratch
