@@ -43,6 +43,9 @@ pub(crate) struct Plan {
     pub counts: Vec<usize>,
     /// Whether the search is made up, so that poor runs may be dropped early.
     pub automatic: bool,
+    /// The run with the default weights of implicit data. A few iterations flatter a weaker ridge, so it is
+    /// never dropped.
+    pub centre: Option<usize>,
     /// Another rank to try the best run at.
     pub then_rank: Option<usize>,
 }
@@ -117,7 +120,10 @@ impl Grid {
         }
         let doubled =
             Settings { rank: 2 * base.rank, ..base.clone() }.resolved().ok().map(|settings| settings.rank);
+        let weights = |run: &Settings| (run.lambda, run.lambda_base, run.alpha);
+        let centre = runs.iter().position(|run| base.item_power.is_some() && weights(run) == weights(base));
         Ok(Plan {
+            centre,
             runs,
             counts,
             automatic,

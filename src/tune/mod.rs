@@ -259,7 +259,7 @@ impl<'a> Search<'a> {
         // The solver stays open, for a run at another rank.
         let complete =
             |given: Settings| Ok(Settings { solver: base.solver, ..fitter.completed(&given)?.settings });
-        let Plan { mut runs, counts, automatic, then_rank } =
+        let Plan { mut runs, counts, automatic, centre, then_rank } =
             self.grid.plan(base, complete, self.options.init.is_some())?;
         let (longest, probes) = (runs[0].iters, automatic && runs.len() > SURVIVORS && runs[0].iters > PROBE);
         let full = if probes { SURVIVORS } else { runs.len() } + usize::from(then_rank.is_some());
@@ -275,6 +275,7 @@ impl<'a> Search<'a> {
             }
             let mut order: Vec<usize> = (0..runs.len()).collect();
             order.sort_by(|&a, &b| progress.trials[a].cost().total_cmp(&progress.trials[b].cost()));
+            order.sort_by_key(|&run| Some(run) != centre);
             runs = order[..SURVIVORS].iter().map(|&run| runs[run].clone()).collect();
             // Figures from the smaller sample do not compete with the rest.
             progress.best = progress.best.filter(|_| few.is_whole_of(validation));

@@ -192,6 +192,18 @@ fn the_default_ridge_grows_with_the_rank_as_far_as_the_data_fills_it() {
 }
 
 #[test]
+fn an_automatic_search_gives_the_default_weights_their_full_run() {
+    let (scratch, flags) = (Scratch::with_films(), "films --implicit --rank 8 --split 90/10");
+    let usual = scratch.json(&format!("train {flags}"));
+    let search = scratch.json(&format!("tune {flags}"));
+    let is_usual = |trial: &&serde_json::Value| {
+        ["alpha", "lambda", "lambda_base", "iters"].iter().all(|&key| trial[key] == usual["settings"][key])
+    };
+    let trial = search["trials"].as_array().unwrap().iter().find(is_usual).unwrap();
+    assert!(number(&search["best"]["validation"]["ndcg"]) >= number(&trial["validation"]["ndcg"]));
+}
+
+#[test]
 fn a_rank_in_the_thousands_is_offered_only_where_it_can_work() {
     let scratch = Scratch::with_films();
     let report = scratch.json("train films --rank 1500 --iters 2");
