@@ -42,7 +42,14 @@ class Entrant:
 
 
 def ours(
-    bench: Bench, split: Split, rank: int, *, exact: bool, implicit: bool, simd: str = "", one_step: bool = False
+    bench: Bench,
+    split: Split,
+    rank: int,
+    *,
+    exact: bool,
+    implicit: bool,
+    simd: str = "",
+    one_step: bool = False,
 ) -> Entrant:
     """On the system that the peers solve: no prior, and one ridge for all rows of implicit data."""
 

@@ -32,6 +32,9 @@ pub trait Kernels: Send {
     fn rank(&self, queries: Queries<'_>) -> Ranked;
 }
 
+/// Scratch space for conjugate gradients, the last of it for the starts' products with a coupling.
+type Stepper<S> = (Batcher<S>, Conjugate<S>, Vec<<S as Isa>::V>);
+
 /// The kernels for one instruction set, with the buffers that they keep between calls.
 pub struct KernelsFor<S: Isa> {
     isa: S,
@@ -39,7 +42,7 @@ pub struct KernelsFor<S: Isa> {
     rotated: Table<S>,
     sums: Sums<S>,
     exact: Pool<(Batcher<S>, Primal<S>, Dual<S>)>,
-    conjugate: Pool<(Batcher<S>, Conjugate<S>, Vec<S::V>)>,
+    conjugate: Pool<Stepper<S>>,
     candidates: Option<Dense<S>>,
 }
 
@@ -104,7 +107,7 @@ impl<S: Isa> Kernels for KernelsFor<S> {
             // It is symmetric, so its rows are its columns.
             let coupling = equation.coupling.as_ref().map(|rest| Dense::new(isa, rest.values(), width));
             return solve_in_order(rows, MAX_ROWS, factors, monitor, &|(first, vectors), failed| {
-                let solve = |(batcher, solver, buffer): &mut (Batcher<S>, Conjugate<S>, Vec<S::V>)| {
+                let solve = |(batcher, solver, buffer): &mut Stepper<S>| {
                     let mut coupled =
                         coupling.as_ref().map(|rest| rest.multiply(vectors, width, rest.blocks(), buffer));
                     let mut slots: Vec<Slot<'_>> = (first..)

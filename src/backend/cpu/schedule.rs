@@ -70,14 +70,17 @@ impl Sorted {
     }
 }
 
-/// Calls `solve` in parallel on runs of whole batches of `size` rows, with the first one's index and their
-/// `vectors`. Rows stay in their own order, in which neighbours often share entries and so the cache.
+/// Consecutive rows: the first one's index, and all their vectors.
+type Run<'a> = (usize, &'a mut [f32]);
+
+/// Calls `solve` in parallel on runs of whole batches of `size` rows. They stay in their own order, in which
+/// neighbours often share entries and so the cache.
 pub fn solve_in_order(
     rows: &Rows,
     size: usize,
     vectors: &mut Factors,
     monitor: &dyn Monitor,
-    solve: &(dyn Fn((usize, &mut [f32]), &mut Vec<u32>) + Sync),
+    solve: &(dyn Fn(Run<'_>, &mut Vec<u32>) + Sync),
 ) -> Result<Vec<u32>> {
     let (width, mut rest, mut tasks, mut first) = (vectors.width(), vectors.values_mut(), Vec::new(), 0);
     for end in (1..=rows.len().div_ceil(size)).map(|batch| rows.len().min(batch * size)) {
