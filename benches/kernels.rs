@@ -35,8 +35,16 @@ fn rows(len: usize, length: usize) -> Arc<Rows> {
 fn ready(level: Level, rows: &Arc<Rows>, rank: usize, implicit: bool, method: Method) -> Cpu {
     let (w, a, b) = if implicit { (1.0, [0.0, 1.0], [1.0, 1.0]) } else { (0.0, [1.0, 0.0], [-3.0, 1.0]) };
     let (weights, bias) = (Weights { a, b, positive_only: implicit }, (!implicit).then_some(5.0));
-    let equation =
-        Equation { w, gram: None, prior: None, weights, ridge: vec![15.0; rows.len()], bias, method };
+    let equation = Equation {
+        w,
+        gram: None,
+        coupling: None,
+        prior: None,
+        weights,
+        ridge: vec![15.0; rows.len()],
+        bias,
+        method,
+    };
     let (mut cpu, width) = (Cpu::with_level(level), rank + usize::from(!implicit));
     cpu.set_rows(Side::Users, rows.clone()).unwrap();
     cpu.set_equation(Side::Users, Arc::new(equation)).unwrap();

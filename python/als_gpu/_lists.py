@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, fields
 from functools import lru_cache
-from typing import TYPE_CHECKING, Literal, TypedDict
+from typing import TYPE_CHECKING, Any, Literal, TypedDict
 
 from ._bridge import check_names, keywords
 from ._ids import Id, as_texts
@@ -73,7 +73,8 @@ class Filters(Where, total=False):
 def query(k: int, filters: Filters, resolve: Callable[[list[str]], list[str]]) -> str:
     """A list's options as the extension module takes them. ``resolve`` turns names into ids."""
     if type(k) is int and all(type(value) in (int, bool, str) for value in filters.values()):
-        return _plain_query(k, **filters)
+        plain: dict[str, Any] = dict(filters)
+        return _plain_query(k, **plain)
     return _query(k, filters, resolve)
 
 

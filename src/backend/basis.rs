@@ -71,7 +71,7 @@ mod tests {
         let pair = array![[0.0, -6.0], [-6.0, 0.0]];
         assert!((scaled_norm(pair.view(), &array![0.5, 0.1]) - 0.3).abs() < 1e-6);
         // Many small numbers add up.
-        let sign = |at: usize| if at % 3 == 0 { -1.0 } else { 1.0 };
+        let sign = |at: usize| if at.is_multiple_of(3) { -1.0 } else { 1.0 };
         let dense = Array2::from_shape_fn((101, 101), |(i, j)| 0.01 * sign(i) * sign(j) * f32::from(i != j));
         assert!((scaled_norm(dense.view(), &Array1::ones(101)) - 1.0).abs() < 1e-3);
         assert_eq!(scaled_norm(Array2::zeros((3, 3)).view(), &Array1::ones(3)), 0.0);
