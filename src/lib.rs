@@ -31,52 +31,41 @@
     allow(dead_code, unused_imports)
 )]
 
-mod atomic;
 mod backend;
-mod choices;
 #[cfg(feature = "cli")]
 mod cli;
 mod data;
-mod eigen;
 mod error;
-mod factors;
 mod ids;
-mod limits;
-mod memo;
+mod linalg;
 mod metrics;
 mod model;
 mod monitor;
-mod objective;
-mod pages;
-mod panics;
 mod prior;
 mod recommend;
 #[cfg(feature = "serve")]
 mod serve;
 mod settings;
-mod side;
 mod sparse;
-mod spelling;
-mod stats;
+mod system;
 mod train;
 mod tune;
 mod update;
 
 pub use backend::{BackendKind, Compute};
-pub use choices::Choices;
 #[cfg(feature = "cli")]
 pub use cli::run_command;
 pub use data::{Features, Layout, Ratings, RatingsBuilder, ReadOptions, Split, SplitBy, Summary};
+pub use error::Spelling;
 pub use error::{Error, ErrorKind, Result};
+pub use ids::Side;
 pub use metrics::{Accuracy, ListMetrics, Metrics, RankingMetrics, RankingOptions};
 pub use model::{Dropped, ExportFormat, Model};
 pub use monitor::{Event, Monitor};
 pub use recommend::{By, Query, Reason, Recommender, Scored, Subject};
 #[cfg(feature = "serve")]
 pub use serve::{ServeOptions, Server};
-pub use settings::{Preset, Prior, Settings, Solver};
-pub use side::Side;
-pub use spelling::Spelling;
+pub use settings::{Choices, Preset, Prior, Settings, Solver};
 pub use train::{DataReport, Seconds, SplitSizes, TrainOptions, TrainReport, Trained, train};
 pub use tune::{CurvePoint, Grid, Trial, TuneReport, Tuned, tune};
 pub use update::{Update, UpdateReport, UpdateSeconds};
@@ -94,11 +83,11 @@ pub mod internals {
         pub use crate::ids::{Ids, Texts};
     }
     pub mod limits {
-        pub use crate::limits::*;
+        pub use crate::system::limits::*;
     }
-    pub use crate::factors::Factors;
+    pub use crate::linalg::Factors;
     pub use crate::model::fuzz_model;
-    pub use crate::objective::{Objective, Scale};
+    pub use crate::settings::{Objective, Scale};
     pub use crate::sparse::{Entries, Rows};
 
     use crate::Model;

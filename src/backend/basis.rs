@@ -5,7 +5,7 @@
 //! That residual is exact, so a fit converges to the same vectors either way.
 
 use super::{Equation, Method, Prior};
-use crate::{eigen::Eigen, factors::Factors};
+use crate::{linalg::Factors, linalg::eigen::Eigen};
 use ndarray::{Array1, ArrayView2};
 use std::sync::Arc;
 

@@ -2,9 +2,9 @@
 //! under `auto` the CPU takes over from a GPU that fails.
 
 use super::{Backend, BackendKind, Compute, Equation, Job, Method, Moments, Queries, Ranked, Side, Threads};
-use super::{choice, cpu::Cpu, reference, verify};
+use super::{cpu::Cpu, reference, selection, verify};
 use crate::error::{ErrorKind, Result, bail, quoted};
-use crate::{Monitor, eigen::Eigen, factors::Factors, ids::Ids, sparse::Rows};
+use crate::{Monitor, ids::Ids, linalg::Factors, linalg::eigen::Eigen, sparse::Rows};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
@@ -49,7 +49,7 @@ impl<'m> Engine<'m> {
     /// Opens the back end that `compute` asks for, for work of about this size.
     pub fn open(compute: &Compute, job: Job, monitor: &'m dyn Monitor) -> Result<Self> {
         let threads = compute.pool()?;
-        let (backend, reason) = threads.install(|| choice::open(compute, job, monitor))?;
+        let (backend, reason) = threads.install(|| selection::open(compute, job, monitor))?;
         let falls_back = compute.backend == BackendKind::Auto && backend.kind() == BackendKind::Gpu;
         Ok(Self { threads, reason, ..Self::over(backend, falls_back, monitor) })
     }

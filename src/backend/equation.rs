@@ -7,7 +7,7 @@
 //! The sums run over the row's entries, and `y` is the other side's vector for the entry.
 
 use super::Prior;
-use crate::factors::Factors;
+use crate::linalg::Factors;
 
 /// How an entry's value `v` becomes its weights `a` and `b`. Keeping this a formula, and not two
 /// more arrays, keeps a rating at eight bytes a side and lets `tune` upload the ratings once.

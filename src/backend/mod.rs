@@ -2,7 +2,6 @@
 //! files. Training, fold-in and Spark executors all come through [`Backend`].
 
 mod basis;
-mod choice;
 mod compute;
 pub mod cpu;
 mod engine;
@@ -13,9 +12,9 @@ mod moments;
 mod prior;
 mod ranking;
 pub mod reference;
+mod selection;
 mod verify;
 
-pub use choice::*;
 pub(crate) use compute::start_global_threads;
 pub use compute::{BackendKind, Compute, Threads};
 pub use engine::Engine;
@@ -23,8 +22,9 @@ pub use equation::{CG_FLOOR, Equation, Method, PIVOT_FLOOR, Weights};
 pub use moments::Moments;
 pub use prior::{Noise, Prior};
 pub use ranking::{Hit, Queries, Ranked};
+pub use selection::*;
 
-use crate::{Monitor, Result, Side, factors::Factors, sparse::Rows};
+use crate::{Monitor, Result, Side, linalg::Factors, sparse::Rows};
 use std::{borrow::Cow, sync::Arc};
 
 /// A device that holds both sides' rows and factors, and solves one side from the other.

@@ -1,7 +1,7 @@
 //! What learning a prior needs of a side's vectors: small sums over all of them.
 
 use super::Equation;
-use crate::factors::Factors;
+use crate::linalg::Factors;
 use ndarray::{Array2, Axis, s};
 use rayon::prelude::*;
 

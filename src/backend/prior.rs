@@ -1,7 +1,7 @@
 //! The prior mean `m` of each row: where the ridge pulls it, in place of zero.
 
 use super::Equation;
-use crate::{factors::Factors, sparse::Rows};
+use crate::{linalg::Factors, sparse::Rows};
 use std::sync::Arc;
 
 /// `m = f·W + offset`, for a row with the features `f`.

@@ -2,7 +2,7 @@
 //!
 //! The order is total: the higher score first, and of equal scores the lower index.
 
-use crate::{factors::Factors, sparse::Rows};
+use crate::{linalg::Factors, sparse::Rows};
 
 /// A batch of queries.
 #[derive(Debug, Clone, Copy)]

@@ -2,7 +2,7 @@
 
 use super::reference::{self, Operator, System};
 use super::{Equation, Method, cpu::Cpu};
-use crate::{Result, factors::Factors, sparse::Rows};
+use crate::{Result, linalg::Factors, sparse::Rows};
 use ndarray::{Array1, ArrayView1};
 use rayon::prelude::*;
 

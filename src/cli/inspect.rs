@@ -44,11 +44,9 @@ pub fn info(path: &Path, read: &ReadFlags, format: Format, console: &Console) ->
 }
 
 fn describe_model(model: &Model, format: Format) -> Outcome {
-    let (ratings, [users, items]) = (model.catalogue.ratings(), Side::BOTH.map(|side| model.ids(side).len()));
-    let (titles, range) = (
-        model.catalogue.titles.iter().filter(|title| !title.is_empty()).count(),
-        model.objective.scale.range,
-    );
+    let (ratings, [users, items]) = (model.dataset.ratings(), Side::BOTH.map(|side| model.ids(side).len()));
+    let (titles, range) =
+        (model.dataset.titles.iter().filter(|title| !title.is_empty()).count(), model.objective.scale.range);
     let json = model.summary();
     output::record(format, &json, || {
         let mut lines = Lines::default();

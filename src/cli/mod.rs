@@ -58,8 +58,8 @@ pub fn run_command(args: impl IntoIterator<Item = OsString>) -> u8 {
 }
 
 fn dispatch(cli: Cli, console: &Console) -> Outcome {
-    crate::panics::silence_contained();
-    crate::limits::spare_address_space();
+    crate::system::panics::silence_contained();
+    crate::system::limits::spare_address_space();
     crate::backend::start_global_threads(cli.threads)?;
     let format = cli.format()?;
     match cli.command {
@@ -79,7 +79,7 @@ fn dispatch(cli: Cli, console: &Console) -> Outcome {
             output::written(format, "folder", &dir)
         }
         Command::Import { dir, output } => {
-            crate::atomic::check_writable(&output)?;
+            crate::system::atomic::check_writable(&output)?;
             Model::check_replaceable(&output)?;
             Model::import(dir)?.save(&output)?;
             output::written(format, "model", &output)

@@ -218,7 +218,7 @@ impl<'a> Answerer<'a> {
         lists: impl Iterator<Item = Result<(&'l str, Vec<Scored<'l>>)>>,
     ) -> Outcome {
         let shows = |side| shape.listed == side || shape.subject;
-        let titled = shows(Side::Items) && !self.model.catalogue.titles.is_empty();
+        let titled = shows(Side::Items) && !self.model.dataset.titles.is_empty();
         let shown = [
             true,
             shows(Side::Users),

@@ -9,7 +9,7 @@ use crate::train::timed;
 use crate::tune::Search;
 use crate::{
     Choices, Dropped, Error, ErrorKind, Features, Grid, Model, Ratings, Seconds, Side, Spelling,
-    TrainOptions, Trial, TuneReport, atomic,
+    TrainOptions, Trial, TuneReport, system::atomic,
 };
 use serde_json::{Value, json};
 use std::path::{Path, PathBuf};
@@ -113,7 +113,7 @@ impl<'a> Job<'a> {
                 format!(
                     "{}, trained on {} ratings",
                     path.display(),
-                    crate::error::grouped(model.catalogue.ratings())
+                    crate::error::grouped(model.dataset.ratings())
                 ),
             );
         }

@@ -4,8 +4,8 @@ use super::intern::Interner;
 use super::{Ratings, Times};
 use crate::error::{Error, ErrorKind, Result, bail, grouped, quoted};
 use crate::ids::{Ids, Texts};
-use crate::limits::{MAX_ID, reserve};
 use crate::sparse::Entries;
+use crate::system::limits::{MAX_ID, reserve};
 
 const PURPOSE: &str = "holding the ratings";
 

@@ -6,8 +6,8 @@
 
 use super::{Ratings, Times};
 use crate::error::{Result, bail, grouped, quoted};
-use crate::limits::{check_memory, reserve};
 use crate::monitor::Monitor;
+use crate::system::limits::{check_memory, reserve};
 use rayon::prelude::*;
 use std::ops::Range;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};

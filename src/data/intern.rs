@@ -5,7 +5,7 @@
 
 use crate::error::{Result, bail, grouped};
 use crate::ids::{Ids, Texts};
-use crate::limits::{MAX_IDS, check_memory};
+use crate::system::limits::{MAX_IDS, check_memory};
 use hashbrown::{DefaultHashBuilder, HashTable};
 use rayon::prelude::*;
 use std::hash::BuildHasher;

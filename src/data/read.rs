@@ -4,9 +4,9 @@ use super::source::{Source, Store};
 use super::table::{Kind, Request, Role, Table};
 use super::{Ratings, ReadOptions};
 use crate::error::{ErrorKind, Result, bail, grouped, quoted};
-use crate::limits::check_memory;
 use crate::monitor::Monitor;
 use crate::sparse::Entries;
+use crate::system::limits::check_memory;
 use std::path::Path;
 
 impl Ratings {

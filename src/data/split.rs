@@ -5,7 +5,7 @@
 
 use super::{Ratings, Times};
 use crate::error::{Error, Result, bail, quoted};
-use crate::{sparse::Entries, stats::nth_key};
+use crate::{linalg::stats::nth_key, sparse::Entries};
 use rayon::prelude::*;
 use std::str::FromStr;
 

@@ -1,7 +1,7 @@
 //! The size and scale of a table of ratings.
 
 use super::Ratings;
-use crate::stats::Spread;
+use crate::linalg::stats::Spread;
 use serde::Serialize;
 
 /// What `als-gpu info DATA` reports.

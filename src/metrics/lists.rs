@@ -112,7 +112,7 @@ impl Pairs {
             options.threshold.map_or(value > 0.0 || !model.settings().implicit, |least| value >= least)
         };
         let judge = |(row, &user): (usize, &Option<u32>)| {
-            let seen = model.catalogue.history.row(user? as usize).0;
+            let seen = model.dataset.history.row(user? as usize).0;
             let relevant = self.rows.entries(row).filter(|entry| is_relevant(entry.1));
             let mut targets: Vec<u32> =
                 relevant.filter_map(|entry| self.known[Side::Items][entry.0 as usize]).collect();
@@ -138,7 +138,7 @@ fn measure(
     for batch in judged.chunks(batch_size(k.min(items))) {
         let (mut skip, mut targets) = (Rows::new(items), Rows::new(items));
         for judged in batch {
-            skip.push(model.catalogue.history.entries(judged.user as usize));
+            skip.push(model.dataset.history.entries(judged.user as usize));
             targets.push(judged.targets.iter().map(|&item| (item, 1.0)));
         }
         let queries = vectors
@@ -172,7 +172,7 @@ fn measure_appeal(judged: &[Judged], model: &Model, k: usize) -> ListMetrics {
     let items = model.factors[Side::Items].len();
     let (mut sums, mut listed) = ([0.0; 5], vec![false; items]);
     let one = |judged: &Judged| {
-        let seen = model.catalogue.history.row(judged.user as usize).0;
+        let seen = model.dataset.history.row(judged.user as usize).0;
         let appeal = model.appeal(seen, model.factors[Side::Users].row(judged.user as usize));
         // Appeal is positive, so its bits are in order. A lower key comes first.
         let mut keys: Vec<u64> = (0..items as u32)

@@ -10,7 +10,7 @@ use crate::Side;
 use crate::backend::Engine;
 use crate::error::{Result, bail, grouped};
 use crate::ids::Ids;
-use crate::model::Catalogue;
+use crate::model::Dataset;
 use crate::sparse::{Entries, Rows};
 use crate::{By, Compute, Model, Monitor, Ratings};
 use serde::Serialize;
@@ -68,24 +68,21 @@ pub(crate) struct Pairs {
 }
 
 impl Pairs {
-    /// `entries`, which index `ids`, for models of `catalogue`.
-    pub fn new(ids: [&Ids; 2], entries: &Entries, catalogue: &Catalogue) -> Self {
+    /// `entries`, which index `ids`, for models of `dataset`.
+    pub fn new(ids: [&Ids; 2], entries: &Entries, dataset: &Dataset) -> Self {
         let rows = Rows::group(
             (ids[Side::Users].len(), ids[Side::Items].len()),
             &entries.users,
             &entries.items,
             &entries.values,
         );
-        Self {
-            rows: Arc::new(rows),
-            known: Side::BOTH.map(|side| ids[side].indices_in(&catalogue.ids[side])),
-        }
+        Self { rows: Arc::new(rows), known: Side::BOTH.map(|side| ids[side].indices_in(&dataset.ids[side])) }
     }
 
-    /// The ratings that models of `catalogue` were trained on.
-    pub fn training(catalogue: &Catalogue) -> Self {
-        let known = catalogue.ids.each_ref().map(|ids| (0..ids.len() as u32).map(Some).collect());
-        Self { rows: catalogue.history.clone(), known }
+    /// The ratings that models of `dataset` were trained on.
+    pub fn training(dataset: &Dataset) -> Self {
+        let known = dataset.ids.each_ref().map(|ids| (0..ids.len() as u32).map(Some).collect());
+        Self { rows: dataset.history.clone(), known }
     }
 
     /// Those of at most `most` users, spread over all who have any.
@@ -108,10 +105,10 @@ impl Pairs {
         self.rows.values().len() == all.rows.values().len()
     }
 
-    /// How many of the pairs models of `catalogue` were trained on.
-    pub fn seen(&self, catalogue: &Catalogue) -> usize {
+    /// How many of the pairs models of `dataset` were trained on.
+    pub fn seen(&self, dataset: &Dataset) -> usize {
         let count = |(row, user): (usize, &Option<u32>)| {
-            let history = user.map_or(&[][..], |user| catalogue.history.row(user as usize).0);
+            let history = user.map_or(&[][..], |user| dataset.history.row(user as usize).0);
             let items =
                 self.rows.row(row).0.iter().filter_map(|&item| self.known[Side::Items][item as usize]);
             items.filter(|item| history.binary_search(item).is_ok()).count()
@@ -151,8 +148,8 @@ impl Model {
         let mut engine = Engine::open(compute, job, monitor)?;
         engine.threads().install(|| {
             ratings.prepare_for(&self.objective, monitor)?;
-            let pairs = Pairs::new([&ratings.users, &ratings.items], &ratings.entries, &self.catalogue);
-            if let seen @ 1.. = pairs.seen(&self.catalogue) {
+            let pairs = Pairs::new([&ratings.users, &ratings.items], &ratings.entries, &self.dataset);
+            if let seen @ 1.. = pairs.seen(&self.dataset) {
                 monitor.note(&format!(
                     "the model was trained on {} of these {} ratings: they flatter RMSE, and never appear in its lists",
                     grouped(seen),

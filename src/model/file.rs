@@ -6,11 +6,11 @@
 use super::container::{self, Reader, Tensor};
 use super::priors::Outline;
 use super::tensors::{self, finite, texts};
-use super::{Catalogue, Model};
+use super::{Dataset, Model};
 use crate::error::{Error, Result, bail};
 use crate::ids::id_order;
-use crate::objective::Objective;
-use crate::{Side, atomic, factors::Factors, limits};
+use crate::settings::Objective;
+use crate::{Side, linalg::Factors, system::atomic, system::limits};
 use serde::{Deserialize, Serialize};
 use std::io::{self, Cursor, Read, Seek, Write};
 use std::{cmp::Ordering, collections::BTreeMap, fs::File, path::Path, sync::Arc};
@@ -88,7 +88,7 @@ impl Model {
     }
 
     fn write(&self, out: &mut dyn Write) -> io::Result<()> {
-        let Catalogue { ids, titles, history, item_counts } = &*self.catalogue;
+        let Dataset { ids, titles, history, item_counts } = &*self.dataset;
         let mut all = self.prior_tensors();
         for side in Side::BOTH {
             all.push(tensors::matrix(&format!("{}_factors", side.noun()), &self.factors[side]));
@@ -170,14 +170,14 @@ fn read(input: impl Read + Seek, path: &Path, wanted: Users<'_>) -> Result<Model
         Factors::new(width, finite(file, "item_factors", 0..items * width)?),
     ];
     let history = tensors::rows(file, "history", "items", users.clone(), items)?;
-    let catalogue = Catalogue {
+    let dataset = Dataset {
         ids: [tensors::ids(file, "user_ids", users.clone())?, tensors::ids(file, "item_ids", 0..items)?]
             .map(Arc::new),
         titles: texts(file, "titles", 0..titles)?,
         history: Arc::new(history),
         item_counts: file.all("item_counts")?,
     };
-    let mut model = Model { labels, similar_floor, ..Model::new(objective, factors, Arc::new(catalogue)) };
+    let mut model = Model { labels, similar_floor, ..Model::new(objective, factors, Arc::new(dataset)) };
     for (side, outline) in Side::BOTH.into_iter().zip(priors) {
         // No question needs the items' prior, whose directions grow with the users.
         let outline = outline.filter(|_| side == Side::Users || matches!(wanted, Users::All));

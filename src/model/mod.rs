@@ -1,7 +1,7 @@
 //! A trained model, and the ways it is stored.
 
-mod catalogue;
 mod container;
+mod dataset;
 mod exchange;
 mod file;
 mod names;
@@ -11,7 +11,7 @@ mod rows;
 mod tensors;
 mod titles;
 
-pub(crate) use catalogue::Catalogue;
+pub(crate) use dataset::Dataset;
 pub use exchange::ExportFormat;
 #[cfg(feature = "internals")]
 pub use file::fuzz_model;
@@ -20,9 +20,10 @@ pub(crate) use replace::Spared;
 pub(crate) use titles::Titles;
 
 use crate::error::{Error, ErrorKind, Result, quoted};
-use crate::prior::Learned;
+use crate::linalg::dot;
+use crate::prior::PriorWeights;
 use crate::{Ratings, ids::Ids, sparse::Entries};
-use crate::{Settings, Side, factors::Factors, objective::Objective};
+use crate::{Settings, Side, linalg::Factors, settings::Objective};
 use std::{collections::BTreeMap, sync::Arc};
 
 /// Factors for every user and item, with all that is needed to use them.
@@ -32,9 +33,9 @@ pub struct Model {
     pub(crate) objective: Objective,
     /// In the objective's own units, so that training can go on from them bit for bit.
     pub(crate) factors: [Factors; 2],
-    pub(crate) catalogue: Arc<Catalogue>,
+    pub(crate) dataset: Arc<Dataset>,
     /// Each side's prior, if it has one.
-    pub(crate) priors: [Option<Learned>; 2],
+    pub(crate) priors: [Option<PriorWeights>; 2],
     /// Unless asked otherwise, an item's neighbours have this many ratings, or half of its own number.
     pub(crate) similar_floor: usize,
     /// What a checkpoint needs beside the model to go on exactly: named tensors of bytes.
@@ -47,24 +48,10 @@ pub struct Model {
     pub(crate) tables: crate::recommend::Tables,
 }
 
-/// A dot product in f64, in independent sums that the compiler can vectorise.
-#[inline(always)]
-pub(crate) fn dot(x: &[f32], y: &[f32]) -> f64 {
-    let ((xs, x_rest), (ys, y_rest)) = (x.as_chunks::<8>(), y.as_chunks::<8>());
-    let mut sums = [0.0; 8];
-    for (x, y) in xs.iter().zip(ys) {
-        for lane in 0..8 {
-            sums[lane] += f64::from(x[lane]) * f64::from(y[lane]);
-        }
-    }
-    let rest = x_rest.iter().zip(y_rest).map(|(&x, &y)| f64::from(x) * f64::from(y));
-    sums.into_iter().chain(rest).sum()
-}
-
 impl Model {
-    pub(crate) fn new(objective: Objective, factors: [Factors; 2], catalogue: Arc<Catalogue>) -> Self {
+    pub(crate) fn new(objective: Objective, factors: [Factors; 2], dataset: Arc<Dataset>) -> Self {
         let (priors, state, labels, spared, tables) = Default::default();
-        Self { objective, factors, catalogue, priors, similar_floor: 0, state, labels, spared, tables }
+        Self { objective, factors, dataset, priors, similar_floor: 0, state, labels, spared, tables }
     }
 
     /// Whether it is an implicit model whose scores have all shrunk to nothing.
@@ -87,13 +74,13 @@ impl Model {
 
     /// A side's ids, in the order of [`factors`](Self::factors) and [`biases`](Self::biases).
     pub fn ids(&self, side: Side) -> impl ExactSizeIterator<Item = &str> {
-        self.catalogue.ids[side].iter()
+        self.dataset.ids[side].iter()
     }
 
     /// Its training ratings, with its titles and features: data to train on afresh.
     pub fn ratings(&self) -> Result<Ratings> {
         self.require_history("retraining")?;
-        let Catalogue { ids, titles, history, .. } = &*self.catalogue;
+        let Dataset { ids, titles, history, .. } = &*self.dataset;
         let users = (0..history.len())
             .flat_map(|user| std::iter::repeat_n(user as u32, history.row(user).0.len()))
             .collect();
@@ -121,8 +108,8 @@ impl Model {
             prior.iter().flat_map(|prior| &prior.described).map(|found| found.1.len()).sum::<usize>()
         });
         serde_json::json!({
-            "ratings": self.catalogue.ratings(), "users": users, "items": items,
-            "titles": self.catalogue.titles.iter().filter(|title| !title.is_empty()).count(), "rank": self.settings().rank,
+            "ratings": self.dataset.ratings(), "users": users, "items": items,
+            "titles": self.dataset.titles.iter().filter(|title| !title.is_empty()).count(), "rank": self.settings().rank,
             "mean": self.mean(), "min": range.map(|range| range[0]), "max": range.map(|range| range[1]),
             "user_features": features[Side::Users], "item_features": features[Side::Items], "settings": self.settings(),
         })
@@ -175,7 +162,7 @@ impl Model {
 
     /// Whether it has its training ratings, which an imported model may not.
     pub(crate) fn has_history(&self) -> bool {
-        self.catalogue.item_counts.iter().any(|&count| count > 0)
+        self.dataset.item_counts.iter().any(|&count| count > 0)
     }
 
     pub(crate) fn bias_of(&self, vector: &[f32]) -> f64 {
@@ -202,11 +189,11 @@ impl Model {
     }
 
     pub(crate) fn id(&self, side: Side, index: u32) -> &str {
-        self.catalogue.ids[side].get(index as usize)
+        self.dataset.ids[side].get(index as usize)
     }
 
     pub(crate) fn find(&self, side: Side, id: &str) -> Option<u32> {
-        self.catalogue.ids[side].find(id)
+        self.dataset.ids[side].find(id)
     }
 
     /// The index of an id that must be known.
@@ -224,7 +211,7 @@ impl Model {
     }
 
     pub(crate) fn title_at(&self, item: u32) -> Option<&str> {
-        let titles = &self.catalogue.titles;
+        let titles = &self.dataset.titles;
         (!titles.is_empty()).then(|| titles.get(item as usize)).filter(|title| !title.is_empty())
     }
 }

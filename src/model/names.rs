@@ -29,7 +29,7 @@ impl Model {
             return Ok(self.id(Side::Items, item));
         }
         match *self.titled(name) {
-            [] if self.catalogue.titles.is_empty() => {
+            [] if self.dataset.titles.is_empty() => {
                 self.index(Side::Items, name).map(|item| self.id(Side::Items, item))
             }
             [] if is_digits(name) => bail!(
@@ -107,7 +107,7 @@ impl Model {
 
     fn note_unknown(&self, side: Side, unknown: &[&String], monitor: &dyn Monitor) {
         let Some(first) = unknown.first() else { return };
-        let titled = side == Side::Items && !self.catalogue.titles.is_empty();
+        let titled = side == Side::Items && !self.dataset.titles.is_empty();
         let hint = if titled { "; a list names an item by its id or its whole title" } else { "" };
         let (count, noun, first) = (grouped(unknown.len()), side.noun(), quoted(first));
         monitor

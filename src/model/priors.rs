@@ -3,11 +3,12 @@
 use super::Model;
 use super::container::{self, Reader, Tensor};
 use super::tensors::{self, finite};
+use crate::data::SideFeatures;
+use crate::data::features::vocabulary::{Reading, Vocabulary};
 use crate::error::{Error, Result, bail};
 use crate::prior::pattern::{Pattern, Summary};
-use crate::prior::vocabulary::{Reading, Vocabulary};
-use crate::prior::{Described, Learned, Ridge};
-use crate::{Side, atomic, factors::Factors};
+use crate::prior::{PriorWeights, Ridge};
+use crate::{Side, linalg::Factors, system::atomic};
 use serde::{Deserialize, Serialize};
 use std::io::{Read, Seek};
 use std::{fs::File, ops::Range, path::Path, sync::Arc};
@@ -22,7 +23,7 @@ pub struct Outline {
 
 impl Model {
     pub(super) fn outlines(&self) -> [Option<Outline>; 2] {
-        let outline = |prior: &Learned| Outline {
+        let outline = |prior: &PriorWeights| Outline {
             pattern: prior.pattern.as_ref().map(|pattern| pattern.summary.clone()),
             columns: prior.described.as_ref().map(|(described, _)| described.vocabulary.columns.clone()),
             ridge: prior.ridge,
@@ -40,7 +41,7 @@ impl Model {
             all.extend(
                 prior.pattern.iter().map(|pattern| tensors::matrix(&name("directions"), &pattern.directions)),
             );
-            if let Some((Described { vocabulary, rows, .. }, weights)) = &prior.described {
+            if let Some((SideFeatures { vocabulary, rows, .. }, weights)) = &prior.described {
                 all.extend([
                     tensors::matrix(&name("feature_weights"), weights),
                     Tensor::vector(&name("feature_rarities"), &vocabulary.weights),
@@ -59,7 +60,7 @@ impl Model {
         side: Side,
         outline: Outline,
         rows: Range<usize>,
-    ) -> Result<Learned> {
+    ) -> Result<PriorWeights> {
         let (name, width) = (|part: &str| format!("{}_{part}", side.noun()), self.objective.width());
         let ridges = outline.ridge.iter().flat_map(|ridge| [ridge.base, ridge.per_rating, ridge.bias]);
         let ridge_fits = outline.ridge.is_some() == self.settings().bayes
@@ -84,14 +85,14 @@ impl Model {
                 finite(file, &name("feature_rarities"), 0..count)?,
             );
             let rows = Arc::new(tensors::rows(file, &name("features"), "keys", rows, count)?);
-            let described = Described {
+            let described = SideFeatures {
                 vocabulary: Arc::new(Vocabulary { columns, keys, weights }),
-                ids: self.catalogue.ids[side].clone(),
+                ids: self.dataset.ids[side].clone(),
                 rows,
             };
             Result::<_>::Ok((described, matrix(file, &name("feature_weights"), count, width)?))
         };
-        Ok(Learned {
+        Ok(PriorWeights {
             pattern,
             weights,
             described: outline.columns.map(described).transpose()?,
@@ -100,7 +101,7 @@ impl Model {
     }
 
     fn id_hashes(&self) -> [u64; 2] {
-        self.catalogue.ids.each_ref().map(|ids| xxhash_rust::xxh3::xxh3_64(ids.parts().0.as_bytes()))
+        self.dataset.ids.each_ref().map(|ids| xxhash_rust::xxh3::xxh3_64(ids.parts().0.as_bytes()))
     }
 
     /// Writes the priors alone.

@@ -2,7 +2,7 @@
 
 use super::{Model, container};
 use crate::error::{Result, bail, grouped};
-use crate::{Ratings, Side, atomic};
+use crate::{Ratings, Side, system::atomic};
 use serde::Serialize;
 use std::path::Path;
 use xxhash_rust::xxh3::xxh3_64;
@@ -30,8 +30,8 @@ pub(crate) struct Spared {
 impl Dropped {
     /// Compares `init` with the new `data`.
     pub(crate) fn count(init: &Model, data: &Ratings) -> Self {
-        let (history, ids) = (&init.catalogue.history, [&data.users, &data.items]);
-        let known = Side::BOTH.map(|side| ids[side].indices_in(&init.catalogue.ids[side]));
+        let (history, ids) = (&init.dataset.history, [&data.users, &data.items]);
+        let known = Side::BOTH.map(|side| ids[side].indices_in(&init.dataset.ids[side]));
         let mut kept = vec![false; history.indices().len()];
         for (user, item, _) in data.entries.iter() {
             let pair = known[Side::Users][user as usize].zip(known[Side::Items][item as usize]);
@@ -43,14 +43,14 @@ impl Dropped {
             kept[start..][repeats].fill(true);
         }
         let [users, items] =
-            Side::BOTH.map(|side| init.catalogue.ids[side].len() - known[side].iter().flatten().count());
+            Side::BOTH.map(|side| init.dataset.ids[side].len() - known[side].iter().flatten().count());
         Self { ratings: kept.iter().filter(|&&kept| !kept).count(), users, items }
     }
 
     /// `init` as a model to spare, if this is most of it.
     pub(crate) fn spares(self, init: &Model) -> Option<Spared> {
         // An imported model may have no ratings to lose.
-        let (lost, had, noun) = match init.catalogue.history.indices().len() {
+        let (lost, had, noun) = match init.dataset.history.indices().len() {
             0 => (self.users, init.ids(Side::Users).len(), "users"),
             ratings => (self.ratings, ratings, "ratings"),
         };

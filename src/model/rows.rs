@@ -1,7 +1,7 @@
 //! Solving some of a model's rows again, and giving a model other rows.
 
-use super::{Catalogue, Model};
-use crate::{Side, backend::Equation, factors::Factors, sparse::Rows};
+use super::{Dataset, Model};
+use crate::{Side, backend::Equation, linalg::Factors, sparse::Rows};
 use std::{borrow::Cow, sync::Arc};
 
 impl Model {
@@ -10,7 +10,7 @@ impl Model {
         let mut rows = ratings.clone();
         let own_counts = || (0..rows.len()).map(|row| ratings.row(row).0.len() as u32).collect::<Vec<_>>();
         let own_counts = (side == Side::Items).then(own_counts);
-        self.objective.prepare(&mut rows, side, own_counts.as_ref().unwrap_or(&self.catalogue.item_counts));
+        self.objective.prepare(&mut rows, side, own_counts.as_ref().unwrap_or(&self.dataset.item_counts));
         let mut equation = self.objective.equation(&rows, rows.columns());
         self.priors[side].iter().for_each(|prior| prior.apply(&mut equation, &rows, places));
         (rows, equation)
@@ -28,18 +28,18 @@ impl Model {
         Cow::Owned(self.factors[side].select(rows))
     }
 
-    /// The same vectors and priors under another catalogue's ids. A new id's vector is zero.
-    pub(crate) fn reindexed(&self, catalogue: Arc<Catalogue>) -> Self {
-        let from = Side::BOTH.map(|side| catalogue.ids[side].indices_in(&self.catalogue.ids[side]));
+    /// The same vectors and priors under another dataset's ids. A new id's vector is zero.
+    pub(crate) fn reindexed(&self, dataset: Arc<Dataset>) -> Self {
+        let from = Side::BOTH.map(|side| dataset.ids[side].indices_in(&self.dataset.ids[side]));
         let factors = Side::BOTH.map(|side| self.factors[side].select(from[side].iter().copied()));
         let priors = Side::BOTH.map(|side| {
-            self.priors[side].as_ref().map(|prior| prior.reindexed(&catalogue.ids[side], &from[side.other()]))
+            self.priors[side].as_ref().map(|prior| prior.reindexed(&dataset.ids[side], &from[side.other()]))
         });
         Self {
             priors,
             similar_floor: self.similar_floor,
             labels: self.labels.clone(),
-            ..Self::new(self.objective.clone(), factors, catalogue)
+            ..Self::new(self.objective.clone(), factors, dataset)
         }
     }
 

@@ -2,7 +2,7 @@
 
 use super::container::{Reader, Tensor};
 use crate::ids::{Ids, Texts};
-use crate::{Result, factors::Factors, sparse::Rows};
+use crate::{Result, linalg::Factors, sparse::Rows};
 use std::io::{Read, Seek};
 use std::ops::Range;
 

@@ -1,7 +1,7 @@
 //! Matching text against the titles, whatever its case, spacing and typography.
 
 use super::Model;
-use crate::{ids::Texts, memo::Memo};
+use crate::{ids::Texts, system::memo::Memo};
 use std::cmp::Reverse;
 use unicode_normalization::UnicodeNormalization;
 
@@ -55,7 +55,7 @@ impl Titles {
     }
 
     fn keys(&self, model: &Model) -> &Texts {
-        self.keys.get_or_make(|| model.catalogue.titles.iter().map(folded).collect())
+        self.keys.get_or_make(|| model.dataset.titles.iter().map(folded).collect())
     }
 
     fn sorted(&self, model: &Model) -> &[u32] {
@@ -94,9 +94,8 @@ impl Titles {
             found.extend(closeness(keys.get(item)).map(|closeness| (closeness, item as u32)));
             from = ends[item];
         }
-        found.sort_by_key(|&(closeness, item)| {
-            (closeness, Reverse(model.catalogue.item_counts[item as usize]))
-        });
+        found
+            .sort_by_key(|&(closeness, item)| (closeness, Reverse(model.dataset.item_counts[item as usize])));
         found
     }
 }

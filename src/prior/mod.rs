@@ -1,50 +1,20 @@
 //! The prior mean `m = f·W` of each row: its features `f`, how `W` is learned, and what a model keeps.
 //!
-//! Features are dense (the [`pattern`]'s, or just a 1) and sparse (a table's, by its [`vocabulary`]).
+//! Features are dense (the [`pattern`]'s, or just a 1) and sparse (a table's, by its vocabulary).
 //! [`regression`] fits `W` before each half-step, and with `bayes` the [`sampler`] draws it instead.
 
-mod algebra;
 pub(crate) mod pattern;
-pub(crate) mod products;
 pub(crate) mod regression;
 pub(crate) mod sampler;
-pub(crate) mod vocabulary;
 
 use crate::backend::{self, Equation};
-use crate::{factors::Factors, ids::Ids, sparse::Rows};
+use crate::data::SideFeatures;
+use crate::linalg::products;
+use crate::{ids::Ids, linalg::Factors, sparse::Rows};
 use pattern::Pattern;
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 use std::sync::Arc;
-use vocabulary::Vocabulary;
-
-/// A table of features, as numbers.
-#[derive(Debug, Clone, PartialEq)]
-pub struct Described {
-    pub vocabulary: Arc<Vocabulary>,
-    /// Whom the rows describe. In a model, these are all of the side's ids.
-    pub ids: Arc<Ids>,
-    pub rows: Arc<Rows>,
-}
-
-impl Described {
-    /// With one row for each of `ids`, which is empty if the table has none.
-    pub fn lined_up(&self, ids: &Arc<Ids>) -> Self {
-        let rows = Arc::new(self.rows.select(ids.indices_in(&self.ids), self.rows.columns(), Some));
-        Self { vocabulary: self.vocabulary.clone(), ids: ids.clone(), rows }
-    }
-
-    /// Without the ids that have no feature.
-    pub fn without_blanks(&self) -> Self {
-        let ids = self
-            .ids
-            .iter()
-            .enumerate()
-            .filter(|&(row, _)| !self.rows.row(row).0.is_empty())
-            .map(|found| found.1);
-        self.lined_up(&Arc::new(Ids::from_sorted(ids.collect()).expect("a subset keeps its order")))
-    }
-}
 
 /// The ridge that a sampler learned, in place of the settings'.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
@@ -56,16 +26,16 @@ pub struct Ridge {
 
 /// All that gives a row of one side its prior.
 #[derive(Debug, Clone, PartialEq)]
-pub struct Learned {
+pub struct PriorWeights {
     pub pattern: Option<Arc<Pattern>>,
     /// `W` of the dense features.
     pub weights: Factors,
     /// The sparse features, and their `W`.
-    pub described: Option<(Described, Factors)>,
+    pub described: Option<(SideFeatures, Factors)>,
     pub ridge: Option<Ridge>,
 }
 
-impl Learned {
+impl PriorWeights {
     /// Gives `equation` the prior of `rows`, which are those of the side's ids at `places`.
     pub fn apply(&self, equation: &mut Equation, rows: &Rows, places: &[Option<u32>]) {
         let of_row =
@@ -77,7 +47,7 @@ impl Learned {
             (0..rows.len()).map(of_row).collect()
         };
         let features = Arc::new(Factors::new(self.weights.len(), all.concat()));
-        let offsets = self.described.as_ref().map(|(Described { rows, .. }, weights)| {
+        let offsets = self.described.as_ref().map(|(SideFeatures { rows, .. }, weights)| {
             Arc::new(products::times(&rows.select(places.iter().copied(), rows.columns(), Some), weights))
         });
         equation.prior =

@@ -3,9 +3,9 @@
 //! With `A` the 0/1 matrix and `n` and `c` its row and column counts, the directions are the top right
 //! singular vectors of `n^-½·A·c^-¼`. A row's coordinates there are a sum over its own entries.
 
-use super::algebra::inverse_root;
-use super::products::{pattern_times, scaled, scatter, sum_of};
-use crate::{Monitor, Result, eigen::Eigen, factors::Factors, sparse::Rows};
+use crate::linalg::cholesky::inverse_root;
+use crate::linalg::products::{pattern_times, scaled, scatter, sum_of};
+use crate::{Monitor, Result, linalg::Factors, linalg::eigen::Eigen, sparse::Rows};
 use rand::{RngExt, SeedableRng, rngs::Xoshiro256PlusPlus};
 use serde::{Deserialize, Serialize};
 

@@ -3,11 +3,12 @@
 //! Left alone, `W` and the vectors would confirm each other more with every iteration. So each feature is
 //! shrunk by how little it explains beyond chance, and not at all used below [`CHANCE`].
 
-use super::algebra::solve;
-use super::products::{scaled, scatter, times};
-use super::{Described, Learned, pattern::Pattern};
+use super::{PriorWeights, pattern::Pattern};
 use crate::backend::{self, Engine, Equation, Moments};
-use crate::{Result, Side, factors::Factors, sparse::Rows};
+use crate::data::SideFeatures;
+use crate::linalg::cholesky::solve;
+use crate::linalg::products::{scaled, scatter, times};
+use crate::{Result, Side, linalg::Factors, sparse::Rows};
 use ndarray::{Array1, Array2, Axis, concatenate, s};
 use std::sync::Arc;
 
@@ -24,10 +25,10 @@ const SPARSE_STEPS: usize = 4;
 
 /// One side's features and `W`, during a fit.
 pub struct Regression {
-    pub learned: Learned,
+    pub learned: PriorWeights,
     pub(super) features: Arc<Factors>,
     /// The transpose of the sparse features.
-    holders: Option<Rows>,
+    by_feature: Option<Rows>,
     /// `FᵀF` and `Fᵀ·diag(n)·F`.
     pub(super) plain: Array2<f64>,
     counted: Array2<f64>,
@@ -35,13 +36,13 @@ pub struct Regression {
 
 impl Regression {
     /// `described` is lined up with `rows`.
-    pub fn new(rows: &Rows, pattern: Option<(Pattern, Factors)>, described: Option<Described>) -> Self {
+    pub fn new(rows: &Rows, pattern: Option<(Pattern, Factors)>, described: Option<SideFeatures>) -> Self {
         let (pattern, features) = pattern.unzip();
         let features = features.unwrap_or_else(|| Factors::new(1, vec![1.0; rows.len()]));
-        let holders = described.as_ref().map(|described| described.rows.transposed());
+        let by_feature = described.as_ref().map(|described| described.rows.transposed());
         let described = described.map(|described| (described, Factors::zeros(0, 1)));
         Self {
-            learned: Learned {
+            learned: PriorWeights {
                 pattern: pattern.map(Arc::new),
                 weights: Factors::zeros(0, 1),
                 described,
@@ -50,7 +51,7 @@ impl Regression {
             plain: scatter(&features, |_| 1.0),
             counted: scatter(&features, |row| rows.row(row).0.len() as f32),
             features: Arc::new(features),
-            holders,
+            by_feature,
         }
     }
 
@@ -118,11 +119,11 @@ impl Regression {
                 concatenate![Axis(1), weights, fit(&(&self.plain * base), 0.0, rank..rank + 1, FLOORS[1])];
         }
         self.learned.weights = Factors::rounded(&weights);
-        if let Some(holders) = &self.holders {
+        if let Some(by_feature) = &self.by_feature {
             let rows = equation.ridge.len() as f64;
             let mean = equation.ridge.iter().map(|&d| f64::from(d)).sum::<f64>() / rows;
             // A row with many columns of features has as many ways to explain its vector.
-            let size = crate::model::dot(holders.values(), holders.values()) / rows;
+            let size = crate::linalg::dot(by_feature.values(), by_feature.values()) / rows;
             let ridge = (SPARSE_RIDGES[usize::from(equation.w > 0.0)] * size.max(1.0) * mean) as f32;
             self.fit_sparse(self.unexplained(engine.factors(side)?), &equation.ridge, ridge, None);
         }
@@ -137,22 +138,23 @@ impl Regression {
 
     /// Steps the sparse `W` toward the solution of `(SᵀDS + ridge) W = SᵀD·targets + extra`.
     pub(super) fn fit_sparse(&mut self, mut targets: Factors, d: &[f32], ridge: f32, extra: Option<Factors>) {
-        let (Some(holders), Some((Described { rows, .. }, weights))) =
-            (&self.holders, &mut self.learned.described)
+        let (Some(by_feature), Some((SideFeatures { rows, .. }, weights))) =
+            (&self.by_feature, &mut self.learned.described)
         else {
             return;
         };
-        let gathered = |vectors: Factors| times(holders, &scaled(vectors, |row| d[row]));
+        let gathered = |vectors: Factors| times(by_feature, &scaled(vectors, |row| d[row]));
         let diagonal = |feature: usize| {
-            ridge + holders.entries(feature).map(|(row, value)| d[row as usize] * value * value).sum::<f32>()
+            ridge
+                + by_feature.entries(feature).map(|(row, value)| d[row as usize] * value * value).sum::<f32>()
         };
         let inverse: Vec<f32> =
-            (0..holders.len()).map(|feature| diagonal(feature).max(1e-20).recip()).collect();
+            (0..by_feature.len()).map(|feature| diagonal(feature).max(1e-20).recip()).collect();
         add(&mut targets, -1.0, &times(rows, weights));
         let mut residual = gathered(targets);
         add(&mut residual, -ridge, weights);
         extra.iter().for_each(|extra| add(&mut residual, 1.0, extra));
-        let (mut direction, mut last) = (Factors::zeros(holders.len(), weights.width()), f64::INFINITY);
+        let (mut direction, mut last) = (Factors::zeros(by_feature.len(), weights.width()), f64::INFINITY);
         for _ in 0..SPARSE_STEPS {
             let mut next = scaled(residual.clone(), |feature| inverse[feature]);
             let squared = inner(&residual, &next);
@@ -179,5 +181,5 @@ pub(super) fn add(target: &mut Factors, scale: f32, source: &Factors) {
 }
 
 fn inner(a: &Factors, b: &Factors) -> f64 {
-    crate::model::dot(a.values(), b.values())
+    crate::linalg::dot(a.values(), b.values())
 }

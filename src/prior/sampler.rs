@@ -4,12 +4,12 @@
 //! to the basis in which its `σ²·Λ` is the identity. The items' vectors and all `W` are averaged in the first
 //! basis, and the users are lastly solved against those averages, just as a new person is.
 
-use super::algebra::{bordered, inverse_root};
-use super::products::scatter;
 use super::regression::{Regression, add};
-use super::{Learned, Ridge};
+use super::{PriorWeights, Ridge};
 use crate::backend::{Engine, Equation, Moments, Noise};
-use crate::{Result, Side, factors::Factors, model::dot, sparse::Rows};
+use crate::linalg::cholesky::{bordered, inverse_root};
+use crate::linalg::products::scatter;
+use crate::{Result, Side, linalg::Factors, linalg::dot, sparse::Rows};
 use ndarray::{Array1, Array2, ArrayView2, Axis, concatenate, s};
 use rand::{RngExt, SeedableRng, rngs::Xoshiro256PlusPlus};
 use rand_distr::{Gamma, StandardNormal};
@@ -74,7 +74,7 @@ fn roots(matrix: &Array2<f64>) -> [Array2<f64>; 2] {
     [matrix.dot(&inverse), inverse]
 }
 
-fn all_weights(learned: &mut Learned) -> impl Iterator<Item = &mut Factors> {
+fn all_weights(learned: &mut PriorWeights) -> impl Iterator<Item = &mut Factors> {
     [&mut learned.weights].into_iter().chain(learned.described.as_mut().map(|described| &mut described.1))
 }
 
@@ -150,7 +150,10 @@ impl Sampler {
         }
         let mut count = own.features.len() as f64;
         if let Some((_, weights)) = &own.learned.described {
-            scatter.scaled_add(chain.sparse_shrinkage[side], &super::products::scatter(weights, |_| 1.0));
+            scatter.scaled_add(
+                chain.sparse_shrinkage[side],
+                &crate::linalg::products::scatter(weights, |_| 1.0),
+            );
             count += weights.len() as f64;
         }
         let basis = &chain.bases[side];
@@ -209,7 +212,7 @@ impl Sampler {
     }
 
     /// The items' mean vectors, and each side's mean prior, in the basis where the users' ridge is a plain one.
-    pub fn average(&self, sides: [&Regression; 2], items: &Rows) -> (Factors, [Learned; 2]) {
+    pub fn average(&self, sides: [&Regression; 2], items: &Rows) -> (Factors, [PriorWeights; 2]) {
         let Chain { draws, precisions, scatter: second_moment, .. } = &self.chain;
         let (count, rank) = (*draws as f64, second_moment.nrows() - 1);
         let factors = |matrix: &Array2<f64>| matrix.slice(s![..rank, ..rank]).to_owned();
@@ -233,7 +236,7 @@ impl Sampler {
                 per_rating: (spread * base) as f32,
                 bias: (precisions[side][[rank, rank]] / count) as f32,
             };
-            let mut learned = Learned { ridge: Some(ridge), ..sides[side].learned.clone() };
+            let mut learned = PriorWeights { ridge: Some(ridge), ..sides[side].learned.clone() };
             all_weights(&mut learned)
                 .zip(&mut sums)
                 .for_each(|(weights, sum)| *weights = sum.times(&means[side]));

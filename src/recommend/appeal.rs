@@ -6,7 +6,7 @@
 
 use crate::error::{Result, bail};
 use crate::prior::pattern::{Pattern, Summary};
-use crate::{Model, Side, model::dot};
+use crate::{Model, Side, linalg::dot};
 use serde::{Deserialize, Serialize};
 
 /// What a list of recommendations is ordered by.
@@ -62,7 +62,7 @@ impl Model {
             (sum - count * usual) * trust / (1.0 + count * trust) / (stretch * stretch).max(1e-20)
         };
         let taste = pattern.sum(items).iter().zip(usual).zip(trust).map(lean).collect();
-        let ratings = *self.tables.ratings.get_or_make(|| self.catalogue.ratings());
+        let ratings = *self.tables.ratings.get_or_make(|| self.dataset.ratings());
         Appeal { model: self, pattern, vector, taste, per_rating: (ratings as f64).recip() }
     }
 }
@@ -74,7 +74,7 @@ impl Appeal<'_> {
             #[inline(always)]
             || {
                 let (count, rank) =
-                    (f64::from(self.model.catalogue.item_counts[item as usize]), self.model.settings().rank);
+                    (f64::from(self.model.dataset.item_counts[item as usize]), self.model.settings().rank);
                 let (x, y) = (self.vector, self.model.factors[Side::Items].row(item as usize));
                 let chance = count * self.per_rating
                     + count.sqrt() * dot(&self.taste, self.pattern.directions.row(item as usize));

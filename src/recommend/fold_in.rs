@@ -40,7 +40,7 @@ impl Model {
         let mut entries = Vec::new();
         if let Some(user) = user {
             self.require_history("adding to a user's ratings")?;
-            entries.extend(self.catalogue.history.entries(user as usize));
+            entries.extend(self.dataset.history.entries(user as usize));
         }
         for (item, value) in ratings {
             if !value.is_finite() {
@@ -92,7 +92,7 @@ impl Model {
     /// A trained user.
     pub(super) fn person(&self, user: u32) -> Result<Person> {
         self.require_history("`explain`")?;
-        let ratings = self.row_of(self.catalogue.history.entries(user as usize));
+        let ratings = self.row_of(self.dataset.history.entries(user as usize));
         Ok(Person {
             ratings,
             user: Some(user),

@@ -8,7 +8,7 @@
 
 use super::Vectors;
 use super::nibbles::{self, BLOCK, GROUP, Group};
-use crate::{Model, Side, model::dot};
+use crate::{Model, Side, linalg::dot};
 use rayon::prelude::*;
 
 /// More than the share of `|q|·|y|` by which a dot product in f32 can be off, at any rank.
@@ -65,7 +65,7 @@ impl Index {
 
         let (blocks, groups) = (order.len().div_ceil(BLOCK), vectors.width(model).div_ceil(GROUP));
         let [mut high, mut low] = [(); 2].map(|()| {
-            let mut half = crate::pages::scattered(blocks * groups);
+            let mut half = crate::system::pages::scattered(blocks * groups);
             half.resize(blocks * groups, Group::default());
             half
         });
@@ -123,7 +123,7 @@ fn largest(numbers: &[f32]) -> f64 {
 }
 
 /// Writes the codes of one block's vectors.
-fn encode(vectors: &crate::factors::Factors, high: &mut [Group], low: &mut [Group]) -> Bounds {
+fn encode(vectors: &crate::linalg::Factors, high: &mut [Group], low: &mut [Group]) -> Bounds {
     let step = largest(vectors.values()) / 128.0;
     let mut bounds = Bounds { per_step: step.recip(), ..Bounds::default() };
     for (place, vector) in vectors.rows().enumerate() {

@@ -5,7 +5,7 @@ use super::fold_in::{Explainer, Person};
 use super::{By, Query, Scored, Vectors, check_k, search};
 use crate::backend::{Engine, Hit, Job, Queries};
 use crate::error::{Result, bail};
-use crate::{BackendKind, Model, Monitor, Side, factors::Factors, sparse::Rows};
+use crate::{BackendKind, Model, Monitor, Side, linalg::Factors, sparse::Rows};
 use rayon::prelude::*;
 
 /// Up to this many lists take less time than opening a back end and copying the candidates to it.
@@ -201,7 +201,7 @@ impl Asker {
     }
 
     fn appeal<'a>(&'a self, model: &'a Model) -> super::appeal::Appeal<'a> {
-        model.appeal(self.left_out(false, Some(&model.catalogue.history)), self.vector(model, Side::Users))
+        model.appeal(self.left_out(false, Some(&model.dataset.history)), self.vector(model, Side::Users))
     }
 
     fn vector<'a>(&'a self, model: &'a Model, side: Side) -> &'a [f32] {

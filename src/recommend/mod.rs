@@ -180,7 +180,7 @@ impl Model {
     pub fn history(&self, user: &str, k: usize) -> Result<Vec<Scored<'_>>> {
         check_k(k)?;
         let mut rated: Vec<_> =
-            self.catalogue.history.entries(self.index(Side::Users, user)? as usize).collect();
+            self.dataset.history.entries(self.index(Side::Users, user)? as usize).collect();
         self.require_history("a user's history")?;
         rated.sort_by(|a, b| b.1.total_cmp(&a.1));
         // Through its shortest decimal form, so that a rating of 0.1 does not read 0.10000000149.

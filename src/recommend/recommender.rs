@@ -3,7 +3,7 @@
 use super::Vectors;
 use super::index::Index;
 use crate::model::Titles;
-use crate::{Model, Side, memo::Memo, sparse::Rows};
+use crate::{Model, Side, sparse::Rows, system::memo::Memo};
 use ndarray::Array2;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
@@ -118,8 +118,8 @@ impl Model {
     /// For each user or item, the other side's indices that it has a rating with.
     pub(crate) fn history_by(&self, side: Side) -> &Rows {
         match side {
-            Side::Users => &self.catalogue.history,
-            Side::Items => self.tables.history_by_item.get_or_make(|| self.catalogue.history.transposed()),
+            Side::Users => &self.dataset.history,
+            Side::Items => self.tables.history_by_item.get_or_make(|| self.dataset.history.transposed()),
         }
     }
 
@@ -127,13 +127,13 @@ impl Model {
     #[inline]
     pub(crate) fn ratings_of(&self, side: Side, index: u32) -> usize {
         match side {
-            Side::Users => self.catalogue.history.row(index as usize).0.len(),
-            Side::Items => self.catalogue.item_counts[index as usize] as usize,
+            Side::Users => self.dataset.history.row(index as usize).0.len(),
+            Side::Items => self.dataset.item_counts[index as usize] as usize,
         }
     }
 
     pub(super) fn has_unrated_items(&self) -> bool {
-        *self.tables.has_unrated_items.get_or_make(|| self.catalogue.item_counts.contains(&0))
+        *self.tables.has_unrated_items.get_or_make(|| self.dataset.item_counts.contains(&0))
     }
 
     /// Whether a value of zero or less, if there is one, speaks against an item.
@@ -144,7 +144,7 @@ impl Model {
 
     /// Each item's number of training ratings, less its dislikes.
     pub(super) fn likes(&self) -> &[u32] {
-        let (history, counts) = (&self.catalogue.history, &self.catalogue.item_counts);
+        let (history, counts) = (&self.dataset.history, &self.dataset.item_counts);
         if !self.may_have_dislikes() {
             return counts;
         }

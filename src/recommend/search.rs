@@ -127,8 +127,8 @@ impl PartialOrd for ByPlace {
 #[cfg(test)]
 mod tests {
     use crate::ids::{Ids, Texts};
-    use crate::model::Catalogue;
-    use crate::{BackendKind, Model, Query, Recommender, Side, Subject, factors::Factors, sparse::Rows};
+    use crate::model::Dataset;
+    use crate::{BackendKind, Model, Query, Recommender, Side, Subject, linalg::Factors, sparse::Rows};
     use rand::{RngExt, SeedableRng, rngs::Xoshiro256PlusPlus};
     use std::sync::Arc;
 
@@ -151,7 +151,7 @@ mod tests {
         }
         let ids = SIZES
             .map(|rows| Arc::new(Ids::from_sorted((0..rows).map(|id| id.to_string()).collect()).unwrap()));
-        model.catalogue = Arc::new(Catalogue::new(ids, Texts::default(), Arc::new(history)));
+        model.dataset = Arc::new(Dataset::new(ids, Texts::default(), Arc::new(history)));
         model
     }
 

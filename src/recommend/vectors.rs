@@ -1,7 +1,7 @@
 //! Every ordering as a dot product, which is all that a back end ranks by.
 
-use crate::model::dot;
-use crate::{Model, Side, factors::Factors};
+use crate::linalg::dot;
+use crate::{Model, Side, linalg::Factors};
 
 /// What a list is ordered by.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]

@@ -4,7 +4,7 @@
 //! cursor for each row and stretch. The result is the same however the entries are divided.
 
 use super::Rows;
-use crate::pages;
+use crate::system::pages;
 use rayon::prelude::*;
 use std::{
     ops::Range,

@@ -22,12 +22,12 @@ pub fn refit_path(path: &Path) -> PathBuf {
 
 /// A hash of all that decides a fit's path: settings, ratings and start factors.
 fn fingerprint(start: &Model) -> String {
-    let (mut hasher, history) = (Xxh3::new(), &start.catalogue.history);
+    let (mut hasher, history) = (Xxh3::new(), &start.dataset.history);
     hasher.update(&serde_json::to_vec(&start.objective).expect("plain data"));
     hasher.update(bytemuck::cast_slice(history.offsets()));
     hasher.update(bytemuck::cast_slice(history.indices()));
     hasher.update(bytemuck::cast_slice(history.values()));
-    for (ids, factors) in start.catalogue.ids.iter().zip(&start.factors) {
+    for (ids, factors) in start.dataset.ids.iter().zip(&start.factors) {
         hasher.update(ids.parts().0.as_bytes());
         hasher.update(bytemuck::cast_slice(factors.values()));
     }
@@ -48,7 +48,7 @@ impl Checkpoint {
         if path.exists() {
             let saved = Model::load(&path)?;
             let same_fit =
-                saved.labels.get(FIT) == Some(&fingerprint) && saved.catalogue.ids == start.catalogue.ids;
+                saved.labels.get(FIT) == Some(&fingerprint) && saved.dataset.ids == start.dataset.ids;
             let Some(done) = saved.labels.get(DONE).and_then(|done| done.parse().ok()).filter(|_| same_fit)
             else {
                 bail!(

@@ -2,13 +2,14 @@
 
 use super::Parts;
 use crate::backend::{Engine, Equation};
+use crate::data::SideFeatures;
 use crate::ids::{Ids, Texts};
-use crate::model::Catalogue;
-use crate::objective::{Objective, Scale};
+use crate::model::Dataset;
 use crate::prior::pattern::{Effort, Pattern};
-use crate::prior::{Described, Learned, regression::Regression, sampler::Sampler};
+use crate::prior::{PriorWeights, regression::Regression, sampler::Sampler};
+use crate::settings::{Objective, Scale};
 use crate::sparse::{Entries, Rows};
-use crate::{Model, Prior, Result, Settings, Side, factors::Factors};
+use crate::{Model, Prior, Result, Settings, Side, linalg::Factors};
 use rayon::prelude::*;
 use std::sync::Arc;
 
@@ -21,13 +22,13 @@ const SIMILAR_FLOOR: usize = 20;
 pub(crate) struct Fitter<'m> {
     engine: Engine<'m>,
     /// What models get: those who are `rated`, and those who have only features.
-    catalogue: Arc<Catalogue>,
+    dataset: Arc<Dataset>,
     /// The users and items that have an entry. Only they take part in a fit.
-    rated: Arc<Catalogue>,
+    rated: Arc<Dataset>,
     /// Each side's rows, as the back end has them, and the `item_power` that they were made for.
     rows: [Arc<Rows>; 2],
     item_power: Option<f64>,
-    described: [Option<Described>; 2],
+    described: [Option<SideFeatures>; 2],
     priors: [Option<Regression>; 2],
     sampler: Option<Sampler>,
     objective: Objective,
@@ -96,7 +97,7 @@ impl<'m> Fitter<'m> {
             .collect();
         let mut objective = Objective::new(settings, Scale::default())?;
         objective.measure(&history);
-        let rated = Arc::new(Catalogue { ids, titles, history, item_counts });
+        let rated = Arc::new(Dataset { ids, titles, history, item_counts });
         objective.complete(rated.history.len(), &rated.item_counts);
         let mut by_user = rated.history.clone();
         if objective.compresses() {
@@ -117,10 +118,10 @@ impl<'m> Fitter<'m> {
             priors[side] = (bayes || pattern.is_some() || described.is_some())
                 .then(|| Regression::new(&rows[side], pattern, described));
         }
-        let catalogue = parts.with_described(&rated);
+        let dataset = parts.with_described(&rated);
         Ok(Self {
             engine,
-            catalogue,
+            dataset,
             rated,
             rows,
             item_power,
@@ -197,7 +198,7 @@ impl<'m> Fitter<'m> {
     fn inherit(&self, factors: &mut Factors, side: Side, init: &Model) {
         let (rank, ratio) =
             (self.objective.settings.rank, init.objective.scale.unit / self.objective.scale.unit);
-        let known = self.rated.ids[side].indices_in(&init.catalogue.ids[side]);
+        let known = self.rated.ids[side].indices_in(&init.dataset.ids[side]);
         for (row, old) in known.into_iter().enumerate().filter_map(|(row, old)| Some((row, old?))) {
             let columns = factors.row_mut(row).iter_mut().zip(init.factors[side].row(old as usize));
             for (column, (new, &old)) in columns.enumerate() {
@@ -266,11 +267,16 @@ impl<'m> Fitter<'m> {
             similar_floor: SIMILAR_FLOOR,
             ..Model::new(objective, factors, self.rated.clone())
         };
-        Ok(if Arc::ptr_eq(&self.catalogue, &self.rated) { model } else { self.with_unrated(model) })
+        Ok(if Arc::ptr_eq(&self.dataset, &self.rated) { model } else { self.with_unrated(model) })
     }
 
     /// The users' vectors under a prior and against `items`. The back end is left with the `current` vectors.
-    fn solve_users(&mut self, prior: &Learned, items: &Factors, current: [Factors; 2]) -> Result<Factors> {
+    fn solve_users(
+        &mut self,
+        prior: &PriorWeights,
+        items: &Factors,
+        current: [Factors; 2],
+    ) -> Result<Factors> {
         let (side, rows) = (Side::Users, &self.rows[Side::Users]);
         let (kept, mut equation) =
             (self.engine.equation(side).clone(), self.objective.equation(rows, rows.columns()));
@@ -289,7 +295,7 @@ impl<'m> Fitter<'m> {
 
     /// Adds those who have only features, each with its prior mean.
     fn with_unrated(&self, rated: Model) -> Model {
-        let mut model = rated.reindexed(self.catalogue.clone());
+        let mut model = rated.reindexed(self.dataset.clone());
         for side in Side::BOTH {
             if let Some((own, _)) = model.priors[side].as_mut().and_then(|prior| prior.described.as_mut()) {
                 *own = self.described[side].as_ref().expect("it was learned from").lined_up(&own.ids);
@@ -302,8 +308,8 @@ impl<'m> Fitter<'m> {
         model
     }
 
-    pub fn catalogue(&self) -> &Catalogue {
-        &self.catalogue
+    pub fn dataset(&self) -> &Dataset {
+        &self.dataset
     }
 
     pub fn engine(&mut self) -> &mut Engine<'m> {

@@ -129,8 +129,8 @@ fn train_on(engine: Engine<'_>, ratings: Ratings, split: Split, options: &TrainO
         let mut measure = |pairs: Option<Pairs>| {
             pairs.map(|pairs| pairs.measure(&model, &ranking, lists, fitter.engine())).transpose()
         };
-        let [validation, test] = parts.to_measure(&model.catalogue, monitor);
-        Ok((Pairs::training(&model.catalogue).rmse(&model), [measure(validation)?, measure(test)?]))
+        let [validation, test] = parts.to_measure(&model.dataset, monitor);
+        Ok((Pairs::training(&model.dataset).rmse(&model), [measure(validation)?, measure(test)?]))
     })?;
     note_faults(&model, test.as_ref().or(validation.as_ref()), monitor);
     let (data, labels) = (parts.report.clone(), parts.labels.clone());
@@ -200,7 +200,7 @@ pub(crate) fn refit<'m>(
     options: &TrainOptions,
 ) -> Result<(Fitter<'m>, Model)> {
     let engine = fitter.unload()?;
-    let entries = parts.rejoin(&evaluated.catalogue);
+    let entries = parts.rejoin(&evaluated.dataset);
     drop(evaluated);
     engine.monitor().note(&format!("fitting again on all {} ratings", grouped(entries.len())));
     let mut fitter = Fitter::load(engine, entries, &parts, settings)?;

@@ -2,8 +2,10 @@
 
 use crate::error::{Result, bail};
 use crate::model::Spared;
-use crate::{Compute, Dropped, Features, Model, RankingOptions, Ratings, Settings, Split, SplitBy, atomic};
-use crate::{Solver, backend::Job, objective::Objective};
+use crate::{
+    Compute, Dropped, Features, Model, RankingOptions, Ratings, Settings, Split, SplitBy, system::atomic,
+};
+use crate::{Solver, backend::Job, settings::Objective};
 use std::path::PathBuf;
 
 /// The options of [`train`](crate::train()) and [`tune`](crate::tune()).

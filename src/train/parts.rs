@@ -2,14 +2,14 @@
 
 use super::TrainOptions;
 use crate::Side;
+use crate::data::{SideFeatures, features::vocabulary::Vocabulary};
 use crate::error::{Result, bail, grouped, quoted};
 use crate::ids::{Ids, Texts};
 use crate::metrics::Pairs;
-use crate::model::Catalogue;
-use crate::objective::{Objective, Scale};
-use crate::prior::{Described, vocabulary::Vocabulary};
+use crate::model::Dataset;
+use crate::settings::{Objective, Scale};
 use crate::sparse::Entries;
-use crate::{Dropped, Model, Monitor, Ratings, Split, limits};
+use crate::{Dropped, Model, Monitor, Ratings, Split, system::limits};
 use serde::Serialize;
 use std::sync::Arc;
 
@@ -52,7 +52,7 @@ pub(crate) struct Parts {
     pub ids: [Arc<Ids>; 2],
     pub titles: Texts,
     /// Each side's features, and the titles of items that may have nothing else.
-    pub described: [Option<Described>; 2],
+    pub described: [Option<SideFeatures>; 2],
     other_titles: Vec<(String, String)>,
     pub labels: std::collections::BTreeMap<String, String>,
     pub report: DataReport,
@@ -159,7 +159,7 @@ impl Parts {
     }
 
     /// `rated`, and all who have features.
-    pub fn with_described(&self, rated: &Arc<Catalogue>) -> Arc<Catalogue> {
+    pub fn with_described(&self, rated: &Arc<Dataset>) -> Arc<Dataset> {
         if self.described.iter().all(Option::is_none) {
             return rated.clone();
         }
@@ -168,9 +168,9 @@ impl Parts {
                 .as_ref()
                 .map_or(rated.ids[side].clone(), |described| Arc::new(rated.ids[side].union(&described.ids)))
         };
-        let mut catalogue = rated.reindexed(Side::BOTH.map(all));
-        catalogue.add_titles(&self.other_titles);
-        Arc::new(catalogue)
+        let mut dataset = rated.reindexed(Side::BOTH.map(all));
+        dataset.add_titles(&self.other_titles);
+        Arc::new(dataset)
     }
 
     /// Whether any of the data is kept from training.
@@ -178,21 +178,19 @@ impl Parts {
         self.held.iter().any(|part| !part.is_empty())
     }
 
-    /// The validation and test pairs, if any, for models of `catalogue`.
-    fn held_out(&self, catalogue: &Catalogue) -> [Option<Pairs>; 2] {
+    /// The validation and test pairs, if any, for models of `dataset`.
+    fn held_out(&self, dataset: &Dataset) -> [Option<Pairs>; 2] {
         let pairs = |part: &Entries| {
             (!part.is_empty())
-                .then(|| Pairs::new([&self.ids[Side::Users], &self.ids[Side::Items]], part, catalogue))
+                .then(|| Pairs::new([&self.ids[Side::Users], &self.ids[Side::Items]], part, dataset))
         };
-        let separate = self
-            .separate
-            .as_ref()
-            .map(|test| Pairs::new([&test.users, &test.items], &test.entries, catalogue));
+        let separate =
+            self.separate.as_ref().map(|test| Pairs::new([&test.users, &test.items], &test.entries, dataset));
         [pairs(&self.held[0]), separate.or_else(|| pairs(&self.held[1]))]
     }
 
     /// Gives up the held-out entries, joined with those that `trained` was trained on.
-    pub fn rejoin(&mut self, trained: &Catalogue) -> Entries {
+    pub fn rejoin(&mut self, trained: &Dataset) -> Entries {
         let [users, items] = Side::BOTH.map(|side| trained.ids[side].indices_in(&self.ids[side]));
         let known = |index: Option<u32>| index.expect("trained ids are among all ids");
         let mut entries = Entries::default();
@@ -214,7 +212,7 @@ impl Parts {
 
     /// The validation and test pairs on which to measure a fit to `trained`. It tells the user if
     /// a separate test set repeats training pairs.
-    pub fn to_measure(&self, trained: &Catalogue, monitor: &dyn Monitor) -> [Option<Pairs>; 2] {
+    pub fn to_measure(&self, trained: &Dataset, monitor: &dyn Monitor) -> [Option<Pairs>; 2] {
         let [validation, test] = self.held_out(trained);
         if let (Some(_), Some(test)) = (&self.separate, &test)
             && let seen @ 1.. = test.seen(trained)
@@ -232,7 +230,7 @@ impl Parts {
     pub fn compare_with(&self, init: &Model, monitor: &dyn Monitor) {
         let Some(dropped) = self.report.dropped else { return };
         let new = [(Side::Users, dropped.users), (Side::Items, dropped.items)]
-            .map(|(side, gone)| grouped(self.ids[side].len() + gone - init.catalogue.ids[side].len()));
+            .map(|(side, gone)| grouped(self.ids[side].len() + gone - init.dataset.ids[side].len()));
         let [ratings, users, items] = [dropped.ratings, dropped.users, dropped.items].map(grouped);
         monitor.note(&format!(
             "continuing with {} new user(s) and {} new item(s); {ratings} rating(s), {users} user(s) and {items} \
@@ -240,7 +238,7 @@ impl Parts {
             new[Side::Users], new[Side::Items]
         ));
         let leaked: usize =
-            self.held_out(&init.catalogue).iter().flatten().map(|pairs| pairs.seen(&init.catalogue)).sum();
+            self.held_out(&init.dataset).iter().flatten().map(|pairs| pairs.seen(&init.dataset)).sum();
         if leaked > 0 {
             let leaked = grouped(leaked);
             monitor.note(&format!(
@@ -256,13 +254,13 @@ fn describe(
     side: Side,
     rated: &Ids,
     monitor: &dyn Monitor,
-) -> Result<Option<Described>> {
+) -> Result<Option<SideFeatures>> {
     let Some(table) = [&options.user_features, &options.item_features][side] else {
         let inherited = options.init.as_ref().and_then(|init| init.priors[side].as_ref()?.described.as_ref());
         let described = inherited
             .filter(|_| options.settings.preset == crate::Preset::Default)
             .map(|(described, _)| described);
-        return Ok(described.map(Described::without_blanks));
+        return Ok(described.map(SideFeatures::without_blanks));
     };
     let (noun, shared) = (side.noun(), rated.indices_in(&table.ids).iter().flatten().count());
     if shared == 0 {
@@ -277,13 +275,13 @@ fn describe(
     let [features, unrated, bare] =
         [vocabulary.keys.len(), table.ids.len() - shared, rated.len() - shared].map(grouped);
     monitor.note(&format!("{}: {features} feature(s); {unrated} {noun}(s) have features and no rating, and {bare} a rating and no features", table.source));
-    Ok(Some(Described { ids: table.ids.clone(), rows: Arc::new(vocabulary.rows(table)?), vocabulary }))
+    Ok(Some(SideFeatures { ids: table.ids.clone(), rows: Arc::new(vocabulary.rows(table)?), vocabulary }))
 }
 
 impl Ratings {
     /// Gives items that have no title the one that they have in `model`.
     fn inherit_titles(&mut self, model: &Model) {
-        let old = model.catalogue.ids[Side::Items].iter().zip(model.catalogue.titles.iter());
+        let old = model.dataset.ids[Side::Items].iter().zip(model.dataset.titles.iter());
         let both = old.chain(self.items.iter().zip(self.titles.iter()));
         self.set_titles(both.map(|(item, title)| (item.into(), title.into())).collect::<Vec<_>>());
     }

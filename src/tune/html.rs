@@ -1,7 +1,7 @@
 //! A search as one self-contained HTML page: no scripts, and nothing fetched.
 
 use super::{Parameter, Trial, TuneReport, figure};
-use crate::{atomic, error::grouped};
+use crate::{error::grouped, system::atomic};
 use plotters::prelude::*;
 use std::path::Path;
 

@@ -199,7 +199,7 @@ impl<'a> Search<'a> {
         }
         let mut fitter =
             timed(&mut seconds.fit, || Fitter::load(engine, entries, &parts, &options.settings))?;
-        let [Some(validation), test] = parts.to_measure(fitter.catalogue(), monitor) else {
+        let [Some(validation), test] = parts.to_measure(fitter.dataset(), monitor) else {
             bail!(
                 Data,
                 "{} rating(s) are too few to validate on; hold out more with `split`",
@@ -356,7 +356,7 @@ impl<'a> Search<'a> {
         settings: &Settings,
         validation: &Pairs,
     ) -> Result<Vec<CurvePoint>> {
-        let training = Pairs::training(fitter.catalogue());
+        let training = Pairs::training(fitter.dataset());
         fitter.begin(settings, self.options.init.as_ref())?;
         let point = |iteration| {
             fitter.iterate(false)?;

@@ -3,14 +3,14 @@
 use crate::data::Duplicates;
 use crate::error::{Result, bail, quoted};
 use crate::ids::Ids;
-use crate::model::Catalogue;
+use crate::model::Dataset;
 use crate::sparse::{Entries, Rows};
 use crate::{Model, Ratings, Side};
 use rayon::prelude::*;
 use std::sync::Arc;
 
 pub struct Merged {
-    pub catalogue: Catalogue,
+    pub dataset: Dataset,
     /// The users and items that have a new value.
     pub touched: [Vec<bool>; 2],
     pub added: usize,
@@ -19,9 +19,9 @@ pub struct Merged {
     pub left_out: usize,
 }
 
-/// The model's catalogue under `ids`, with `batch`, whose own duplicates are resolved.
+/// The model's dataset under `ids`, with `batch`, whose own duplicates are resolved.
 pub fn merge(model: &Model, ids: [Arc<Ids>; 2], batch: Option<&Ratings>) -> Result<Merged> {
-    let (old, mut new) = (&*model.catalogue, Entries::default());
+    let (old, mut new) = (&*model.dataset, Entries::default());
     if let Some(batch) = batch {
         let (users, items) =
             (batch.users.indices_in(&ids[Side::Users]), batch.items.indices_in(&ids[Side::Items]));
@@ -38,7 +38,7 @@ pub fn merge(model: &Model, ids: [Arc<Ids>; 2], batch: Option<&Ratings>) -> Resu
     );
     let room = old.history.indices().len() + new.indices().len();
     let (mut offsets, mut indices, mut values) =
-        (vec![0], crate::pages::scattered(room), crate::pages::scattered(room));
+        (vec![0], crate::system::pages::scattered(room), crate::system::pages::scattered(room));
     let (mut touched, mut added, mut changed) = ([vec![false; users], vec![false; items]], 0, 0);
     let (rule, none_go) = (model.objective.duplicates(), !places.contains(&None));
     for (user, was) in ids[Side::Users].indices_in(&old.ids[Side::Users]).into_iter().enumerate() {
@@ -86,13 +86,13 @@ pub fn merge(model: &Model, ids: [Arc<Ids>; 2], batch: Option<&Ratings>) -> Resu
     }
     let history = Rows::from_parts(items, offsets, indices, values).expect("each row is in order");
     let titles = old.titles_of(&ids[Side::Items]);
-    let mut catalogue = Catalogue::new(ids, titles, Arc::new(history));
+    let mut dataset = Dataset::new(ids, titles, Arc::new(history));
     if let Some(batch) = batch {
         let rated =
             batch.items.iter().zip(batch.titles.iter()).map(|(item, title)| (item.into(), title.into()));
-        catalogue.add_titles(&rated.chain(batch.unrated_titles.iter().cloned()).collect::<Vec<_>>());
+        dataset.add_titles(&rated.chain(batch.unrated_titles.iter().cloned()).collect::<Vec<_>>());
     }
-    Ok(Merged { catalogue, touched, added, changed, left_out })
+    Ok(Merged { dataset, touched, added, changed, left_out })
 }
 
 /// The rows of the `chosen` items, which ascend.

@@ -5,9 +5,11 @@ mod merge;
 use crate::backend::{Engine, Job, Method, cpu::Cpu};
 use crate::error::{Error, Result, bail, grouped, quoted};
 use crate::ids::{Ids, Texts};
-use crate::limits::MAX_EXACT_RANK;
+use crate::system::limits::MAX_EXACT_RANK;
 use crate::train::timed;
-use crate::{Compute, Features, Model, Monitor, Ratings, Side, atomic, factors::Factors, sparse::Rows};
+use crate::{
+    Compute, Features, Model, Monitor, Ratings, Side, linalg::Factors, sparse::Rows, system::atomic,
+};
 use serde::Serialize;
 use std::{fs::File, path::Path, sync::Arc};
 
@@ -105,7 +107,7 @@ impl Model {
         let leaving = [(Side::Users, forget_users), (Side::Items, remove_items)].map(|(side, names)| {
             Ids::sort(&self.find_all(side, &names, monitor).iter().chain(&names).collect::<Texts>()).0
         });
-        let (mut ids, mut counts) = (self.catalogue.ids.clone(), [(0, 0); 2]);
+        let (mut ids, mut counts) = (self.dataset.ids.clone(), [(0, 0); 2]);
         for side in Side::BOTH {
             let arriving = ratings
                 .iter()
@@ -131,9 +133,9 @@ impl Model {
             counts[side] = (staying.len() + gone - ids[side].len(), gone);
             ids[side] = Arc::new(staying);
         }
-        let merge::Merged { mut catalogue, mut touched, added, changed, left_out } =
+        let merge::Merged { mut dataset, mut touched, added, changed, left_out } =
             merge::merge(self, ids, ratings.as_ref())?;
-        if catalogue.ratings() == 0 {
+        if dataset.ratings() == 0 {
             bail!(Data, "the update would leave the model with no rating; delete the model instead");
         } else if left_out > 0 {
             monitor.note(&format!(
@@ -141,11 +143,11 @@ impl Model {
                 grouped(left_out)
             ));
         }
-        catalogue.add_titles(&tables[Side::Items].iter().flat_map(Features::titles).collect::<Vec<_>>());
-        let mut model = self.reindexed(Arc::new(catalogue));
+        dataset.add_titles(&tables[Side::Items].iter().flat_map(Features::titles).collect::<Vec<_>>());
+        let mut model = self.reindexed(Arc::new(dataset));
         for (side, table) in Side::BOTH.into_iter().zip(&tables) {
             table.as_ref().map_or(Ok(()), |table| model.describe(side, table, &mut touched[side]))?;
-            let known = model.catalogue.ids[side].indices_in(&self.catalogue.ids[side]);
+            let known = model.dataset.ids[side].indices_in(&self.dataset.ids[side]);
             // A new row starts from its prior, and one with no rating stays there.
             let is_blank = |&row: &u32| {
                 known[row as usize].is_none()
@@ -204,7 +206,7 @@ impl Model {
                 .filter(|&row| touched[side][row as usize] && self.ratings_of(side, row) > 0);
             rows.map(Some).collect::<Vec<_>>()
         });
-        let history = &self.catalogue.history;
+        let history = &self.dataset.history;
         let rows = [
             history.select(chosen[Side::Users].iter().copied(), history.columns(), Some),
             merge::by_item(history, &chosen[Side::Items]),

@@ -13,7 +13,7 @@ use super::schedule::{Pool, Slot, Sorted, solve_in_order};
 use super::table::Table;
 use super::{loss, rank, square};
 use crate::backend::{Equation, Method, Queries, Ranked};
-use crate::{Monitor, Result, factors::Factors, sparse::Rows};
+use crate::{Monitor, Result, linalg::Factors, sparse::Rows};
 
 /// The work of [`Backend`](crate::backend::Backend), with the instruction set hidden.
 pub trait Kernels: Send {

@@ -4,7 +4,7 @@ use super::isa::{Isa, MAX_ROWS, dot, flat_mut};
 use super::prior::{MeanBuffers, Means};
 use super::schedule::tree_sum;
 use super::table::Table;
-use crate::{backend::Equation, factors::Factors, sparse::Rows};
+use crate::{backend::Equation, linalg::Factors, sparse::Rows};
 
 /// The most entries, or vectors, that one task sums.
 const PIECE: usize = 8192;

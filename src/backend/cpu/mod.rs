@@ -33,7 +33,7 @@ mod triangle;
 pub use level::Level;
 
 use super::{Backend, BackendKind, Equation, Moments, Queries, Ranked, Side};
-use crate::{Monitor, Result, factors::Factors, sparse::Rows};
+use crate::{Monitor, Result, linalg::Factors, sparse::Rows};
 use kernels::Kernels;
 use schedule::Sorted;
 use std::{borrow::Cow, sync::Arc};

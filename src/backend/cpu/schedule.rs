@@ -1,6 +1,6 @@
 //! How a side's rows are cut into parallel work, in a way that no thread count changes.
 
-use crate::{Monitor, Result, factors::Factors, sparse::Rows};
+use crate::{Monitor, Result, linalg::Factors, sparse::Rows};
 use rayon::prelude::*;
 use std::{
     cmp::Reverse,

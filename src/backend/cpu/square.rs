@@ -3,7 +3,7 @@
 use super::dense::Dense;
 use super::isa::{Isa, MAX_ROWS, flat, flat_mut, room};
 use super::schedule::{flushed, tree_sum};
-use crate::factors::Factors;
+use crate::linalg::Factors;
 use rayon::prelude::*;
 
 /// Vectors that pass each block of a matrix together.

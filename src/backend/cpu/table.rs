@@ -2,7 +2,7 @@
 
 use super::dense::Dense;
 use super::isa::{Isa, LINE, MAX_LANES, MAX_ROWS, flat, flat_mut};
-use crate::{factors::Factors, pages};
+use crate::{linalg::Factors, system::pages};
 use rayon::prelude::*;
 
 /// Vectors that one task copies.

@@ -11,7 +11,7 @@ use super::shaders::Kernel;
 use super::sweep::{Sweep, equation_params};
 use super::training::Half;
 use crate::backend::Prior;
-use crate::{Result, factors::Factors};
+use crate::{Result, linalg::Factors};
 use ndarray::Array2;
 use std::ops::Range;
 

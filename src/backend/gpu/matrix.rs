@@ -3,7 +3,7 @@
 use super::abi::vector_bytes;
 use super::context::Buffer;
 use super::device::{Device, TRANSFER};
-use crate::{Result, factors::Factors};
+use crate::{Result, linalg::Factors};
 use rayon::prelude::*;
 use std::ops::Range;
 

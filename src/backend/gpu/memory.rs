@@ -2,7 +2,7 @@
 
 use super::Adapter;
 use crate::backend::Verdict;
-use crate::{Error, Result, atomic};
+use crate::{Error, Result, system::atomic};
 use std::path::{Path, PathBuf};
 
 /// `ALS_GPU_CACHE_DIR`, or a folder in the user's cache.

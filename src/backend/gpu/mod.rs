@@ -30,7 +30,7 @@ pub use options::{Fault, Limits, Options};
 
 use super::{Backend, BackendKind, Equation, Method, Moments, Queries, Ranked, Side};
 use crate::error::{Result, bail};
-use crate::{Monitor, factors::Factors, sparse::Rows};
+use crate::{Monitor, linalg::Factors, sparse::Rows};
 use budget::Budget;
 use context::Context;
 use device::Device;

@@ -9,7 +9,7 @@ use super::pipelines::Bindings;
 use super::plan::RankLayout;
 use super::shaders::Kernel;
 use crate::backend::{Hit, Queries, Ranked};
-use crate::{Result, factors::Factors, sparse::Rows};
+use crate::{Result, linalg::Factors, sparse::Rows};
 use std::{cmp::Reverse, ops::Range};
 
 /// The key of a candidate that is left out; see `shaders/lib/scores.wgsl`.

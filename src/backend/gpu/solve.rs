@@ -8,7 +8,7 @@ use super::shaders::Kernel;
 use super::sweep::Sweep;
 use super::training::{Half, Training};
 use crate::backend::{Method, Side};
-use crate::{Monitor, Result, factors::Factors};
+use crate::{Monitor, Result, linalg::Factors};
 
 /// Returns the rows that f32 could not solve, in order. `training` must be prepared.
 pub(super) fn solve(

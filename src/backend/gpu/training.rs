@@ -10,7 +10,7 @@ use super::plan::{Batch, Demand, Layout, Place, Route, Schedule, batches};
 use super::shaders::fits_workgroup;
 use crate::backend::{Equation, Side};
 use crate::error::bail;
-use crate::{Result, factors::Factors, sparse::Rows};
+use crate::{Result, linalg::Factors, sparse::Rows};
 use std::{collections::HashMap, ops::Range, sync::Arc};
 
 /// One side of the problem.

@@ -1,7 +1,7 @@
 //! Preconditioned conjugate gradients on one row's system, which is never formed.
 
 use crate::backend::{CG_FLOOR, Equation};
-use crate::{factors::Factors, sparse::Rows};
+use crate::{linalg::Factors, sparse::Rows};
 use ndarray::{Array1, ArrayView1};
 
 /// `(diag(base) + Σ a·y yᵀ) x = rhs`, where `base` is `d` plus the diagonal of `w·YᵀY`.

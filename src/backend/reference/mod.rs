@@ -9,7 +9,7 @@ pub use conjugate::Operator;
 pub use system::{System, gram, shared_term};
 
 use super::{Backend, BackendKind, Equation, Hit, Method, Moments, Queries, Ranked, Side};
-use crate::{Monitor, Result, factors::Factors, limits::MAX_EXACT_RANK, sparse::Rows};
+use crate::{Monitor, Result, linalg::Factors, sparse::Rows, system::limits::MAX_EXACT_RANK};
 use ndarray::Array1;
 use rayon::prelude::*;
 use std::{borrow::Cow, sync::Arc};

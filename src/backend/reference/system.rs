@@ -2,7 +2,7 @@
 
 use super::solvers;
 use crate::backend::{Equation, Method};
-use crate::{factors::Factors, sparse::Rows};
+use crate::{linalg::Factors, sparse::Rows};
 use ndarray::{Array1, Array2, ArrayView2, Axis};
 
 /// Vectors converted to f64 at a time, which bounds memory for a row of any length.

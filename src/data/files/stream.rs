@@ -3,7 +3,7 @@
 use crate::data::escape_cell;
 use crate::error::HumanBytes;
 use crate::error::{Error, ErrorKind, Result, bail};
-use crate::limits::{FREE_EXPANSION, MAX_EXPANSION};
+use crate::system::limits::{FREE_EXPANSION, MAX_EXPANSION};
 use flate2::read::MultiGzDecoder;
 use std::cell::Cell;
 use std::fs::File;

@@ -6,7 +6,7 @@ use crate::data::table::{Batch, Collector, Kind, Origin, Role, Sample};
 use crate::data::text::{Blocks, Delimiter, Dialect, count_lines, first_line};
 use crate::data::{fault::Fault, row::Row};
 use crate::error::{Result, grouped};
-use crate::limits::MAX_COLUMNS;
+use crate::system::limits::MAX_COLUMNS;
 
 pub fn read(mut blocks: Blocks<'_>, mut origin: Origin, collector: &mut Collector<'_>) -> Result<()> {
     let (request, mut line) = (collector.request, 0);

@@ -5,7 +5,7 @@ use crate::data::table::{Batch, Collector, Origin, Role, SAMPLE_ROWS, SampleRow,
 use crate::data::text::{Blocks, count_lines, first_line, lines};
 use crate::data::{fault::Fault, id::without_zero_fraction, row::Row};
 use crate::error::{Result, bail, grouped, quoted};
-use crate::limits::{MAX_COLUMNS, check_memory};
+use crate::system::limits::{MAX_COLUMNS, check_memory};
 use serde::de::{Deserialize, Deserializer, MapAccess, Visitor};
 use serde_json::value::RawValue;
 use std::borrow::Cow;

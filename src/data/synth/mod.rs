@@ -4,8 +4,8 @@ mod planted;
 mod titles;
 
 use crate::error::{Error, Result, bail, grouped};
-use crate::limits::{MAX_IDS, MAX_RANK, MAX_RATINGS, check_memory};
 use crate::monitor::Monitor;
+use crate::system::limits::{MAX_IDS, MAX_RANK, MAX_RATINGS, check_memory};
 use planted::Planted;
 use rayon::prelude::*;
 use std::io::{BufWriter, Write};

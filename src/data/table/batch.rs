@@ -13,7 +13,7 @@ use crate::data::{
     text::{Delimiter, decode_cell},
 };
 use crate::error::quoted;
-use crate::limits::MAX_ID;
+use crate::system::limits::MAX_ID;
 use std::borrow::Cow;
 
 mod several;

@@ -3,8 +3,8 @@
 use super::{Role, Schema};
 use crate::error::{Result, grouped};
 use crate::ids::Texts;
-use crate::limits::{check_memory, reserve};
-use crate::pages;
+use crate::system::limits::{check_memory, reserve};
+use crate::system::pages;
 
 /// Rows as columns. A column that the table lacks stays empty.
 #[derive(Debug, Default)]

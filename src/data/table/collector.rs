@@ -12,8 +12,8 @@ use crate::data::fault::Fault;
 use crate::data::intern::Interner;
 use crate::data::text::BLOCK;
 use crate::error::{Result, bail, grouped};
-use crate::limits::{MAX_RATINGS, check_memory};
 use crate::monitor::Monitor;
+use crate::system::limits::{MAX_RATINGS, check_memory};
 
 /// The rows read so far.
 pub struct Collector<'a> {

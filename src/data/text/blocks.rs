@@ -3,7 +3,7 @@
 use super::Dialect;
 use crate::data::{fault::Fault, row::Row};
 use crate::error::HumanBytes;
-use crate::limits::{MAX_LINE, check_memory};
+use crate::system::limits::{MAX_LINE, check_memory};
 use std::io::{self, Read};
 use std::sync::{Arc, Mutex};
 

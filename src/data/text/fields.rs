@@ -5,7 +5,7 @@
 
 use crate::data::row::Row;
 use crate::error::{Result, bail, quoted};
-use crate::limits::MAX_COLUMNS;
+use crate::system::limits::MAX_COLUMNS;
 use std::borrow::Cow;
 
 /// What separates fields.

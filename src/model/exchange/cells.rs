@@ -2,7 +2,7 @@
 
 use crate::data::unescape_cell;
 use crate::error::{Error, ErrorKind, Result, bail, quoted};
-use crate::{Model, Side, atomic};
+use crate::{Model, Side, system::atomic};
 use std::{borrow::Cow, fs::File, path::Path};
 
 /// Writes a file. Ids and titles must have been through `escape_cell`.

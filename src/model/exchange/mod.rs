@@ -10,14 +10,14 @@ mod npy;
 mod spark;
 mod text;
 
-use super::{Catalogue, Model};
+use super::{Dataset, Model};
 use crate::data::escape_cell;
 use crate::error::{Error, Result, bail, quoted};
 use crate::ids::{Ids, Texts};
-use crate::limits::{MAX_EXACT_RANK, MAX_RANK};
-use crate::objective::{Objective, Scale};
+use crate::settings::{Objective, Scale};
 use crate::sparse::{Entries, Rows};
-use crate::{Preset, Settings, Side, Solver, atomic, factors::Factors};
+use crate::system::limits::{MAX_EXACT_RANK, MAX_RANK};
+use crate::{Preset, Settings, Side, Solver, linalg::Factors, system::atomic};
 use serde::{Deserialize, Serialize};
 use std::{collections::BTreeMap, fs, path::Path, sync::Arc};
 
@@ -83,7 +83,7 @@ impl Model {
             #[cfg(not(feature = "formats"))]
             _ => return Err(not_built()),
         }
-        let titles = self.ids(Side::Items).zip(self.catalogue.titles.iter());
+        let titles = self.ids(Side::Items).zip(self.dataset.titles.iter());
         cells::write(
             &folder.join(TITLES),
             ["id", "title"],
@@ -93,7 +93,7 @@ impl Model {
             let line = move |(item, value): (u32, f32)| {
                 [escape_cell(user), escape_cell(self.id(Side::Items, item)), value.to_string().into()]
             };
-            self.catalogue.history.entries(row).map(line)
+            self.dataset.history.entries(row).map(line)
         });
         cells::write(&folder.join(HISTORY), ["user", "item", "rating"], history)?;
         self.export_priors(&folder.join(PRIOR))?;
@@ -145,7 +145,7 @@ impl Model {
         }
         let (titles, history) =
             (read_titles(&model, &folder.join(TITLES))?, read_history(&model, &folder.join(HISTORY))?);
-        model.catalogue = Arc::new(Catalogue::new(model.catalogue.ids.clone(), titles, Arc::new(history)));
+        model.dataset = Arc::new(Dataset::new(model.dataset.ids.clone(), titles, Arc::new(history)));
         Ok(model)
     }
 }
@@ -287,11 +287,11 @@ fn assemble(folder: &Path, manifest: Manifest, tables: [Table; 2]) -> Result<Mod
     };
     let (users, items) = (side(&tables[Side::Users], "user")?, side(&tables[Side::Items], "item")?);
     let history = Arc::new(Rows::group((users.0.len(), items.0.len()), &[], &[], &[]));
-    let catalogue = Arc::new(Catalogue::new([users.0, items.0], Texts::default(), history));
+    let dataset = Arc::new(Dataset::new([users.0, items.0], Texts::default(), history));
     Ok(Model {
         labels: manifest.labels,
         similar_floor: manifest.similar_floor,
-        ..Model::new(objective, [users.1, items.1], catalogue)
+        ..Model::new(objective, [users.1, items.1], dataset)
     })
 }
 

@@ -2,7 +2,7 @@
 
 use super::{Table, cells};
 use crate::error::{Error, Result, bail};
-use crate::{Model, Side, atomic, data::escape_cell};
+use crate::{Model, Side, data::escape_cell, system::atomic};
 use ndarray::{ArrayD, ArrayView1, ArrayView2, ArrayViewD};
 use ndarray_npy::{ViewNpyExt, WriteNpyExt};
 use std::{fs, io, path::Path};

@@ -2,7 +2,7 @@
 
 use super::{Manifest, Table};
 use crate::error::{Error, ErrorKind, Result, bail, quoted};
-use crate::{Model, Preset, Side, atomic};
+use crate::{Model, Preset, Side, system::atomic};
 use parquet::data_type::{FloatType, Int32Type};
 use parquet::errors::ParquetError;
 use parquet::file::{reader::SerializedFileReader, writer::SerializedFileWriter};
@@ -149,7 +149,7 @@ pub fn read(folder: &Path, manifest: &mut Manifest) -> Result<[Table; 2]> {
         };
         for path in part_files(&folder.join(name))? {
             let file = File::open(&path).map_err(|cause| Error::io("read", &path, &cause))?;
-            crate::panics::contain(|| read_part(file, width, &mut add))
+            crate::system::panics::contain(|| read_part(file, width, &mut add))
                 .unwrap_or_else(|| Err(ParquetError::General("it is damaged".into())))
                 .map_err(|cause| {
                     Error::new(

@@ -1,7 +1,7 @@
 //! What a checkpoint holds beside its model, so that a resumed fit goes on bit for bit.
 
 use super::Fitter;
-use crate::{Model, Result, Side, factors::Factors};
+use crate::{Model, Result, Side, linalg::Factors};
 
 impl Fitter<'_> {
     /// A model's vectors are the fit's own, unless it has averaged them or added unrated rows.

@@ -15,7 +15,7 @@ pub fn read(file: Opened<'_>, collector: &mut Collector<'_>) -> Result<()> {
     let contained = |noun: &str, outcome: Option<Result<()>>| {
         outcome.unwrap_or_else(|| bail!(Data, "{name} is a damaged {noun}; export it again"))
     };
-    use crate::panics::contain;
+    use crate::system::panics::contain;
     match file.head[..] {
         [b'P', b'A', ..] => {
             contained("Parquet file", contain(|| parquet::read(file.into_file()?, &name, collector)))

@@ -3,7 +3,7 @@
 use super::arrow::read_batches;
 use crate::data::{files::Archive, table::Collector};
 use crate::error::{Result, bail, quoted};
-use crate::limits::check_memory;
+use crate::system::limits::check_memory;
 use arrow_array::{ArrayRef, Float64Array, Int64Array, RecordBatch};
 use ndarray::ArrayViewD;
 use ndarray_npy::ViewNpyExt;

@@ -3,7 +3,7 @@
 use super::record_batches::{self, BLOCK, Batches, failure};
 use crate::data::table::{Collector, SAMPLE_ROWS};
 use crate::error::Result;
-use crate::limits::check_memory;
+use crate::system::limits::check_memory;
 use parquet::arrow::ProjectionMask;
 use parquet::arrow::arrow_reader::{
     ArrowReaderMetadata, ArrowReaderOptions, ParquetRecordBatchReaderBuilder,

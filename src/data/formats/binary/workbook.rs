@@ -5,7 +5,7 @@ use crate::data::row::{Number, Row};
 use crate::data::table::{Collector, Origin, Request, Role, SAMPLE_ROWS, SampleRow, header_score, role_of};
 use crate::error::{Error, ErrorKind, Result, bail, quoted};
 use crate::ids::Texts;
-use crate::limits::{MAX_COLUMNS, check_memory};
+use crate::system::limits::{MAX_COLUMNS, check_memory};
 use calamine::{DataRef, Reader, SheetType, SheetVisible, Xlsx};
 use std::borrow::Cow;
 use std::fs::File;

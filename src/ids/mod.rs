@@ -1,5 +1,9 @@
 //! Ids and titles, packed into one string so that millions cost little.
 
+mod side;
+
+pub use side::Side;
+
 use std::cmp::Ordering;
 
 /// A list of strings.

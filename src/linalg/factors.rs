@@ -1,6 +1,6 @@
 //! A dense row-major matrix with one vector per user or item.
 
-use crate::pages;
+use crate::system::pages;
 use ndarray::{ArrayView2, ArrayViewMut2, linalg::general_mat_mul};
 use rayon::prelude::*;
 

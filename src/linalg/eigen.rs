@@ -3,7 +3,7 @@
 //! The long vectors are in f32, as accurate as the sums that they come from, and without fused
 //! multiply-adds, so that every processor and any number of threads give the same bits.
 
-use crate::factors::Factors;
+use crate::linalg::Factors;
 use rayon::prelude::*;
 
 /// Numbers of each eigenvector that are rotated together.

@@ -1,8 +1,14 @@
 //! What to train: the user's settings, their defaults and their valid ranges.
 
+mod choices;
+mod objective;
+
+pub use choices::Choices;
+pub use objective::{Objective, Scale};
+
 use crate::backend::Method;
 use crate::error::{Result, bail};
-use crate::limits::{MAX_EXACT_RANK, MAX_RANK};
+use crate::system::limits::{MAX_EXACT_RANK, MAX_RANK};
 use serde::{Deserialize, Serialize};
 
 /// A family of objectives and defaults. `docs/training.md` has each one's equation.

@@ -3,8 +3,8 @@
 use crate::backend::{Equation, Job, Method, Weights};
 use crate::data::Duplicates;
 use crate::ids::Texts;
-use crate::stats::{self, Spread};
-use crate::{Preset, Result, Settings, Side, Solver, factors::Factors, sparse::Rows};
+use crate::linalg::stats::{self, Spread};
+use crate::{Preset, Result, Settings, Side, Solver, linalg::Factors, sparse::Rows};
 use rand::{RngExt, SeedableRng, rngs::Xoshiro256PlusPlus};
 use rand_distr::StandardNormal;
 use rayon::prelude::*;

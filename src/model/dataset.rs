@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 /// What a model knows of its training data, which models of one data set share.
 #[derive(Debug, Clone, PartialEq)]
-pub(crate) struct Catalogue {
+pub(crate) struct Dataset {
     /// Each side's ids. Each has training ratings or features.
     pub ids: [Arc<Ids>; 2],
     /// One title per item (empty where unknown), or none at all.
@@ -17,7 +17,7 @@ pub(crate) struct Catalogue {
     pub item_counts: Vec<u32>,
 }
 
-impl Catalogue {
+impl Dataset {
     pub fn new(ids: [Arc<Ids>; 2], titles: Texts, history: Arc<Rows>) -> Self {
         let mut item_counts = vec![0u32; history.columns()];
         for &item in history.indices() {
@@ -37,7 +37,7 @@ impl Catalogue {
         Self::new(ids, titles, Arc::new(history))
     }
 
-    /// The titles that a catalogue of these items would have.
+    /// The titles that a dataset of these items would have.
     pub fn titles_of(&self, items: &Ids) -> Texts {
         let known =
             if self.titles.is_empty() { Vec::new() } else { items.indices_in(&self.ids[Side::Items]) };

@@ -1,5 +1,9 @@
 //! The one error type: a kind for programs, and a message with cause and remedy for people.
 
+mod spelling;
+
+pub use spelling::Spelling;
+
 use std::{fmt, io, path::Path};
 
 /// The result of any call that can fail.

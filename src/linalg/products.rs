@@ -1,6 +1,6 @@
 //! Products of sparse rows with dense vectors, and of tall matrices with each other.
 
-use crate::{factors::Factors, sparse::Rows};
+use crate::{linalg::Factors, sparse::Rows};
 use ndarray::{Array2, s};
 use rayon::prelude::*;
 

@@ -1,5 +1,10 @@
 //! A table of what is known of users or items, apart from their ratings.
 
+mod encoded;
+pub(crate) mod vocabulary;
+
+pub use encoded::SideFeatures;
+
 use super::source::Source;
 use super::table::{Kind, Request, Role, role_of};
 use super::{ReadOptions, id::is_missing};
