@@ -7,9 +7,11 @@ use std::sync::Arc;
 /// A table of features, as numbers.
 #[derive(Debug, Clone, PartialEq)]
 pub struct SideFeatures {
+    /// How its columns are read, and what each feature stands for.
     pub vocabulary: Arc<Vocabulary>,
     /// Whom the rows describe. In a model, these are all of the side's ids.
     pub ids: Arc<Ids>,
+    /// Each id's features and their values.
     pub rows: Arc<Rows>,
 }
 
