@@ -86,8 +86,7 @@ pub mod internals {
         pub use crate::system::limits::*;
     }
     pub use crate::linalg::Factors;
-    pub use crate::model::fuzz_model;
-    pub use crate::settings::{Objective, Scale};
+    pub use crate::settings::{Loss, Objective, Penalty, Scale, Statistics};
     pub use crate::sparse::{Entries, Rows};
 
     use crate::Model;
@@ -104,6 +103,26 @@ pub mod internals {
 
     pub fn plain_vectors(model: &Model, side: crate::Side) -> Vec<f32> {
         model.plain_vectors(side).collect()
+    }
+
+    /// A recommender that builds each table only when a question first gains by it.
+    pub fn lazy_recommender(model: Model) -> crate::Recommender {
+        crate::Recommender::lazy(model)
+    }
+
+    /// Loads `bytes` with their checksum made right, and puts every kind of question to the model.
+    /// Errors are expected; a panic is a bug.
+    pub fn fuzz_model(bytes: &[u8]) {
+        use crate::{Query, Side, Subject};
+        let query = Query { explain: 2, ..Query::default() };
+        for model in crate::model::read_resealed(bytes) {
+            let (user, item) = (model.ids(Side::Users).next().unwrap_or("1"), model.id(Side::Items, 0));
+            let _ = (model.predict(user, item), model.history(user, 3), model.find_item("a"));
+            for subject in [Subject::User(user), Subject::Item(item), Subject::Ratings(&[(item.into(), 3.0)])]
+            {
+                let _ = (model.recommend(subject, &query), model.similar(subject, &Query::default()));
+            }
+        }
     }
 
     pub fn is_model(path: &std::path::Path) -> bool {

@@ -5,7 +5,7 @@ use crate::ratings::copied;
 use crate::runtime::{detached, exception};
 use als_gpu::internals::backend::{Engine, Job, Queries};
 use als_gpu::internals::data::Ids;
-use als_gpu::internals::{Factors, Objective, Rows, Scale};
+use als_gpu::internals::{Factors, Loss, Objective, Rows};
 use als_gpu::{Event, Monitor, Side};
 use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1, PyReadonlyArray2, PyUntypedArrayMethods};
 use pyo3::{exceptions::PyValueError, prelude::*};
@@ -23,8 +23,10 @@ fn malformed() -> PyErr {
 /// An objective that needs nothing measured of the whole data, as Spark's does not.
 fn objective(settings: &str) -> PyResult<Objective> {
     let objective =
-        Objective::new(&Keywords::parse(settings)?.settings(None)?, Scale::default()).map_err(exception)?;
-    (objective.settings.preset == als_gpu::Preset::Spark).then_some(objective).ok_or_else(malformed)
+        Objective::resolve_without_data(&Keywords::parse(settings)?.settings(None)?).map_err(exception)?;
+    matches!(objective.loss, Loss::SparkRatings { .. } | Loss::SparkImplicit { .. })
+        .then_some(objective)
+        .ok_or_else(malformed)
 }
 
 fn matrix(array: &PyReadonlyArray2<'_, f32>) -> PyResult<Factors> {

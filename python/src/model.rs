@@ -55,19 +55,25 @@ fn lines(list: Vec<Scored<'_>>) -> Vec<Line> {
 }
 
 #[pyclass(frozen)]
-pub struct Model(pub als_gpu::Model);
+pub struct Model(pub als_gpu::Recommender);
+
+impl From<als_gpu::Model> for Model {
+    fn from(model: als_gpu::Model) -> Self {
+        Self(als_gpu::internals::lazy_recommender(model))
+    }
+}
 
 #[pymethods]
 impl Model {
     #[staticmethod]
     fn load(py: Python<'_>, path: PathBuf) -> PyResult<Self> {
         detached(py, || if path.is_dir() { als_gpu::Model::import(path) } else { als_gpu::Model::load(path) })
-            .map(Self)
+            .map(Self::from)
     }
 
     #[staticmethod]
     fn from_bytes(py: Python<'_>, bytes: &[u8]) -> PyResult<Self> {
-        detached(py, || als_gpu::Model::from_bytes(bytes)).map(Self)
+        detached(py, || als_gpu::Model::from_bytes(bytes)).map(Self::from)
     }
 
     #[staticmethod]

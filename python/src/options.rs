@@ -5,7 +5,7 @@ use als_gpu::{Choices, Compute, Grid, Query, RankingOptions, ReadOptions, Settin
 use clap::ValueEnum;
 use pyo3::{exceptions::PyValueError, prelude::*};
 use serde::{Deserialize, de::DeserializeOwned};
-use serde_json::{Map, Value};
+use serde_json::{Map, Value, json};
 
 /// A JSON object of keyword arguments. One that is absent or null keeps its default.
 #[derive(Deserialize)]
@@ -40,6 +40,12 @@ pub fn to_json(value: &impl serde::Serialize) -> PyResult<String> {
     serde_json::to_string(value).map_err(|cause| PyValueError::new_err(cause.to_string()))
 }
 
+fn refusal(name: &str, cause: &serde_json::Error) -> PyErr {
+    let plain = |text: String, kind| text.replace(kind, "expected a whole number, 0 or more");
+    let cause = ["expected usize", "expected u32", "expected u64"].into_iter().fold(cause.to_string(), plain);
+    PyValueError::new_err(format!("{name}: {cause}"))
+}
+
 impl Keywords {
     pub fn parse(json: &str) -> PyResult<Self> {
         serde_json::from_str(json)
@@ -48,13 +54,16 @@ impl Keywords {
 
     fn get<T: DeserializeOwned>(&self, name: &str) -> PyResult<Option<T>> {
         let given = self.0.get(name).filter(|value| !value.is_null());
-        let refusal = |cause: serde_json::Error| {
-            let plain = |text: String, kind| text.replace(kind, "expected a whole number, 0 or more");
-            let cause =
-                ["expected usize", "expected u32", "expected u64"].into_iter().fold(cause.to_string(), plain);
-            PyValueError::new_err(format!("{name}: {cause}"))
-        };
-        given.map(|value| T::deserialize(value).map_err(refusal)).transpose()
+        given.map(|value| T::deserialize(value).map_err(|cause| refusal(name, &cause))).transpose()
+    }
+
+    /// A struct with every field that has a keyword.
+    fn all<T: DeserializeOwned>(&self) -> PyResult<T> {
+        // One at a time first, since serde's message does not name the field.
+        for (name, value) in &self.0 {
+            T::deserialize(json!({name: value})).map_err(|cause| refusal(name, &cause))?;
+        }
+        T::deserialize(&self.0).map_err(|cause| refusal("options", &cause))
     }
 
     fn choice<T: ValueEnum>(&self, name: &str) -> PyResult<Option<T>> {
@@ -62,9 +71,7 @@ impl Keywords {
     }
 
     pub fn settings(&self, init: Option<&als_gpu::Model>) -> PyResult<Settings> {
-        let mut choices = Choices::default();
-        fill!(self, choices, rank, iters, lambda, lambda_base, alpha);
-        fill!(self, choices, implicit, nonnegative, preset, solver, cg_steps, seed, prior, bayes, item_power);
+        let choices: Choices = self.all()?;
         choices.settings(init).map_err(exception)
     }
 

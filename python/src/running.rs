@@ -29,7 +29,7 @@ pub fn update(
             Ok((None, als_gpu::Model::update_file(path, output, update, monitor)?))
         }
     })?;
-    Ok((model.map(Model), to_json(&report)?))
+    Ok((model.map(Model::from), to_json(&report)?))
 }
 
 /// Serves until Python is interrupted. `ready` is called with the address first.

@@ -19,8 +19,8 @@ type Extras<'py> = (
 
 fn training(options: &str, (test, init, retrained, features): Extras<'_>) -> PyResult<TrainOptions> {
     let keywords = Keywords::parse(options)?;
-    let mut options = keywords.training(init.as_ref().or(retrained.as_ref()).map(|model| &model.0))?;
-    options.init = init.map(|init| init.0.clone());
+    let mut options = keywords.training(init.as_ref().or(retrained.as_ref()).map(|model| &*model.0))?;
+    options.init = init.map(|init| als_gpu::Model::clone(&init.0));
     options.test = test.map(|mut test| test.take()).transpose()?;
     [options.user_features, options.item_features] = features.map(|features| Some(features?.0));
     Ok(options)
@@ -29,7 +29,7 @@ fn training(options: &str, (test, init, retrained, features): Extras<'_>) -> PyR
 /// The library drops a label of the ids' type if, say, a table of features has brought ids of another.
 fn labelled(mut model: als_gpu::Model, labels: BTreeMap<String, String>) -> Model {
     add_labels(&mut model, labels);
-    Model(model)
+    model.into()
 }
 
 /// Raises if training with these options could not start.

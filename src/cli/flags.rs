@@ -227,6 +227,8 @@ impl FitFlags {
         // Of a model that is retrained, only the settings are needed here.
         let retrained = Model::is_meant(&self.data).then(|| Model::load_for(&self.data, None)).transpose()?;
         let init = self.init.as_ref().map(Model::load).transpose()?;
+        let Choices { rank, iters, lambda, lambda_base, alpha, .. } = numbers;
+        // Every field is named, so that a new setting without a flag does not compile.
         let choices = Choices {
             implicit: switch(self.implicit, self.no_implicit),
             nonnegative: switch(self.nonnegative, self.no_nonnegative),
@@ -237,7 +239,11 @@ impl FitFlags {
             prior: self.prior,
             bayes: switch(self.bayes, self.no_bayes),
             item_power: self.item_power,
-            ..numbers
+            rank,
+            iters,
+            lambda,
+            lambda_base,
+            alpha,
         };
         Ok(TrainOptions {
             settings: choices.settings(init.as_ref().or(retrained.as_ref()))?,

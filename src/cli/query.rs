@@ -6,7 +6,7 @@ use super::output::{Cell, Format, Sheet};
 use super::{Console, Outcome};
 use crate::data::{read_ids, read_pairs};
 use crate::error::{Result, grouped, quoted};
-use crate::{Event, Model, Monitor, Query, Scored, Side, Subject};
+use crate::{Event, Model, Monitor, Query, Recommender, Scored, Side, Subject};
 use std::path::Path;
 
 /// Reasons per recommendation under `--explain`.
@@ -31,11 +31,11 @@ pub fn run(command: &QueryCommand, format: Format, console: &Console) -> Outcome
         QueryCommand::Similar(args) => Model::load_for(&args.model, None),
         QueryCommand::History(args) => Model::load_for(&args.model, Some(&args.user)),
     }?;
-    Answerer { model: &model, format, console, rated: None }.answer(command)
+    Answerer { model: &Recommender::lazy(model), format, console, rated: None }.answer(command)
 }
 
 pub struct Answerer<'a> {
-    pub model: &'a Model,
+    pub model: &'a Recommender,
     pub format: Format,
     pub console: &'a Console,
     /// Ratings that stand in for the `--ratings` file.

@@ -133,7 +133,7 @@ fn measure(
     engine: &mut Engine<'_>,
 ) -> Result<ListMetrics> {
     let items = model.factors[Side::Items].len();
-    engine.set_candidates(vectors.candidates(model, Side::Items, 0..items as u32))?;
+    engine.set_candidates(vectors.candidates(&model.searcher(), Side::Items, 0..items as u32))?;
     let (mut sums, mut listed) = ([0.0; 5], vec![false; items]);
     for batch in judged.chunks(batch_size(k.min(items))) {
         let (mut skip, mut targets) = (Rows::new(items), Rows::new(items));
@@ -171,9 +171,10 @@ fn averaged(sums: [f64; 5], users: usize, listed: &[bool]) -> ListMetrics {
 fn measure_appeal(judged: &[Judged], model: &Model, k: usize) -> ListMetrics {
     let items = model.factors[Side::Items].len();
     let (mut sums, mut listed) = ([0.0; 5], vec![false; items]);
+    let searcher = model.searcher();
     let one = |judged: &Judged| {
         let seen = model.dataset.history.row(judged.user as usize).0;
-        let appeal = model.appeal(seen, model.factors[Side::Users].row(judged.user as usize));
+        let appeal = searcher.appeal(seen, model.factors[Side::Users].row(judged.user as usize));
         // Appeal is positive, so its bits are in order. A lower key comes first.
         let mut keys: Vec<u64> = (0..items as u32)
             .map(|item| u64::from(!appeal.of(item).to_bits()) << 32 | u64::from(item))

@@ -1,7 +1,9 @@
 //! A model's ids, titles and training ratings.
 
+use crate::Side;
 use crate::ids::{Ids, Texts};
-use crate::{Side, sparse::Rows};
+use crate::sparse::{Entries, Rows};
+use rayon::prelude::*;
 use std::sync::Arc;
 
 /// What a model knows of its training data, which models of one data set share.
@@ -24,6 +26,33 @@ impl Dataset {
             item_counts[item as usize] = item_counts[item as usize].saturating_add(1);
         }
         Self { ids, titles, history, item_counts }
+    }
+
+    /// Of the users and items that have one of `entries`, which index `ids`. Also gives the ratings by item.
+    pub fn of_rated(ids: &[Arc<Ids>; 2], titles: &Texts, mut entries: Entries) -> (Self, Rows) {
+        let kept: [_; 2] = rayon::join(
+            || compact(&mut entries.users, ids[Side::Users].len()),
+            || compact(&mut entries.items, ids[Side::Items].len()),
+        )
+        .into();
+        let pick =
+            |texts: &Texts, kept: &[usize]| -> Texts { kept.iter().map(|&at| texts.get(at)).collect() };
+        let ids = Side::BOTH.map(|side| match &kept[side] {
+            Some(kept) => {
+                Arc::new(Ids::from_sorted(pick(&ids[side], kept)).expect("a subset keeps its order"))
+            }
+            None => ids[side].clone(),
+        });
+        let titles = match &kept[Side::Items] {
+            Some(kept) if !titles.is_empty() => pick(titles, kept),
+            _ => titles.clone(),
+        };
+        let shape = (ids[Side::Items].len(), ids[Side::Users].len());
+        let by_item = Rows::group(shape, &entries.items, &entries.users, &entries.values);
+        drop(entries);
+        let count = |span: &[usize]| u32::try_from(span[1] - span[0]).unwrap_or(u32::MAX);
+        let item_counts = by_item.offsets().windows(2).map(count).collect();
+        (Self { ids, titles, history: Arc::new(by_item.transposed()), item_counts }, by_item)
     }
 
     /// With other ids. New ones have no ratings or titles, and the ratings of those that go are dropped.
@@ -60,4 +89,18 @@ impl Dataset {
     pub fn ratings(&self) -> usize {
         self.item_counts.iter().map(|&count| count as usize).sum()
     }
+}
+
+/// Renumbers `codes` so that only ids in use remain. Gives the old index of each, unless all are in use.
+fn compact(codes: &mut [u32], ids: usize) -> Option<Vec<usize>> {
+    let mut used = vec![false; ids];
+    codes.iter().for_each(|&code| used[code as usize] = true);
+    let kept: Vec<usize> = (0..ids).filter(|&id| used[id]).collect();
+    if kept.len() == ids {
+        return None;
+    }
+    let mut renumbered = vec![0; ids];
+    (0..).zip(&kept).for_each(|(new, &old)| renumbered[old] = new);
+    codes.par_iter_mut().with_min_len(1 << 14).for_each(|code| *code = renumbered[*code as usize]);
+    Some(kept)
 }

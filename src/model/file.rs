@@ -9,14 +9,14 @@ use super::tensors::{self, finite, texts};
 use super::{Dataset, Model};
 use crate::error::{Error, Result, bail};
 use crate::ids::id_order;
-use crate::settings::Objective;
+use crate::settings::{Objective, Scale, Settings};
 use crate::{Side, linalg::Factors, system::atomic, system::limits};
 use serde::{Deserialize, Serialize};
 use std::io::{self, Cursor, Read, Seek, Write};
 use std::{cmp::Ordering, collections::BTreeMap, fs::File, path::Path, sync::Arc};
 
-/// Version 1 is version 2 without priors, a floor for `similar` or a checkpoint's state.
-const VERSION: u64 = 2;
+/// Each version only adds to the one before. `docs/models.md` says what.
+const VERSION: u64 = 3;
 
 /// A file up to this size is verified whole even if only a part is used: it takes milliseconds.
 const ALWAYS_VERIFIED: u64 = 32 << 20;
@@ -24,16 +24,27 @@ const ALWAYS_VERIFIED: u64 = 32 << 20;
 #[derive(Serialize, Deserialize)]
 struct Description {
     format_version: u64,
-    #[serde(flatten)]
-    objective: Objective,
+    /// What the settings came to.
+    settings: Settings,
+    /// What was asked. Before version 3, all of `settings` counts as asked.
+    #[serde(default)]
+    asked: Option<Settings>,
+    scale: Scale,
     labels: BTreeMap<String, String>,
     #[serde(default)]
     priors: [Option<Outline>; 2],
     #[serde(default)]
     similar_floor: usize,
-    /// The number of `state` tensors.
-    #[serde(default)]
-    state: usize,
+    /// An [`Attachment`]'s summary, and the names of its matrices.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    attachment: Option<(serde_json::Value, Vec<String>)>,
+}
+
+/// What a file may hold beside a model: the state of a checkpoint.
+pub(crate) struct Attachment {
+    pub summary: serde_json::Value,
+    /// Each is as wide as the model's vectors.
+    pub matrices: BTreeMap<String, Factors>,
 }
 
 /// Which users to read.
@@ -49,15 +60,19 @@ impl Model {
     /// It refuses to replace a file that is no model, or the model that this one was continued from
     /// if most of its ratings would be lost (see [`allow_drop`](crate::TrainOptions::allow_drop)).
     pub fn save(&self, path: impl AsRef<Path>) -> Result<()> {
-        Self::check_replaceable(path.as_ref())?;
-        self.spared.as_ref().map_or(Ok(()), |spared| spared.check(path.as_ref()))?;
-        atomic::write(path.as_ref(), |out| self.write(out))
+        self.save_with(path.as_ref(), None)
+    }
+
+    pub(crate) fn save_with(&self, path: &Path, attachment: Option<&Attachment>) -> Result<()> {
+        Self::check_replaceable(path)?;
+        self.spared.as_ref().map_or(Ok(()), |spared| spared.check(path))?;
+        atomic::write(path, |out| self.write(out, attachment))
     }
 
     /// The bytes of the model's file.
     pub fn to_bytes(&self) -> Vec<u8> {
         let mut bytes = Vec::new();
-        self.write(&mut bytes).expect("writing to memory cannot fail");
+        self.write(&mut bytes, None).expect("writing to memory cannot fail");
         bytes
     }
 
@@ -69,6 +84,21 @@ impl Model {
     /// Reads and verifies the bytes of a model file.
     pub fn from_bytes(bytes: &[u8]) -> Result<Self> {
         read(Cursor::new(bytes), Path::new("the model"), Users::All)
+    }
+
+    /// Reads a model, and what [`save_with`](Self::save_with) attached to it.
+    pub(crate) fn load_with_attachment(path: &Path) -> Result<(Self, Option<Attachment>)> {
+        let file = &mut reader(open(path)?, path)?;
+        let model = read_from(file, path, Users::All)?;
+        let Some((summary, names)) = describe(file)?.attachment else { return Ok((model, None)) };
+        let width = model.objective.width();
+        let matrix = |name: String| {
+            let tensor = format!("attached_{name}");
+            let count = file.count::<f32>(&tensor)?.next_multiple_of(width);
+            Ok((name, Factors::new(width, finite(file, &tensor, 0..count)?)))
+        };
+        let matrices = names.into_iter().map(matrix).collect::<Result<_>>()?;
+        Ok((model, Some(Attachment { summary, matrices })))
     }
 
     /// Reads all items but at most one user: enough for a question about that user, or about
@@ -87,7 +117,7 @@ impl Model {
         named || (read && crate::data::starts_as_model(&head))
     }
 
-    fn write(&self, out: &mut dyn Write) -> io::Result<()> {
+    fn write(&self, out: &mut dyn Write, attachment: Option<&Attachment>) -> io::Result<()> {
         let Dataset { ids, titles, history, item_counts } = &*self.dataset;
         let mut all = self.prior_tensors();
         for side in Side::BOTH {
@@ -97,16 +127,19 @@ impl Model {
         all.extend(tensors::of_rows("history", "items", history));
         all.extend(tensors::of_texts("titles", titles));
         all.push(Tensor::vector("item_counts", item_counts));
-        all.extend(
-            self.state.iter().enumerate().map(|(at, bytes)| Tensor::vector(&format!("state_{at}"), bytes)),
-        );
+        let attached = attachment.iter().flat_map(|attachment| &attachment.matrices);
+        all.extend(attached.map(|(name, matrix)| tensors::matrix(&format!("attached_{name}"), matrix)));
         let description = Description {
             format_version: VERSION,
-            objective: self.objective.clone(),
+            settings: self.settings().clone(),
+            asked: Some(self.asked.clone()),
+            scale: self.objective.scale.clone(),
             labels: self.labels.clone(),
             priors: self.outlines(),
             similar_floor: self.similar_floor,
-            state: self.state.len(),
+            attachment: attachment.map(|attachment| {
+                (attachment.summary.clone(), attachment.matrices.keys().cloned().collect())
+            }),
         };
         container::write(out, &serde_json::to_string(&description)?, all)
     }
@@ -132,21 +165,34 @@ fn check_version(description: &str, path: &Path) -> Result<()> {
     }
 }
 
+fn reader<R: Read + Seek>(input: R, path: &Path) -> Result<Reader<'_, R>> {
+    Reader::open(input, path, |description| check_version(description, path))
+}
+
+const MALFORMED: &str = "its settings are malformed";
+
+fn describe(file: &Reader<'_, impl Read + Seek>) -> Result<Description> {
+    serde_json::from_str(file.description()).map_err(|_| file.damaged(MALFORMED))
+}
+
 fn read(input: impl Read + Seek, path: &Path, wanted: Users<'_>) -> Result<Model> {
-    let file = &mut Reader::open(input, path, |description| check_version(description, path))?;
+    read_from(&mut reader(input, path)?, path, wanted)
+}
+
+fn read_from(file: &mut Reader<'_, impl Read + Seek>, path: &Path, wanted: Users<'_>) -> Result<Model> {
     if file.size() <= ALWAYS_VERIFIED {
         file.verify(0..file.size())?;
     } else if matches!(wanted, Users::All) {
         limits::check_memory(file.size(), &format!("loading {}", path.display()))?;
     }
-    let description = serde_json::from_str::<Description>(file.description()).ok();
-    let description = description.map(|mut description| {
-        description.objective.settings = description.objective.settings.stored();
-        description
-    });
-    let description = description.filter(|description| description.objective.is_sound());
-    let Description { objective, labels, priors, similar_floor, state, .. } =
-        description.ok_or_else(|| file.damaged("its settings are malformed"))?;
+    let Description { settings, asked, scale, mut labels, priors, similar_floor, .. } = describe(file)?;
+    let settings = settings.upgraded();
+    let asked = asked.unwrap_or_else(|| settings.clone());
+    let objective =
+        Objective::stored(&settings, scale).filter(|objective| objective.spelled_out(&asked) == settings);
+    let objective = objective.ok_or_else(|| file.damaged(MALFORMED))?;
+    // Before version 3, a checkpoint named its fit in labels.
+    labels.retain(|label, _| !label.starts_with("checkpoint"));
 
     let (all_users, items) = (file.count::<u64>("user_ids_ends")?, file.count::<u64>("item_ids_ends")?);
     let (width, titles) = (objective.width(), file.count::<u64>("titles_ends")?);
@@ -177,16 +223,14 @@ fn read(input: impl Read + Seek, path: &Path, wanted: Users<'_>) -> Result<Model
         history: Arc::new(history),
         item_counts: file.all("item_counts")?,
     };
-    let mut model = Model { labels, similar_floor, ..Model::new(objective, factors, Arc::new(dataset)) };
+    let mut model =
+        Model { labels, similar_floor, ..Model::new(asked, objective, factors, Arc::new(dataset)) };
     for (side, outline) in Side::BOTH.into_iter().zip(priors) {
         // No question needs the items' prior, whose directions grow with the users.
         let outline = outline.filter(|_| side == Side::Users || matches!(wanted, Users::All));
         let rows = [users.clone(), 0..items][side].clone();
         model.priors[side] =
             outline.map(|outline| model.read_prior(file, side, outline, rows)).transpose()?;
-    }
-    if matches!(wanted, Users::All) {
-        model.state = (0..state).map(|at| file.all(&format!("state_{at}"))).collect::<Result<_>>()?;
     }
     Ok(model)
 }
@@ -205,20 +249,11 @@ fn find_user(file: &mut Reader<'_, impl Read + Seek>, users: usize, id: &str) ->
     Ok(None)
 }
 
-/// Loads `bytes` with their checksum made right, and puts every kind of question to the model.
-/// Errors are expected; a panic is a bug.
+/// The models that `bytes` hold once their checksum is made right: whole, and with one user.
 #[cfg(feature = "internals")]
-pub fn fuzz_model(bytes: &[u8]) {
-    use crate::{Query, Subject};
+pub fn read_resealed(bytes: &[u8]) -> Vec<Model> {
     let mut bytes = bytes.to_vec();
     container::reseal(&mut bytes);
-    let query = Query { explain: 2, ..Query::default() };
-    for wanted in [Users::All, Users::Only(Some("1"))] {
-        let Ok(model) = read(Cursor::new(&bytes), Path::new("fuzzed"), wanted) else { continue };
-        let (user, item) = (model.ids(Side::Users).next().unwrap_or("1"), model.id(Side::Items, 0));
-        let _ = (model.predict(user, item), model.history(user, 3), model.find_item("a"));
-        for subject in [Subject::User(user), Subject::Item(item), Subject::Ratings(&[(item.into(), 3.0)])] {
-            let _ = (model.recommend(subject, &query), model.similar(subject, &Query::default()));
-        }
-    }
+    let read = |wanted| read(Cursor::new(&bytes), Path::new("fuzzed"), wanted).ok();
+    [Users::All, Users::Only(Some("1"))].into_iter().filter_map(read).collect()
 }

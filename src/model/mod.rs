@@ -4,33 +4,35 @@ mod container;
 mod dataset;
 mod exchange;
 mod file;
-mod names;
 mod priors;
 mod replace;
 mod rows;
 mod tensors;
-mod titles;
 
 pub(crate) use dataset::Dataset;
 pub use exchange::ExportFormat;
+pub(crate) use file::Attachment;
 #[cfg(feature = "internals")]
-pub use file::fuzz_model;
+pub use file::read_resealed;
 pub use replace::Dropped;
 pub(crate) use replace::Spared;
-pub(crate) use titles::Titles;
 
-use crate::error::{Error, ErrorKind, Result, quoted};
+use crate::error::{Error, ErrorKind, Result, bail, quoted};
 use crate::linalg::dot;
 use crate::prior::PriorWeights;
+use crate::{Choices, Settings, Side, linalg::Factors, settings::Objective};
 use crate::{Ratings, ids::Ids, sparse::Entries};
-use crate::{Settings, Side, linalg::Factors, settings::Objective};
 use std::{collections::BTreeMap, sync::Arc};
 
 /// Factors for every user and item, with all that is needed to use them.
 #[derive(Debug, Clone, PartialEq)]
 pub struct Model {
-    /// Its `settings.iters` is the number of iterations that this model has had.
+    /// What was asked, which training again starts from. `iters` counts all that this model has had.
+    pub(crate) asked: Settings,
+    /// What that came to.
     pub(crate) objective: Objective,
+    /// The objective in the form of settings, for [`settings`](Self::settings) to lend.
+    pub(crate) spelled_out: Settings,
     /// In the objective's own units, so that training can go on from them bit for bit.
     pub(crate) factors: [Factors; 2],
     pub(crate) dataset: Arc<Dataset>,
@@ -38,20 +40,44 @@ pub struct Model {
     pub(crate) priors: [Option<PriorWeights>; 2],
     /// Unless asked otherwise, an item's neighbours have this many ratings, or half of its own number.
     pub(crate) similar_floor: usize,
-    /// What a checkpoint needs beside the model to go on exactly: named tensors of bytes.
-    pub(crate) state: Vec<Vec<u8>>,
-    /// Small facts that are saved with the model: a checkpoint's fingerprint, Python's id types.
+    /// Small facts that are saved with the model: Python's id types.
     pub(crate) labels: BTreeMap<String, String>,
     /// The model that saving this one must not replace. It is not stored.
     pub(crate) spared: Option<Spared>,
-    /// Made from the fields above on first use, so those must not change once it has been asked.
-    pub(crate) tables: crate::recommend::Tables,
+}
+
+impl Choices {
+    /// The settings for training afresh, or for continuing from `init`. Fails if they cannot be trained.
+    ///
+    /// What was asked of `init` carries over unless a choice rules it out, and what it left to the data
+    /// follows the new data. Its weights mean something else under another objective, so they carry over only
+    /// while `preset` and `implicit` stay.
+    pub fn settings(&self, init: Option<&Model>) -> Result<Settings> {
+        match init {
+            Some(init) => self.on_top_of(&init.asked, init.has_collapsed()),
+            None => self.on_top_of(&Settings::default(), false),
+        }
+    }
 }
 
 impl Model {
-    pub(crate) fn new(objective: Objective, factors: [Factors; 2], dataset: Arc<Dataset>) -> Self {
-        let (priors, state, labels, spared, tables) = Default::default();
-        Self { objective, factors, dataset, priors, similar_floor: 0, state, labels, spared, tables }
+    pub(crate) fn new(
+        asked: Settings,
+        objective: Objective,
+        factors: [Factors; 2],
+        dataset: Arc<Dataset>,
+    ) -> Self {
+        Self {
+            spelled_out: objective.spelled_out(&asked),
+            asked,
+            objective,
+            factors,
+            dataset,
+            priors: [None, None],
+            similar_floor: 0,
+            labels: BTreeMap::new(),
+            spared: None,
+        }
     }
 
     /// Whether it is an implicit model whose scores have all shrunk to nothing.
@@ -69,7 +95,7 @@ impl Model {
 
     /// The settings that it was trained with, none left open.
     pub fn settings(&self) -> &Settings {
-        &self.objective.settings
+        &self.spelled_out
     }
 
     /// A side's ids, in the order of [`factors`](Self::factors) and [`biases`](Self::biases).
@@ -88,8 +114,7 @@ impl Model {
         let [users, items] = ids.each_ref().map(|ids| Ids::clone(ids));
         let described =
             self.priors.each_ref().map(|prior| Some(prior.as_ref()?.described.as_ref()?.0.without_blanks()));
-        let labels =
-            self.labels.clone().into_iter().filter(|(label, _)| !label.starts_with("checkpoint")).collect();
+        let labels = self.labels.clone();
         let ratings = Ratings::assemble(users, items, entries, Default::default())?;
         Ok(Ratings {
             source: "the model's history".into(),
@@ -165,6 +190,31 @@ impl Model {
         self.dataset.item_counts.iter().any(|&count| count > 0)
     }
 
+    pub(crate) fn require_history(&self, purpose: &str) -> Result<()> {
+        if !self.has_history() {
+            bail!(
+                Model,
+                "{purpose} needs the training ratings, which this imported model lacks; training on them with `init` adds them"
+            );
+        }
+        Ok(())
+    }
+
+    /// The number of training ratings of a user or an item.
+    #[inline]
+    pub(crate) fn ratings_of(&self, side: Side, index: u32) -> usize {
+        match side {
+            Side::Users => self.dataset.history.row(index as usize).0.len(),
+            Side::Items => self.dataset.item_counts[index as usize] as usize,
+        }
+    }
+
+    /// Whether a value of zero or less, if there is one, speaks against an item.
+    pub(crate) fn may_have_dislikes(&self) -> bool {
+        self.settings().implicit
+            || self.objective.scale.range.is_none_or(|[min, max]| min <= 0.0 && max > 0.0)
+    }
+
     pub(crate) fn bias_of(&self, vector: &[f32]) -> f64 {
         vector.get(self.settings().rank).map_or(0.0, |&bias| bias.into())
     }
@@ -184,7 +234,7 @@ impl Model {
     pub(crate) fn plain_vectors(&self, side: Side) -> impl Iterator<Item = f32> {
         self.in_rating_units(side).flat_map(move |(bias, factors)| {
             let extra = if side == Side::Users { [self.mean() + bias, 1.0] } else { [1.0, bias] };
-            factors.chain(extra.into_iter().filter(|_| self.objective.biased())).map(|value| value as f32)
+            factors.chain(extra.into_iter().filter(|_| self.objective.has_biases())).map(|value| value as f32)
         })
     }
 

@@ -39,7 +39,7 @@ impl Model {
             priors,
             similar_floor: self.similar_floor,
             labels: self.labels.clone(),
-            ..Self::new(self.objective.clone(), factors, dataset)
+            ..Self::new(self.asked.clone(), self.objective.clone(), factors, dataset)
         }
     }
 

@@ -35,7 +35,33 @@ pub struct PriorWeights {
     pub ridge: Option<Ridge>,
 }
 
+/// The whole of a side's `W`.
+#[derive(Debug, Clone)]
+pub struct Coefficients {
+    pub dense: Factors,
+    pub sparse: Option<Factors>,
+}
+
+impl Coefficients {
+    /// In another basis.
+    pub fn times(&self, turn: &Factors) -> Self {
+        Self { dense: self.dense.times(turn), sparse: self.sparse.as_ref().map(|sparse| sparse.times(turn)) }
+    }
+}
+
 impl PriorWeights {
+    pub fn coefficients(&self) -> Coefficients {
+        let sparse = self.described.as_ref().map(|(_, weights)| weights.clone());
+        Coefficients { dense: self.weights.clone(), sparse }
+    }
+
+    pub fn set_coefficients(&mut self, Coefficients { dense, sparse }: Coefficients) {
+        self.weights = dense;
+        if let (Some((_, weights)), Some(sparse)) = (&mut self.described, sparse) {
+            *weights = sparse;
+        }
+    }
+
     /// Gives `equation` the prior of `rows`, which are those of the side's ids at `places`.
     pub fn apply(&self, equation: &mut Equation, rows: &Rows, places: &[Option<u32>]) {
         let of_row =

@@ -5,7 +5,7 @@
 //! basis, and the users are lastly solved against those averages, just as a new person is.
 
 use super::regression::{Regression, add};
-use super::{PriorWeights, Ridge};
+use super::{Coefficients, PriorWeights, Ridge};
 use crate::backend::{Engine, Equation, Moments, Noise};
 use crate::linalg::cholesky::{bordered, inverse_root};
 use crate::linalg::products::scatter;
@@ -43,10 +43,29 @@ pub struct Chain {
 }
 
 /// A chain, and the sums of its draws in the first basis.
+#[derive(Clone)]
 pub struct Sampler {
     pub chain: Chain,
-    /// The items' vectors, then each side's dense `W` and any sparse `W`.
-    pub sums: Vec<Factors>,
+    pub sums: Option<Sums>,
+}
+
+/// What is averaged over the draws.
+#[derive(Clone)]
+pub struct Sums {
+    pub items: Factors,
+    pub priors: [Coefficients; 2],
+}
+
+impl Sums {
+    fn add(&mut self, draw: &Self) {
+        add(&mut self.items, 1.0, &draw.items);
+        for (sum, draw) in self.priors.iter_mut().zip(&draw.priors) {
+            add(&mut sum.dense, 1.0, &draw.dense);
+            if let (Some(sum), Some(draw)) = (&mut sum.sparse, &draw.sparse) {
+                add(sum, 1.0, draw);
+            }
+        }
+    }
 }
 
 fn gamma(rng: &mut Rng, shape: f64, rate: f64) -> f64 {
@@ -74,10 +93,6 @@ fn roots(matrix: &Array2<f64>) -> [Array2<f64>; 2] {
     [matrix.dot(&inverse), inverse]
 }
 
-fn all_weights(learned: &mut PriorWeights) -> impl Iterator<Item = &mut Factors> {
-    [&mut learned.weights].into_iter().chain(learned.described.as_mut().map(|described| &mut described.1))
-}
-
 impl Sampler {
     pub fn new(width: usize, sides: [&Regression; 2]) -> Self {
         let (identity, zeros) = (|_| Array2::eye(width), |_| Array2::zeros((width, width)));
@@ -91,7 +106,7 @@ impl Sampler {
             precisions: Side::BOTH.map(zeros),
             scatter: zeros(Side::Items),
         };
-        Self { chain, sums: Vec::new() }
+        Self { chain, sums: None }
     }
 
     /// Draws the items and then the users. This is sweep number `sweep`, from 0.
@@ -108,7 +123,7 @@ impl Sampler {
             seed,
         ));
         if sweep <= BURN_IN {
-            (self.chain.draws, self.sums) = (0, Vec::new());
+            (self.chain.draws, self.sums) = (0, None);
             self.chain.precisions.iter_mut().chain([&mut self.chain.scatter]).for_each(|sum| sum.fill(0.0));
         }
         for side in [Side::Items, Side::Users] {
@@ -121,14 +136,14 @@ impl Sampler {
         }
         // The two bases' matrices are each other's inverse transposes.
         let back = Side::BOTH.map(|side| Factors::rounded(&self.chain.bases[side.other()].t().to_owned()));
-        let mut draws = vec![vectors[Side::Items].times(&back[Side::Items])];
-        self.chain.scatter += &scatter(&draws[0], |item| rows[Side::Items].row(item).0.len() as f32);
-        for side in Side::BOTH {
-            draws.extend(all_weights(&mut sides[side].learned).map(|weights| weights.times(&back[side])));
-        }
-        match self.chain.draws {
-            0 => self.sums = draws,
-            _ => self.sums.iter_mut().zip(&draws).for_each(|(sum, draw)| add(sum, 1.0, draw)),
+        let draw = Sums {
+            items: vectors[Side::Items].times(&back[Side::Items]),
+            priors: Side::BOTH.map(|side| sides[side].learned.coefficients().times(&back[side])),
+        };
+        self.chain.scatter += &scatter(&draw.items, |item| rows[Side::Items].row(item).0.len() as f32);
+        match &mut self.sums {
+            Some(sums) => sums.add(&draw),
+            None => self.sums = Some(draw),
         }
         self.chain.draws += 1;
         Ok(())
@@ -180,8 +195,8 @@ impl Sampler {
         sides[side].learned.weights = Factors::rounded(&concatenate![Axis(1), weights, bias_weights]);
         for (side, turn) in [(side, &forward), (side.other(), &other)] {
             chain.bases[side] = chain.bases[side].dot(turn);
-            all_weights(&mut sides[side].learned)
-                .for_each(|weights| *weights = weights.times(&Factors::rounded(turn)));
+            let weights = &mut sides[side].learned;
+            weights.set_coefficients(weights.coefficients().times(&Factors::rounded(turn)));
         }
         if let Some(features) = sides[side].learned.described.as_ref().map(|described| described.1.len()) {
             let mut targets =
@@ -212,13 +227,15 @@ impl Sampler {
     }
 
     /// The items' mean vectors, and each side's mean prior, in the basis where the users' ridge is a plain one.
-    pub fn average(&self, sides: [&Regression; 2], items: &Rows) -> (Factors, [PriorWeights; 2]) {
+    /// There is none before the first sweep.
+    pub fn average(&self, sides: [&Regression; 2], items: &Rows) -> Option<(Factors, [PriorWeights; 2])> {
+        let sums = self.sums.as_ref()?;
         let Chain { draws, precisions, scatter: second_moment, .. } = &self.chain;
         let (count, rank) = (*draws as f64, second_moment.nrows() - 1);
         let factors = |matrix: &Array2<f64>| matrix.slice(s![..rank, ..rank]).to_owned();
         let turns = roots(&(factors(&precisions[Side::Users]) / count));
         let means = turns.each_ref().map(|turn| Factors::rounded(&(bordered(turn, 1.0) / count)));
-        let vectors = self.sums[0].times(&means[Side::Items]);
+        let vectors = sums.items.times(&means[Side::Items]);
         // A user's expected system has the items' uncertainty added to each `y yᵀ`.
         let turned = |matrix: &Array2<f64>, turn: &Array2<f64>| {
             turn.t().dot(&factors(matrix)).dot(turn).diag().sum() / count / rank as f64
@@ -228,7 +245,6 @@ impl Sampler {
         let spread =
             (turned(second_moment, &turns[Side::Items]) - certain).max(0.0) / items.indices().len() as f64;
         let item_base = turned(&precisions[Side::Items], &turns[Side::Users]);
-        let mut sums = self.sums[1..].iter();
         let learned = Side::BOTH.map(|side| {
             let base = [1.0, item_base][side];
             let ridge = Ridge {
@@ -237,12 +253,10 @@ impl Sampler {
                 bias: (precisions[side][[rank, rank]] / count) as f32,
             };
             let mut learned = PriorWeights { ridge: Some(ridge), ..sides[side].learned.clone() };
-            all_weights(&mut learned)
-                .zip(&mut sums)
-                .for_each(|(weights, sum)| *weights = sum.times(&means[side]));
+            learned.set_coefficients(sums.priors[side].times(&means[side]));
             learned
         });
-        (vectors, learned)
+        Some((vectors, learned))
     }
 }
 

@@ -4,6 +4,7 @@
 //! all ratings, and moves along each of the pattern's directions by how far the person's own items lie from
 //! everyone's. A direction counts as much as people truly differ along it, and as the person has ratings.
 
+use super::Searcher;
 use crate::error::{Result, bail};
 use crate::prior::pattern::{Pattern, Summary};
 use crate::{Model, Side, linalg::dot};
@@ -53,17 +54,18 @@ impl Model {
             ),
         }
     }
+}
 
+impl Searcher<'_> {
     /// For someone who has rated `items`, and has this vector. The model must have appeal.
     pub(crate) fn appeal<'a>(&'a self, items: &[u32], vector: &'a [f32]) -> Appeal<'a> {
-        let pattern = self.user_pattern().expect("the order was checked");
+        let pattern = self.model.user_pattern().expect("the order was checked");
         let (Summary { usual, trust, stretch, .. }, count) = (&pattern.summary, items.len() as f32);
         let lean = |((sum, usual), trust): ((&f32, &f32), &f32)| {
             (sum - count * usual) * trust / (1.0 + count * trust) / (stretch * stretch).max(1e-20)
         };
         let taste = pattern.sum(items).iter().zip(usual).zip(trust).map(lean).collect();
-        let ratings = *self.tables.ratings.get_or_make(|| self.dataset.ratings());
-        Appeal { model: self, pattern, vector, taste, per_rating: (ratings as f64).recip() }
+        Appeal { model: self.model, pattern, vector, taste, per_rating: (self.ratings() as f64).recip() }
     }
 }
 

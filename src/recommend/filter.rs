@@ -1,6 +1,6 @@
 //! What a query allows on its list.
 
-use super::Query;
+use super::{Query, Searcher};
 use crate::{Model, Result, Side};
 
 /// A query's filters, in room that grows with their lists and not with the catalogue.
@@ -14,10 +14,13 @@ pub(super) struct Filter<'m> {
     min_ratings: usize,
     /// The same, but for what has no rating at all: its vector rests on its features.
     floor: usize,
+    /// The fewest ratings that anything on the list has.
+    pub fewest_ratings: usize,
 }
 
 impl<'m> Filter<'m> {
-    pub fn new(model: &'m Model, side: Side, query: &Query, floor: usize) -> Result<Self> {
+    pub fn new(searcher: &Searcher<'m>, side: Side, query: &Query, floor: usize) -> Result<Self> {
+        let model = searcher.model;
         if query.min_ratings > 0 {
             model.require_history("`min_ratings`")?;
         }
@@ -28,12 +31,9 @@ impl<'m> Filter<'m> {
             indices
         };
         let (only, exclude) = (query.only.as_deref().map(indices), indices(&query.exclude));
-        Ok(Self { model, side, only, exclude, min_ratings: query.min_ratings, floor })
-    }
-
-    /// The fewest ratings that anything on the list has.
-    pub fn fewest_ratings(&self) -> usize {
-        self.min_ratings.max(if self.floor > 0 && !self.model.has_unrated_items() { self.floor } else { 0 })
+        let fewest_ratings =
+            query.min_ratings.max(if floor > 0 && !searcher.has_unrated_items() { floor } else { 0 });
+        Ok(Self { model, fewest_ratings, side, only, exclude, min_ratings: query.min_ratings, floor })
     }
 
     /// Whether the query names all that may be listed.

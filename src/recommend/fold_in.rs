@@ -5,11 +5,11 @@
 //! each rating (Hu, Koren and Volinsky's explanation). The prior's pull is shared out too: each rating has
 //! its own part of the pattern, and an equal part of the rest.
 
-use super::Reason;
+use super::{Reason, Searcher};
 use crate::backend::reference::{self, System};
 use crate::data::Duplicates;
 use crate::error::{Error, ErrorKind, Result, bail, quoted};
-use crate::{Model, Side, sparse::Rows};
+use crate::{Side, sparse::Rows};
 use ndarray::{Array1, Array2, ArrayView1, s};
 use std::borrow::Cow;
 
@@ -33,20 +33,20 @@ fn undetermined() -> Error {
     Error::new(ErrorKind::Numerical, message)
 }
 
-impl Model {
+impl Searcher<'_> {
     /// Solves for a person, exactly as training's last step solved for each user. `ratings` come
     /// after those of `user`, if the person is one.
     pub(super) fn fold_in(&self, user: Option<u32>, ratings: &[(String, f32)]) -> Result<Person> {
         let mut entries = Vec::new();
         if let Some(user) = user {
-            self.require_history("adding to a user's ratings")?;
-            entries.extend(self.dataset.history.entries(user as usize));
+            self.model.require_history("adding to a user's ratings")?;
+            entries.extend(self.model.dataset.history.entries(user as usize));
         }
         for (item, value) in ratings {
             if !value.is_finite() {
                 bail!(Data, "the rating of item {} is {value}; it must be a finite number", quoted(item));
             }
-            entries.extend(self.find(Side::Items, item).map(|item| (item, *value)));
+            entries.extend(self.model.find(Side::Items, item).map(|item| (item, *value)));
         }
         if ratings.is_empty() && user.is_none() {
             bail!(Data, "nothing is rated; rate at least one item");
@@ -61,7 +61,7 @@ impl Model {
         }
         entries.sort_by_key(|entry| entry.0);
         entries.dedup_by(|later, earlier| {
-            match self.objective.duplicates() {
+            match self.model.objective.duplicates() {
                 Duplicates::Latest if later.0 == earlier.0 => earlier.1 = later.1,
                 Duplicates::Sum if later.0 == earlier.0 => earlier.1 += later.1,
                 _ => return false,
@@ -69,8 +69,9 @@ impl Model {
             true
         });
         let ratings = self.row_of(entries);
-        let (row, equation) = self.system_of(Side::Users, &ratings, &[user]);
-        let system = System::with_shared(self.shared_term(), &row, 0, &equation, &self.factors[Side::Items]);
+        let (row, equation) = self.model.system_of(Side::Users, &ratings, &[user]);
+        let system =
+            System::with_shared(self.shared_term(), &row, 0, &equation, &self.model.factors[Side::Items]);
         let vector = system.solve(equation.method).map(|x| x.iter().map(|&v| v as f32).collect());
         let vector = vector.filter(|x: &Vec<f32>| x.iter().all(|v| v.is_finite()));
         Ok(Person { ratings, user, vector: vector.ok_or_else(undetermined)? })
@@ -79,11 +80,11 @@ impl Model {
     /// `w·YᵀY`, which all users' systems share.
     pub(super) fn shared_term(&self) -> &Array2<f64> {
         self.tables.shared_term.get_or_make(|| {
-            let equation = self.objective.equation(&self.row_of([]), 0);
+            let equation = self.model.objective.equation(&self.row_of([]), 0);
             let items = if equation.w == 0.0 {
-                Cow::Borrowed(&self.factors[Side::Items])
+                Cow::Borrowed(&self.model.factors[Side::Items])
             } else {
-                self.rated_factors(Side::Items)
+                self.model.rated_factors(Side::Items)
             };
             reference::shared_term(&equation, &items)
         })
@@ -91,17 +92,17 @@ impl Model {
 
     /// A trained user.
     pub(super) fn person(&self, user: u32) -> Result<Person> {
-        self.require_history("`explain`")?;
-        let ratings = self.row_of(self.dataset.history.entries(user as usize));
+        self.model.require_history("`explain`")?;
+        let ratings = self.row_of(self.model.dataset.history.entries(user as usize));
         Ok(Person {
             ratings,
             user: Some(user),
-            vector: self.factors[Side::Users].row(user as usize).to_vec(),
+            vector: self.model.factors[Side::Users].row(user as usize).to_vec(),
         })
     }
 
     fn row_of(&self, entries: impl IntoIterator<Item = (u32, f32)>) -> Rows {
-        let mut row = Rows::new(self.factors[Side::Items].len());
+        let mut row = Rows::new(self.model.factors[Side::Items].len());
         row.push(entries);
         row
     }
@@ -109,23 +110,23 @@ impl Model {
 
 /// Splits scores into each rating's part.
 pub(super) struct Explainer<'m> {
-    model: &'m Model,
+    searcher: Searcher<'m>,
     most: usize,
-    /// `w·YᵀY`, which all users share.
-    shared: &'m Array2<f64>,
 }
 
 impl<'m> Explainer<'m> {
     /// Gives at most `most` reasons for a score.
-    pub fn new(model: &'m Model, most: usize) -> Self {
-        Self { model, most, shared: model.shared_term() }
+    pub fn new(searcher: &Searcher<'m>, most: usize) -> Self {
+        Self { searcher: searcher.clone(), most }
     }
 
     /// For each of `items`, the person's ratings in order of what they add to its score.
     pub fn reasons(&self, person: &Person, items: &[u32]) -> Result<Vec<Vec<Reason<'m>>>> {
-        let (model, rank) = (self.model, self.model.settings().rank);
+        let model = self.searcher.model;
+        let rank = model.settings().rank;
         let (row, equation) = model.system_of(Side::Users, &person.ratings, &[person.user]);
-        let system = System::with_shared(self.shared, &row, 0, &equation, &model.factors[Side::Items]);
+        let system =
+            System::with_shared(self.searcher.shared_term(), &row, 0, &equation, &model.factors[Side::Items]);
         // A factor held at zero by its bound takes no part in any score.
         let is_free =
             |(column, &value): (usize, &f32)| !model.settings().nonnegative || column >= rank || value > 0.0;

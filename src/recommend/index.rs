@@ -6,9 +6,9 @@
 //! the rounded vectors, `q·y ≤ q̃·ỹ + |q̃|·|y − ỹ| + |q − q̃|·|y|`, and each block knows its largest
 //! `|y|` and `|y − ỹ|`.
 
-use super::Vectors;
 use super::nibbles::{self, BLOCK, GROUP, Group};
-use crate::{Model, Side, linalg::dot};
+use super::{Searcher, Vectors};
+use crate::{Side, linalg::dot};
 use rayon::prelude::*;
 
 /// More than the share of `|q|·|y|` by which a dot product in f32 can be off, at any rank.
@@ -46,12 +46,13 @@ pub(super) struct Index {
 }
 
 impl Index {
-    pub fn new(model: &Model, vectors: Vectors, side: Side) -> Self {
+    pub fn new(searcher: &Searcher<'_>, vectors: Vectors, side: Side) -> Self {
+        let model = searcher.model;
         // Directions all have one length. In the order of their ratings, `min_ratings` ends a search early.
         let weight = |scratch: &mut Vec<f32>, index: u32| match vectors {
             Vectors::Directions => model.ratings_of(side, index) as f32,
             _ => {
-                let vector = vectors.candidate(model, side, index, scratch);
+                let vector = vectors.candidate(searcher, side, index, scratch);
                 dot(vector, vector) as f32
             }
         };
@@ -74,7 +75,7 @@ impl Index {
                 .into_par_iter()
                 .map(|(members, high, low)| Bounds {
                     ratings: members.iter().map(|&index| model.ratings_of(side, index)).max().unwrap_or(0),
-                    ..encode(&vectors.candidates(model, side, members.iter().copied()), high, low)
+                    ..encode(&vectors.candidates(searcher, side, members.iter().copied()), high, low)
                 })
                 .collect();
         for block in (1..blocks).rev() {

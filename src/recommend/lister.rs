@@ -2,7 +2,7 @@
 
 use super::filter::Filter;
 use super::fold_in::{Explainer, Person};
-use super::{By, Query, Scored, Vectors, check_k, search};
+use super::{By, Query, Scored, Searcher, Vectors, check_k, search};
 use crate::backend::{Engine, Hit, Job, Queries};
 use crate::error::{Result, bail};
 use crate::{BackendKind, Model, Monitor, Side, linalg::Factors, sparse::Rows};
@@ -27,7 +27,7 @@ pub(super) enum Asker {
 }
 
 pub(super) struct Lister<'m, 'e> {
-    model: &'m Model,
+    searcher: Searcher<'m>,
     asking: Side,
     listed: Side,
     vectors: Vectors,
@@ -71,7 +71,7 @@ impl<'m, 'e> Lister<'m, 'e> {
     /// Gets ready to make this many `lists`. See [`Filter`] for the `floor`.
     #[allow(clippy::too_many_arguments, reason = "each is a part of the question")]
     pub fn new(
-        model: &'m Model,
+        searcher: &Searcher<'m>,
         asking: Side,
         listed: Side,
         vectors: Vectors,
@@ -81,7 +81,8 @@ impl<'m, 'e> Lister<'m, 'e> {
         monitor: &'e dyn Monitor,
     ) -> Result<Self> {
         check_k(query.k)?;
-        let (filter, compute) = (Filter::new(model, listed, query, floor)?, &query.compute);
+        let model = searcher.model;
+        let (filter, compute) = (Filter::new(searcher, listed, query, floor)?, &query.compute);
         compute.check()?;
         let may_use_cpu =
             matches!(compute.backend, BackendKind::Auto | BackendKind::Cpu) && compute.device.is_none();
@@ -99,13 +100,13 @@ impl<'m, 'e> Lister<'m, 'e> {
             let mut slots = vec![None; model.ids(listed).len()];
             (0..).zip(&candidates).for_each(|(slot, &index)| slots[index as usize] = Some(slot));
             if !candidates.is_empty() {
-                engine.set_candidates(vectors.candidates(model, listed, candidates.iter().copied()))?;
+                engine.set_candidates(vectors.candidates(searcher, listed, candidates.iter().copied()))?;
             }
             batch = Some(Batch { engine, candidates, slots });
         }
         let recommends = asking != listed && vectors != Vectors::Popularity;
         Ok(Self {
-            model,
+            searcher: searcher.clone(),
             asking,
             listed,
             vectors,
@@ -113,7 +114,7 @@ impl<'m, 'e> Lister<'m, 'e> {
             filter,
             by_appeal,
             skips_seen: recommends && !query.include_seen,
-            explainer: (recommends && query.explain > 0).then(|| Explainer::new(model, query.explain)),
+            explainer: (recommends && query.explain > 0).then(|| Explainer::new(searcher, query.explain)),
             batch,
         })
     }
@@ -124,9 +125,10 @@ impl<'m, 'e> Lister<'m, 'e> {
 
     /// One list for each asker.
     pub fn lists(&mut self, askers: &[Asker]) -> Result<Vec<Vec<Scored<'m>>>> {
-        let Self { model, asking, listed, vectors, k, ref filter, ref explainer, .. } = *self;
+        let Self { ref searcher, asking, listed, vectors, k, ref filter, ref explainer, .. } = *self;
+        let model = searcher.model;
         let threads = self.batch.as_ref().map(|batch| batch.engine.threads()).unwrap_or_default();
-        let seen = self.skips_seen.then(|| threads.install(|| model.history_by(asking)));
+        let seen = self.skips_seen.then(|| threads.install(|| searcher.history_by(asking)));
         let left_out: Vec<&[u32]> =
             askers.iter().map(|asker| asker.left_out(asking == listed, seen)).collect();
         let queries = vectors.queries(model, askers.iter().map(|asker| asker.vector(model, asking)));
@@ -134,7 +136,7 @@ impl<'m, 'e> Lister<'m, 'e> {
         let top = match &mut self.batch {
             None if by_appeal => {
                 let search = |(asker, left_out): (&Asker, &&[u32])| {
-                    let appeal = asker.appeal(model);
+                    let appeal = asker.appeal(searcher);
                     search::best_by(|item| appeal.of(item), filter, left_out, k)
                 };
                 match askers {
@@ -144,7 +146,7 @@ impl<'m, 'e> Lister<'m, 'e> {
             }
             Some(batch) => batch.rank(&queries, &left_out, k)?,
             None => {
-                let search = |(query, left_out)| search::best(model, vectors, query, filter, left_out, k);
+                let search = |(query, left_out)| search::best(searcher, vectors, query, filter, left_out, k);
                 queries.rows().zip(left_out).map(search).collect()
             }
         };
@@ -157,7 +159,7 @@ impl<'m, 'e> Lister<'m, 'e> {
                 model.scored(listed, index, vectors.score(model, asker.vector(model, asking), hit.score))
             };
             let mut list: Vec<Scored<'m>> = hits.iter().zip(&indices).map(line).collect();
-            if let Some(appeal) = by_appeal.then(|| asker.appeal(model)) {
+            if let Some(appeal) = by_appeal.then(|| asker.appeal(searcher)) {
                 list.iter_mut().zip(hits).for_each(|(line, hit)| {
                     (line.score, line.rating) = (hit.score.into(), Some(appeal.rating(hit.index)))
                 });
@@ -168,11 +170,11 @@ impl<'m, 'e> Lister<'m, 'e> {
                         explainer.reasons(person, &indices)?
                     }
                     (&Asker::Known(user), Side::Users) => {
-                        explainer.reasons(&model.person(user)?, &indices)?
+                        explainer.reasons(&searcher.person(user)?, &indices)?
                     }
                     (&Asker::Known(item), Side::Items) => {
                         let of_user =
-                            |&user: &u32| Ok(explainer.reasons(&model.person(user)?, &[item])?.remove(0));
+                            |&user: &u32| Ok(explainer.reasons(&searcher.person(user)?, &[item])?.remove(0));
                         indices.iter().map(of_user).collect::<Result<_>>()?
                     }
                     (Asker::Stranger, _) => Vec::new(),
@@ -200,8 +202,9 @@ impl Asker {
         }
     }
 
-    fn appeal<'a>(&'a self, model: &'a Model) -> super::appeal::Appeal<'a> {
-        model.appeal(self.left_out(false, Some(&model.dataset.history)), self.vector(model, Side::Users))
+    fn appeal<'a>(&'a self, searcher: &'a Searcher<'_>) -> super::appeal::Appeal<'a> {
+        let model = searcher.model;
+        searcher.appeal(self.left_out(false, Some(&model.dataset.history)), self.vector(model, Side::Users))
     }
 
     fn vector<'a>(&'a self, model: &'a Model, side: Side) -> &'a [f32] {

@@ -5,20 +5,23 @@ mod filter;
 mod fold_in;
 mod index;
 mod lister;
+mod names;
 mod nibbles;
+mod questions;
 mod recommender;
 mod search;
+mod tables;
+mod titles;
 mod vectors;
 
 pub use appeal::By;
 pub(crate) use lister::batch_size;
 pub use recommender::Recommender;
-pub(crate) use recommender::Tables;
+pub(crate) use tables::Searcher;
 pub(crate) use vectors::Vectors;
 
-use crate::error::{Result, bail};
-use crate::{Compute, Model, Monitor, Side};
-use lister::{Asker, Lister};
+use crate::error::Result;
+use crate::{Compute, Model, Side};
 
 /// Whom or what a list is for.
 #[derive(Debug, Clone, Copy)]
@@ -109,73 +112,6 @@ pub struct Reason<'m> {
 }
 
 impl Model {
-    /// The best items for a user or a new person, or the users most likely to want an item, with
-    /// their unclipped scores.
-    pub fn recommend(&self, subject: Subject<'_>, query: &Query) -> Result<Vec<Scored<'_>>> {
-        let (side, asker) = self.asker(subject)?;
-        self.list_once(side, side.other(), Vectors::Scores, asker, query)
-    }
-
-    /// The users most like a user or a new person, or the items most like an item, with the
-    /// cosines of their factors. The subject itself is left out.
-    pub fn similar(&self, subject: Subject<'_>, query: &Query) -> Result<Vec<Scored<'_>>> {
-        let (side, asker) = self.asker(subject)?;
-        let mut floor = match asker {
-            Asker::Known(item)
-                if side == Side::Items
-                    && query.well_rated
-                    && query.min_ratings == 0
-                    && query.only.is_none() =>
-            {
-                self.similar_floor.min(self.ratings_of(side, item) / 2)
-            }
-            _ => 0,
-        };
-        loop {
-            let mut lister = Lister::new(self, side, side, Vectors::Directions, query, floor, 1, &())?;
-            let list = lister.lists(std::slice::from_ref(&asker))?.remove(0);
-            // The floor never makes a list shorter.
-            if floor == 0 || list.len() == query.k {
-                return Ok(list);
-            }
-            floor /= 4;
-        }
-    }
-
-    /// The items with the most training ratings, with those counts: a list for a stranger.
-    /// A rating of zero or less is a dislike, and does not count.
-    pub fn popular(&self, query: &Query) -> Result<Vec<Scored<'_>>> {
-        self.require_history("finding popular items")?;
-        self.list_once(Side::Users, Side::Items, Vectors::Popularity, Asker::Stranger, query)
-    }
-
-    /// [`recommend`](Self::recommend) for each of `ids`, or for everyone on `side`, as
-    /// `(id, list)`. Lists are made a batch at a time, so memory does not grow with their number.
-    pub fn recommend_many<'m>(
-        &'m self,
-        side: Side,
-        ids: Option<&[String]>,
-        query: &Query,
-        monitor: &'m dyn Monitor,
-    ) -> Result<impl Iterator<Item = Result<(&'m str, Vec<Scored<'m>>)>> + use<'m>> {
-        let indices: Vec<u32> = match ids {
-            Some(ids) => ids.iter().map(|id| self.index(side, id)).collect::<Result<_>>()?,
-            None => (0..self.ids(side).len() as u32).collect(),
-        };
-        let mut lister =
-            Lister::new(self, side, side.other(), Vectors::Scores, query, 0, indices.len(), monitor)?;
-        let size = lister.batch_size();
-        Ok((0..indices.len()).step_by(size).flat_map(move |start| {
-            let batch = &indices[start..indices.len().min(start + size)];
-            match lister.lists(&batch.iter().map(|&index| Asker::Known(index)).collect::<Vec<_>>()) {
-                Ok(lists) => {
-                    batch.iter().zip(lists).map(|(&index, list)| Ok((self.id(side, index), list))).collect()
-                }
-                Err(error) => vec![Err(error)],
-            }
-        }))
-    }
-
     /// The `k` items that a user rated highest, with those ratings.
     pub fn history(&self, user: &str, k: usize) -> Result<Vec<Scored<'_>>> {
         check_k(k)?;
@@ -192,42 +128,9 @@ impl Model {
             .collect())
     }
 
-    fn asker(&self, subject: Subject<'_>) -> Result<(Side, Asker)> {
-        Ok(match subject {
-            Subject::User(id) => (Side::Users, Asker::Known(self.index(Side::Users, id)?)),
-            Subject::Item(id) => (Side::Items, Asker::Known(self.index(Side::Items, id)?)),
-            Subject::Ratings(ratings) => (Side::Users, Asker::New(self.fold_in(None, ratings)?)),
-            Subject::UserWith(id, ratings) => {
-                let user = self.index(Side::Users, id)?;
-                (Side::Users, Asker::Changed(user, self.fold_in(Some(user), ratings)?))
-            }
-        })
-    }
-
-    fn list_once(
-        &self,
-        asking: Side,
-        listed: Side,
-        vectors: Vectors,
-        asker: Asker,
-        query: &Query,
-    ) -> Result<Vec<Scored<'_>>> {
-        Ok(Lister::new(self, asking, listed, vectors, query, 0, 1, &())?.lists(&[asker])?.remove(0))
-    }
-
     fn scored(&self, side: Side, index: u32, score: f64) -> Scored<'_> {
         let title = if side == Side::Items { self.title_at(index) } else { None };
         Scored { id: self.id(side, index), title, score, rating: None, because: Vec::new() }
-    }
-
-    pub(crate) fn require_history(&self, purpose: &str) -> Result<()> {
-        if !self.has_history() {
-            bail!(
-                Model,
-                "{purpose} needs the training ratings, which this imported model lacks; training on them with `init` adds them"
-            );
-        }
-        Ok(())
     }
 }
 

@@ -1,17 +1,14 @@
-//! What questions need beside the model's own arrays, made once and shared between threads.
+//! The public questions. A [`Model`] answers each from scratch, and a [`Recommender`] from tables that it keeps.
 
-use super::Vectors;
-use super::index::Index;
-use crate::model::Titles;
-use crate::{Model, Side, sparse::Rows, system::memo::Memo};
-use ndarray::Array2;
+use super::tables::Tables;
+use super::{Query, Scored, Searcher, Subject};
+use crate::{Model, Monitor, Result, Side};
 use std::sync::Arc;
-use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 /// A model made ready for many questions, from any number of threads. Clones share everything.
 ///
-/// It has all of [`Model`]'s methods. A plain model gives the same answers from the same tables,
-/// but builds each table when a question first gains by it, so its first answers are slower.
+/// It has all of [`Model`]'s methods, and gives the same answers. A plain model keeps no search index or other
+/// table from one question to the next, so use this for more than a few.
 ///
 /// ```
 /// use als_gpu::{Query, Ratings, ReadOptions, Recommender, Subject, TrainOptions};
@@ -25,22 +22,34 @@ use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 /// });
 /// # Ok::<(), als_gpu::Error>(())
 /// ```
-#[derive(Debug, Clone)]
-pub struct Recommender(Arc<Model>);
+#[derive(Clone)]
+pub struct Recommender {
+    model: Arc<Model>,
+    tables: Arc<Tables>,
+}
 
 impl Recommender {
     /// Builds the tables for lists of items, new people and titles. Those for lists of users are
     /// still built on first use.
     pub fn new(model: Model) -> Self {
-        for vectors in [Vectors::Scores, Vectors::Directions] {
-            if let Some(slot) = model.tables.slot(vectors, Side::Items) {
-                slot.build(&model, vectors, Side::Items);
-            }
-        }
-        model.shared_term();
-        model.likes();
-        model.tables.titles.prepare(&model);
-        Self(Arc::new(model))
+        let recommender = Self::lazy(model);
+        recommender.searcher().prepare();
+        recommender
+    }
+
+    /// Builds each table when a question first gains by it.
+    pub(crate) fn lazy(model: Model) -> Self {
+        Self { model: Arc::new(model), tables: Arc::default() }
+    }
+
+    pub(crate) fn searcher(&self) -> Searcher<'_> {
+        Searcher { model: &self.model, tables: self.tables.clone() }
+    }
+}
+
+impl std::fmt::Debug for Recommender {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_tuple("Recommender").field(&self.model).finish()
     }
 }
 
@@ -48,112 +57,85 @@ impl std::ops::Deref for Recommender {
     type Target = Model;
 
     fn deref(&self) -> &Model {
-        &self.0
-    }
-}
-
-/// A recommender's tables. They follow from the rest of the model, so they take no part in
-/// comparisons, and a clone starts without them.
-#[derive(Default)]
-pub(crate) struct Tables {
-    scores: [IndexSlot; 2],
-    directions: [IndexSlot; 2],
-    pub(super) shared_term: Memo<Array2<f64>>,
-    history_by_item: Memo<Rows>,
-    likes: Memo<Vec<u32>>,
-    pub(super) ratings: Memo<usize>,
-    has_unrated_items: Memo<bool>,
-    pub titles: Titles,
-}
-
-impl Clone for Tables {
-    fn clone(&self) -> Self {
-        Self::default()
-    }
-}
-
-impl PartialEq for Tables {
-    fn eq(&self, _: &Self) -> bool {
-        true
-    }
-}
-
-impl std::fmt::Debug for Tables {
-    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        f.write_str("..")
-    }
-}
-
-impl Tables {
-    fn slot(&self, vectors: Vectors, side: Side) -> Option<&IndexSlot> {
-        match vectors {
-            Vectors::Scores => Some(&self.scores[side]),
-            Vectors::Directions => Some(&self.directions[side]),
-            Vectors::Popularity => None,
-        }
-    }
-}
-
-#[derive(Default)]
-struct IndexSlot {
-    questions: AtomicUsize,
-    index: Memo<Index>,
-}
-
-impl IndexSlot {
-    fn build(&self, model: &Model, vectors: Vectors, side: Side) -> &Index {
-        self.index.get_or_make(|| Index::new(model, vectors, side))
+        &self.model
     }
 }
 
 impl Model {
-    /// The index of a side's `vectors`, which the second question builds: for one question alone, a
-    /// plain scan costs less. Other threads go on scanning until it is there.
-    pub(super) fn search_index(&self, vectors: Vectors, side: Side) -> Option<&Index> {
-        let slot = self.tables.slot(vectors, side)?;
-        let is_second = || slot.questions.fetch_add(1, Relaxed) == 1;
-        slot.index.get().or_else(|| is_second().then(|| slot.build(self, vectors, side)))
-    }
-
-    /// For each user or item, the other side's indices that it has a rating with.
-    pub(crate) fn history_by(&self, side: Side) -> &Rows {
-        match side {
-            Side::Users => &self.dataset.history,
-            Side::Items => self.tables.history_by_item.get_or_make(|| self.dataset.history.transposed()),
-        }
-    }
-
-    /// The number of training ratings of a user or an item.
-    #[inline]
-    pub(crate) fn ratings_of(&self, side: Side, index: u32) -> usize {
-        match side {
-            Side::Users => self.dataset.history.row(index as usize).0.len(),
-            Side::Items => self.dataset.item_counts[index as usize] as usize,
-        }
-    }
-
-    pub(super) fn has_unrated_items(&self) -> bool {
-        *self.tables.has_unrated_items.get_or_make(|| self.dataset.item_counts.contains(&0))
-    }
-
-    /// Whether a value of zero or less, if there is one, speaks against an item.
-    pub(crate) fn may_have_dislikes(&self) -> bool {
-        self.settings().implicit
-            || self.objective.scale.range.is_none_or(|[min, max]| min <= 0.0 && max > 0.0)
-    }
-
-    /// Each item's number of training ratings, less its dislikes.
-    pub(super) fn likes(&self) -> &[u32] {
-        let (history, counts) = (&self.dataset.history, &self.dataset.item_counts);
-        if !self.may_have_dislikes() {
-            return counts;
-        }
-        self.tables.likes.get_or_make(|| {
-            let mut likes = counts.clone();
-            for (&item, _) in history.indices().iter().zip(history.values()).filter(|entry| *entry.1 <= 0.0) {
-                likes[item as usize] = likes[item as usize].saturating_sub(1);
-            }
-            likes
-        })
+    pub(crate) fn searcher(&self) -> Searcher<'_> {
+        Searcher::new(self)
     }
 }
+
+/// Gives both types the same methods, so that a recommender never falls through to its model's.
+macro_rules! on_model_and_recommender {
+    ($($method:item)*) => {
+        impl Model { $($method)* }
+        impl Recommender { $($method)* }
+    };
+}
+
+on_model_and_recommender!(
+    /// The best items for a user or a new person, or the users most likely to want an item, with
+    /// their unclipped scores.
+    pub fn recommend(&self, subject: Subject<'_>, query: &Query) -> Result<Vec<Scored<'_>>> {
+        self.searcher().recommend(subject, query)
+    }
+
+    /// The users most like a user or a new person, or the items most like an item, with the
+    /// cosines of their factors. The subject itself is left out.
+    pub fn similar(&self, subject: Subject<'_>, query: &Query) -> Result<Vec<Scored<'_>>> {
+        self.searcher().similar(subject, query)
+    }
+
+    /// The items with the most training ratings, with those counts: a list for a stranger.
+    /// A rating of zero or less is a dislike, and does not count.
+    pub fn popular(&self, query: &Query) -> Result<Vec<Scored<'_>>> {
+        self.searcher().popular(query)
+    }
+
+    /// [`recommend`](Self::recommend) for each of `ids`, or for everyone on `side`, as
+    /// `(id, list)`. Lists are made a batch at a time, so memory does not grow with their number.
+    pub fn recommend_many<'m>(
+        &'m self,
+        side: Side,
+        ids: Option<&[String]>,
+        query: &Query,
+        monitor: &'m dyn Monitor,
+    ) -> Result<impl Iterator<Item = Result<(&'m str, Vec<Scored<'m>>)>> + use<'m>> {
+        self.searcher().recommend_many(side, ids, query, monitor)
+    }
+
+    /// The id of the item that `name` stands for: an id, else a whole title, else a part of one,
+    /// else a title's words in any order ("the matrix" finds "Matrix, The"). Case, spacing and
+    /// typography are ignored.
+    ///
+    /// A name of digits alone is only ever an id, so that an unknown id never turns into a film
+    /// of that year. If several titles match, the error lists them.
+    pub fn find_item(&self, name: &str) -> Result<&str> {
+        self.searcher().find_item(name)
+    }
+
+    /// The id of each of a list of items, which are named by id or by whole title. A name that
+    /// stands for no item stays as it is. A title that several share is an error that lists them.
+    pub fn find_items(&self, names: &[String]) -> Result<Vec<String>> {
+        self.searcher().find_items(names)
+    }
+
+    /// All ids that a list stands for, as [`Query::only`](crate::Query::only) and `exclude` take
+    /// them. Items are named by id or by whole title. A note counts the names that are unknown.
+    pub fn find_all(&self, side: Side, names: &[String], monitor: &dyn Monitor) -> Vec<String> {
+        self.searcher().find_all(side, names, monitor)
+    }
+
+    /// A person's `(item, value)` ratings as [`Subject::Ratings`](crate::Subject::Ratings) takes
+    /// them. Items are named by id or by whole title. Notes count the ratings that are unknown,
+    /// repeated or off the model's scale.
+    pub fn find_ratings(
+        &self,
+        ratings: &[(String, f32)],
+        monitor: &dyn Monitor,
+    ) -> Result<Vec<(String, f32)>> {
+        self.searcher().find_ratings(ratings, monitor)
+    }
+);

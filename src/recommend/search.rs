@@ -1,13 +1,13 @@
 //! One exact list. The index, if there is one, only chooses which candidates are scored.
 
-use super::Vectors;
 use super::filter::Filter;
-use crate::{Model, Side, backend::Hit};
+use super::{Searcher, Vectors};
+use crate::{Side, backend::Hit};
 use std::{cmp::Ordering, collections::BinaryHeap};
 
 /// The `k` best candidates for `query`, best first, without `left_out`, which ascends.
 pub(super) fn best(
-    model: &Model,
+    searcher: &Searcher<'_>,
     vectors: Vectors,
     query: &[f32],
     filter: &Filter<'_>,
@@ -19,12 +19,12 @@ pub(super) fn best(
     let mut consider = |best: &mut Best, index: u32| {
         if left_out.binary_search(&index).is_err() {
             let (candidate, scratch) = ((filter.side, index), &mut scratch);
-            let score = arch.dispatch(Product { model, vectors, query, candidate, scratch, fused });
+            let score = arch.dispatch(Product { searcher, vectors, query, candidate, scratch, fused });
             best.offer(Hit { index, score });
         }
     };
-    match (!filter.has_only()).then(|| model.search_index(vectors, filter.side)).flatten() {
-        Some(index) => index.search(query, filter.fewest_ratings(), |index| {
+    match (!filter.has_only()).then(|| searcher.search_index(vectors, filter.side)).flatten() {
+        Some(index) => index.search(query, filter.fewest_ratings, |index| {
             if filter.allows(index) {
                 consider(&mut best, index);
             }
@@ -51,7 +51,7 @@ pub(super) fn best_by(
 /// A dot product with the very bits that the CPU back end gives it, so that a list is the same
 /// whether it is made alone or in a batch. Adding zero turns -0 into 0, so that the two tie.
 struct Product<'a> {
-    model: &'a Model,
+    searcher: &'a Searcher<'a>,
     vectors: Vectors,
     query: &'a [f32],
     candidate: (Side, u32),
@@ -66,7 +66,9 @@ impl pulp::WithSimd for Product<'_> {
     #[inline(always)]
     fn with_simd<S: pulp::Simd>(self, _: S) -> f32 {
         let (mut sum, (side, index)) = (0.0, self.candidate);
-        for (&q, &y) in self.query.iter().zip(self.vectors.candidate(self.model, side, index, self.scratch)) {
+        for (&q, &y) in
+            self.query.iter().zip(self.vectors.candidate(self.searcher, side, index, self.scratch))
+        {
             sum = if self.fused { q.mul_add(y, sum) } else { q * y + sum };
         }
         sum + 0.0
@@ -138,7 +140,7 @@ mod tests {
     fn model(rank: usize, draw: fn(f32, usize, usize) -> f32) -> Model {
         let mut model = Model::from_bytes(include_bytes!("../../tests/fixtures/v1-explicit.als")).unwrap();
         let mut rng = Xoshiro256PlusPlus::seed_from_u64(rank as u64);
-        model.objective.settings.rank = rank;
+        (model.objective.rank, model.spelled_out.rank) = (rank, rank);
         model.factors = SIZES.map(|rows| {
             let number = |at| draw(rng.random_range(-1.0..1.0), at / (rank + 1), at % (rank + 1));
             Factors::new(rank + 1, (0..rows * (rank + 1)).map(number).collect())
@@ -182,9 +184,9 @@ mod tests {
                 ["0", "1", "17"].into_iter().flat_map(|id| filters.iter().map(move |f| (id, f)))
             {
                 for subject in [Subject::User(id), Subject::Item(id)] {
-                    for ask in [Model::recommend, Model::similar] {
-                        // A clone has no index, and with so large a `k` none could rule anything out.
-                        let plain = Model::clone(&recommender);
+                    for ask in [Recommender::recommend, Recommender::similar] {
+                        // This one has no index, and with so large a `k` none could rule anything out.
+                        let plain = Recommender::lazy(Model::clone(&recommender));
                         let whole = ask(&plain, subject, &Query { k: 9999, ..filter.clone() }).unwrap();
                         assert!(whole.is_sorted_by(|a, b| a.score >= b.score));
                         for k in [1, 10, 200] {
@@ -213,7 +215,8 @@ mod tests {
     #[test]
     fn the_second_question_builds_the_index_which_rules_out_most() {
         let model = model(50, SHAPES[0]);
-        let index = || model.search_index(super::Vectors::Scores, Side::Items);
+        let searcher = model.searcher();
+        let index = || searcher.search_index(super::Vectors::Scores, Side::Items);
         assert!(index().is_none());
         let (query, mut offered) = (model.factors[Side::Users].row(0), 0);
         index().unwrap().search(query, 0, |_| {

@@ -1,5 +1,6 @@
 //! Every ordering as a dot product, which is all that a back end ranks by.
 
+use super::Searcher;
 use crate::linalg::dot;
 use crate::{Model, Side, linalg::Factors};
 
@@ -24,10 +25,17 @@ impl Vectors {
     }
 
     /// The vectors to choose among.
-    pub fn candidates(self, model: &Model, side: Side, indices: impl Iterator<Item = u32>) -> Factors {
+    pub fn candidates(
+        self,
+        searcher: &Searcher<'_>,
+        side: Side,
+        indices: impl Iterator<Item = u32>,
+    ) -> Factors {
+        let model = searcher.model;
         let (mut values, mut scratch) =
             (Vec::with_capacity(indices.size_hint().0 * self.width(model)), Vec::new());
-        indices.for_each(|index| values.extend_from_slice(self.candidate(model, side, index, &mut scratch)));
+        indices
+            .for_each(|index| values.extend_from_slice(self.candidate(searcher, side, index, &mut scratch)));
         Factors::new(self.width(model), values)
     }
 
@@ -35,11 +43,12 @@ impl Vectors {
     #[inline(always)]
     pub(super) fn candidate<'a>(
         self,
-        model: &'a Model,
+        searcher: &'a Searcher<'_>,
         side: Side,
         index: u32,
         scratch: &'a mut Vec<f32>,
     ) -> &'a [f32] {
+        let model = searcher.model;
         let vector = model.factors[side].row(index as usize);
         scratch.clear();
         match self {
@@ -51,7 +60,7 @@ impl Vectors {
                     *place = number;
                 }
             }
-            Self::Popularity => scratch.push(model.likes()[index as usize] as f32),
+            Self::Popularity => scratch.push(searcher.likes()[index as usize] as f32),
         }
         scratch
     }
@@ -63,7 +72,7 @@ impl Vectors {
             match self {
                 Self::Scores => {
                     values.extend_from_slice(&vector[..model.settings().rank]);
-                    values.extend(model.objective.biased().then_some(1.0));
+                    values.extend(model.objective.has_biases().then_some(1.0));
                 }
                 Self::Directions => values.extend(direction(model, vector)),
                 Self::Popularity => values.push(1.0),

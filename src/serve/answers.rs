@@ -1,7 +1,7 @@
 //! Each route's question, as the library takes it, and its answer as JSON.
 
 use crate::error::{Result, bail, quoted};
-use crate::{By, Model, Query, Reason, Scored, Side, Subject};
+use crate::{By, Query, Reason, Recommender, Scored, Side, Subject};
 use serde::{Deserialize, Serialize, de::DeserializeOwned};
 use serde_json::{Map, Value, json};
 
@@ -83,7 +83,7 @@ struct Question {
 }
 
 impl Question {
-    fn query(self, model: &Model) -> Result<Query> {
+    fn query(self, model: &Recommender) -> Result<Query> {
         let ids = |names: Vec<Id>| {
             model.find_all(Side::Items, &names.into_iter().map(Id::text).collect::<Vec<_>>(), &())
         };
@@ -138,7 +138,7 @@ fn lines(list: &[Scored<'_>], query: &Query) -> Result<Vec<u8>> {
     bytes(&numbered.collect::<Vec<_>>())
 }
 
-pub fn for_user(model: &Model, asked: Asked) -> Result<Vec<u8>> {
+pub fn for_user(model: &Recommender, asked: Asked) -> Result<Vec<u8>> {
     let [k, by, explain, least, seen] = asked.take(["k", "by", "explain", "min_ratings", "include_seen"])?;
     let (k, by, explain) = (parsed("k", k)?, parsed("by", by)?, parsed("explain", explain)?);
     let (min_ratings, include_seen) = (parsed("min_ratings", least)?, parsed("include_seen", seen)?);
@@ -146,7 +146,7 @@ pub fn for_user(model: &Model, asked: Asked) -> Result<Vec<u8>> {
     lines(&model.recommend(Subject::User(&asked.id), &query)?, &query)
 }
 
-pub fn for_anyone(model: &Model, asked: Asked) -> Result<Vec<u8>> {
+pub fn for_anyone(model: &Recommender, asked: Asked) -> Result<Vec<u8>> {
     asked.take([])?;
     let mut question: Question = match serde_json::from_slice(&asked.body) {
         Ok(question) => question,
@@ -176,7 +176,7 @@ pub fn for_anyone(model: &Model, asked: Asked) -> Result<Vec<u8>> {
     lines(&model.recommend(subject, &query)?, &query)
 }
 
-pub fn similar(model: &Model, asked: Asked) -> Result<Vec<u8>> {
+pub fn similar(model: &Recommender, asked: Asked) -> Result<Vec<u8>> {
     let [k, least] = asked.take(["k", "min_ratings"])?;
     let query =
         Question { k: parsed("k", k)?, min_ratings: parsed("min_ratings", least)?, ..Question::default() }
@@ -185,11 +185,11 @@ pub fn similar(model: &Model, asked: Asked) -> Result<Vec<u8>> {
 }
 
 /// With no text, the most rated items.
-pub fn search(model: &Model, asked: Asked) -> Result<Vec<u8>> {
+pub fn search(model: &Recommender, asked: Asked) -> Result<Vec<u8>> {
     let [text, k] = asked.take(["q", "k"])?;
     let query = Question { k: parsed("k", k)?, ..Question::default() }.query(model)?;
     let items: Vec<u32> = match text.filter(|text| !text.trim().is_empty()) {
-        Some(text) => model.search(text).take(query.k).collect(),
+        Some(text) => model.searcher().search(text).take(query.k).collect(),
         None => model
             .popular(&query)
             .unwrap_or_default()
@@ -201,14 +201,14 @@ pub fn search(model: &Model, asked: Asked) -> Result<Vec<u8>> {
     bytes(&items.into_iter().map(line).collect::<Vec<_>>())
 }
 
-pub fn predict(model: &Model, asked: Asked) -> Result<Vec<u8>> {
+pub fn predict(model: &Recommender, asked: Asked) -> Result<Vec<u8>> {
     let [Some(user), Some(item)] = asked.take(["user", "item"])? else {
         bail!(Settings, "give both user and item")
     };
     bytes(&json!({"user": user, "item": item, "score": model.predict(user, item)?}))
 }
 
-pub fn describe(model: &Model, asked: Asked) -> Result<Vec<u8>> {
+pub fn describe(model: &Recommender, asked: Asked) -> Result<Vec<u8>> {
     asked.take([])?;
     bytes(&model.summary())
 }

@@ -2,7 +2,7 @@
 
 use super::answers::{self, Asked};
 use super::{guard, state::State};
-use crate::{Error, ErrorKind, Model, Result};
+use crate::{Error, ErrorKind, Recommender, Result};
 use axum::extract::{self, FromRequestParts, MatchedPath, Path, Request};
 use axum::http::{HeaderValue, Method, StatusCode, header};
 use axum::response::{IntoResponse, Response};
@@ -17,8 +17,8 @@ const MAX_BODY: usize = 1 << 20;
 #[derive(Clone, Copy)]
 enum Answer {
     /// JSON that is worked out from the model, for a GET or else a POST.
-    Get(fn(&Model, Asked) -> Result<Vec<u8>>),
-    Post(fn(&Model, Asked) -> Result<Vec<u8>>),
+    Get(fn(&Recommender, Asked) -> Result<Vec<u8>>),
+    Post(fn(&Recommender, Asked) -> Result<Vec<u8>>),
     /// A content type and a text that anyone may have.
     Fixed(&'static str, &'static str),
     Metrics,

@@ -1,12 +1,17 @@
-//! What to train: the user's settings, their defaults and their valid ranges.
+//! What to train, in three steps.
+//!
+//! [`Choices`] are what a user typed. With what they inherit from an earlier model they become [`Settings`]:
+//! what is asked, which may leave things to the data. [`Objective::resolve`] settles those.
 
 mod choices;
 mod objective;
+mod resolve;
 
 pub use choices::Choices;
-pub use objective::{Objective, Scale};
+pub use objective::{Loss, Objective, Penalty, Scale};
+pub use resolve::Statistics;
+pub(crate) use resolve::rounded;
 
-use crate::backend::Method;
 use crate::error::{Result, bail};
 use crate::system::limits::{MAX_EXACT_RANK, MAX_RANK};
 use serde::{Deserialize, Serialize};
@@ -120,12 +125,25 @@ impl Default for Settings {
 
 /// Far above any useful weight, and low enough that weight times row length fits in f32.
 const MAX_WEIGHT: f64 = 1e12;
+/// Far more than conjugate gradients need from a warm start.
 const MAX_CG_STEPS: u32 = 64;
+/// Up to this rank an exact solve costs little more than conjugate gradients.
+const ALWAYS_EXACT_RANK: usize = 64;
 
 impl Settings {
-    /// Checks every setting, and fills in those that do not depend on the data.
-    pub(crate) fn resolved(&self) -> Result<Self> {
-        let implicit = self.implicit || self.preset.is_implicit();
+    /// Whether the data is implicit, by this setting or by the preset.
+    pub(crate) fn is_implicit(&self) -> bool {
+        self.implicit || self.preset.is_implicit()
+    }
+
+    /// Whether [`Solver::Auto`] is the exact solver on any data.
+    fn prefers_exact_solves(&self) -> bool {
+        self.nonnegative || self.bayes || self.preset != Preset::Default || self.rank <= ALWAYS_EXACT_RANK
+    }
+
+    /// Fails unless these can be trained.
+    pub(crate) fn check(&self) -> Result<()> {
+        let implicit = self.is_implicit();
         if !(1..=MAX_RANK).contains(&self.rank) {
             bail!(Settings, "`rank` is {}; it must be from 1 to {MAX_RANK}", self.rank);
         }
@@ -152,25 +170,9 @@ impl Settings {
             );
         }
         self.check_extras(implicit)?;
-        let (lambda, lambda_base, alpha) = match (self.preset, implicit) {
-            (Preset::Default, false) if self.bayes => (None, None, None),
-            (Preset::Default, false) => (Some(0.05), Some(5.0), None),
-            (Preset::Default, true) => (None, None, None),
-            (Preset::Spark, _) => (Some(0.1), Some(0.0), Some(1.0)),
-            (Preset::Implicit, _) => (Some(0.01), Some(0.0), Some(1.0)),
-            (Preset::Ials, _) => (Some(0.003), Some(0.0), Some(0.1)),
-        };
-        // Someone who gives both weights has chosen their model, so the data adds nothing to it.
-        let unadded =
-            (self.follows_data(implicit) && self.alpha.and(self.lambda_base).is_some()).then_some(0.0);
-        let is_plain = self.preset == Preset::Default && !implicit;
-        let is_exact = self.nonnegative || self.bayes || self.preset != Preset::Default || self.rank <= 64;
-        let solver = match self.solver {
-            Solver::Auto if is_exact => Solver::Cholesky,
-            Solver::Auto if self.rank > MAX_EXACT_RANK => Solver::Cg,
-            chosen => chosen,
-        };
-        if solver == Solver::Cholesky && self.rank > MAX_EXACT_RANK {
+        let is_exact =
+            self.solver == Solver::Cholesky || (self.solver == Solver::Auto && self.prefers_exact_solves());
+        if is_exact && self.rank > MAX_EXACT_RANK {
             bail!(
                 Settings,
                 "`rank` is {}, and an exact solve goes from 1 to {MAX_EXACT_RANK}; lower it, or use `solver=cg`, \
@@ -178,20 +180,11 @@ impl Settings {
                 self.rank
             );
         }
-        Ok(Self {
-            implicit,
-            lambda: self.lambda.or(lambda).or(unadded),
-            lambda_base: self.lambda_base.or(lambda_base),
-            alpha: self.alpha.or(alpha.filter(|_| implicit)),
-            item_power: self.item_power.or(unadded),
-            prior: self.prior.or(Some(if is_plain { Prior::Pattern } else { Prior::None })),
-            solver,
-            ..self.clone()
-        })
+        Ok(())
     }
 
-    fn follows_data(&self, implicit: bool) -> bool {
-        self.preset == Preset::Default && implicit
+    fn takes_item_power(&self) -> bool {
+        self.preset == Preset::Default && self.is_implicit()
     }
 
     /// Fails if the prior, the sampler or the items' weights are asked for where they do not apply.
@@ -224,7 +217,7 @@ impl Settings {
             }
         }
         match self.item_power {
-            Some(_) if !self.follows_data(implicit) => {
+            Some(_) if !self.takes_item_power() => {
                 bail!(Settings, "`item_power` is for `implicit=true` with no `preset`; leave it out")
             }
             Some(power) if !(0.0..=1.0).contains(&power) => {
@@ -235,21 +228,13 @@ impl Settings {
     }
 
     /// These, as a stored model has them: what its release did not have yet is off.
-    pub(crate) fn stored(self) -> Self {
-        let item_power = self.item_power.or(self.follows_data(self.implicit).then_some(0.0));
+    pub(crate) fn upgraded(self) -> Self {
+        let item_power = self.item_power.or(self.takes_item_power().then_some(0.0));
         let solver = if self.solver == Solver::Auto && self.rank <= MAX_EXACT_RANK {
             Solver::Cholesky
         } else {
             self.solver
         };
         Self { prior: self.prior.or(Some(Prior::None)), item_power, solver, ..self }
-    }
-
-    pub(crate) fn method(&self) -> Method {
-        match self.solver {
-            _ if self.nonnegative => Method::Nonnegative,
-            Solver::Cholesky | Solver::Auto => Method::Cholesky,
-            Solver::Cg => Method::ConjugateGradient(self.cg_steps),
-        }
     }
 }

@@ -1,13 +1,10 @@
-//! Checkpoints: ordinary model files, labelled with the fit that they belong to.
+//! Checkpoints: ordinary model files, with the state of their fit attached.
 
-use super::Fitter;
+use super::fitter::{FitState, Fitter};
 use crate::Model;
 use crate::error::{Result, bail};
 use std::path::{Path, PathBuf};
 use xxhash_rust::xxh3::Xxh3;
-
-const FIT: &str = "checkpoint_fit";
-const DONE: &str = "checkpoint_iterations";
 
 /// Where one fit is saved as it goes.
 pub struct Checkpoint {
@@ -23,7 +20,7 @@ pub fn refit_path(path: &Path) -> PathBuf {
 /// A hash of all that decides a fit's path: settings, ratings and start factors.
 fn fingerprint(start: &Model) -> String {
     let (mut hasher, history) = (Xxh3::new(), &start.dataset.history);
-    hasher.update(&serde_json::to_vec(&start.objective).expect("plain data"));
+    hasher.update(&serde_json::to_vec(&(start.settings(), &start.objective.scale)).expect("plain data"));
     hasher.update(bytemuck::cast_slice(history.offsets()));
     hasher.update(bytemuck::cast_slice(history.indices()));
     hasher.update(bytemuck::cast_slice(history.values()));
@@ -46,17 +43,18 @@ impl Checkpoint {
         let start = fitter.model()?;
         let fingerprint = fingerprint(&start);
         if path.exists() {
-            let saved = Model::load(&path)?;
+            let (saved, attachment) = Model::load_with_attachment(&path)?;
+            let state = attachment.and_then(|attachment| FitState::from_attachment(attachment, &saved));
             let same_fit =
-                saved.labels.get(FIT) == Some(&fingerprint) && saved.dataset.ids == start.dataset.ids;
-            let Some(done) = saved.labels.get(DONE).and_then(|done| done.parse().ok()).filter(|_| same_fit)
-            else {
+                |state: &FitState| state.fingerprint == fingerprint && saved.dataset.ids == start.dataset.ids;
+            let Some(state) = state.filter(same_fit) else {
                 bail!(
                     Model,
                     "{} is not a checkpoint of this data and these settings; delete it, or give `checkpoint` another path",
                     path.display()
                 );
             };
+            let done = state.done;
             if done > total {
                 bail!(
                     Settings,
@@ -68,7 +66,7 @@ impl Checkpoint {
                 .engine()
                 .monitor()
                 .note(&format!("resuming from {} after iteration {done}", path.display()));
-            if !fitter.restore(saved, done)? {
+            if !fitter.restore(state)? {
                 bail!(Model, "{} lacks the state of its fit; delete it", path.display());
             }
         }
@@ -77,10 +75,8 @@ impl Checkpoint {
 
     /// Saves the fit as it now stands.
     pub fn save(&self, fitter: &mut Fitter<'_>) -> Result<()> {
-        let mut model = fitter.snapshot()?;
-        model
-            .labels
-            .extend([(FIT.into(), self.fingerprint.clone()), (DONE.into(), fitter.done().to_string())]);
-        model.save(&self.path)
+        let model = fitter.model()?;
+        let state = fitter.state(self.fingerprint.clone())?;
+        model.save_with(&self.path, Some(&state.into_attachment(&model)))
     }
 }

@@ -95,11 +95,7 @@ pub fn train(ratings: Ratings, options: &TrainOptions, monitor: &dyn Monitor) ->
         (_, Some(_)) => Split::NONE,
         (split, None) => split.unwrap_or(Split::TRAIN_TEST),
     };
-    let job = TrainOptions::job(
-        &options.settings,
-        ratings.entries.len(),
-        ratings.users.len() + ratings.items.len(),
-    );
+    let job = TrainOptions::job(&options.settings, &ratings)?;
     let engine = Engine::open(
         &options.compute,
         job.times(1 + usize::from(options.refit && split != Split::NONE)),

@@ -1,11 +1,12 @@
 //! Everything that a training run can be told.
 
+use crate::backend::Job;
 use crate::error::{Result, bail};
 use crate::model::Spared;
+use crate::settings::{Objective, Statistics};
 use crate::{
     Compute, Dropped, Features, Model, RankingOptions, Ratings, Settings, Split, SplitBy, system::atomic,
 };
-use crate::{Solver, backend::Job, settings::Objective};
 use std::path::PathBuf;
 
 /// The options of [`train`](crate::train()) and [`tune`](crate::tune()).
@@ -81,19 +82,10 @@ impl TrainOptions {
         self.checkpoint.as_deref().map_or(Ok(()), atomic::check_writable)
     }
 
-    /// The work of fitting so many ratings by so many users and items.
-    pub(crate) fn job(settings: &Settings, ratings: usize, rows: usize) -> Job {
-        let settings = settings.resolved().unwrap_or_default();
-        let cost = |solver| {
-            let method = Settings { solver, ..settings.clone() }.method();
-            Job::iteration(ratings, rows, settings.rank, method, settings.implicit).times(settings.iters)
-        };
-        let [exact, inexact] = [Solver::Cholesky, Solver::Cg].map(cost);
-        if settings.solver != Solver::Auto {
-            cost(settings.solver)
-        } else {
-            Job { operations: exact.operations.min(inexact.operations) }
-        }
+    /// The work of fitting `ratings` under `settings`.
+    pub(crate) fn job(settings: &Settings, ratings: &Ratings) -> Result<Job> {
+        let data = Statistics::guessed(ratings.entries.len(), ratings.users.len(), ratings.items.len());
+        Ok(data.iteration(&Objective::resolve(settings, &data)?).times(settings.iters))
     }
 
     /// Starts opening a GPU and compiling its kernels, if training on the file at `data` is likely to use
@@ -101,16 +93,13 @@ impl TrainOptions {
     pub fn open_early(&self, data: impl AsRef<std::path::Path>) {
         // About what a rating takes as text; a guess that is off costs only the overlap.
         let ratings = crate::data::size_on_disk(data.as_ref()) as usize / 24;
-        let (job, objective) = (
-            Self::job(&self.settings, ratings, ratings / 100),
-            Objective::new(&self.settings, Default::default()),
-        );
+        let data = Statistics::guessed(ratings, ratings / 150, ratings / 300);
+        let Ok(objective) = Objective::resolve(&self.settings, &data) else { return };
+        let job = data.iteration(&objective).times(self.settings.iters);
         #[cfg(feature = "gpu")]
-        if let Ok(objective) = objective {
-            self.compute.early.start(&self.compute, job, objective.width(), objective.settings.method());
-        }
+        self.compute.early.start(&self.compute, job, objective.width(), objective.method);
         #[cfg(not(feature = "gpu"))]
-        let _ = (job, objective);
+        let _ = job;
     }
 
     /// The `init` model, if a model that has `dropped` this much of it must not replace it.
@@ -120,7 +109,8 @@ impl TrainOptions {
 
     /// Fails unless `settings` could be trained with these options.
     pub(crate) fn check_settings(&self, settings: &Settings) -> Result<()> {
-        let rank = settings.resolved()?.rank;
+        settings.check()?;
+        let rank = settings.rank;
         if settings.preset != crate::Preset::Default
             && (self.item_features.is_some() || self.user_features.is_some())
         {

@@ -7,7 +7,7 @@ use crate::error::{Result, bail, grouped, quoted};
 use crate::ids::{Ids, Texts};
 use crate::metrics::Pairs;
 use crate::model::Dataset;
-use crate::settings::{Objective, Scale};
+use crate::settings::Objective;
 use crate::sparse::Entries;
 use crate::{Dropped, Model, Monitor, Ratings, Split, system::limits};
 use serde::Serialize;
@@ -72,11 +72,11 @@ impl Parts {
         rank: usize,
         monitor: &dyn Monitor,
     ) -> Result<(Self, Entries)> {
-        let objective = Objective::new(&options.settings, Scale::default())?;
+        let objective = Objective::resolve_without_data(&options.settings)?;
         let duplicates = ratings.prepare_for(&objective, monitor)?;
         let mut separate = options.test.clone();
         separate.as_mut().map(|test| test.prepare_for(&objective, monitor)).transpose()?;
-        if ratings.weighs_events && !options.settings.resolved()?.implicit {
+        if ratings.weighs_events && !objective.is_implicit() {
             monitor.warn(
                 "the weights of events are taken as ratings; for a log, `implicit=true` is likely meant",
             );
@@ -117,9 +117,8 @@ impl Parts {
 
         // Rows of 8 bytes an entry, two sets or three, replace entries of 12. The vectors are held by the back
         // end, its table and the model, a pattern has 100 numbers a row, and a change of basis takes squares.
-        let (per_entry, rank) = (if objective.compresses() { 12 } else { 8 }, rank as u64);
-        let per_row =
-            12 * rank + if objective.settings.prior == Some(crate::Prior::Pattern) { 432 } else { 32 };
+        let (per_entry, rank) = (if objective.prepares_values() { 12 } else { 8 }, rank as u64);
+        let per_row = 12 * rank + if objective.loss.prior() == crate::Prior::Pattern { 432 } else { 32 };
         let squares = (24 + 12 * rayon::current_num_threads().min(8) as u64) * rank * rank;
         let features: usize = described
             .iter()
@@ -288,7 +287,7 @@ impl Ratings {
 
     /// Checks that the data suits `objective`, and resolves duplicates by its rule. Gives their number.
     pub(crate) fn prepare_for(&mut self, objective: &Objective, monitor: &dyn Monitor) -> Result<usize> {
-        if !self.has_values && !objective.settings.implicit {
+        if !self.has_values && !objective.is_implicit() {
             bail!(
                 Data,
                 "{} has users and items but no ratings; train with `implicit=true`, or name the ratings' column with `columns`",

@@ -1,5 +1,6 @@
 //! The settings that a search tries.
 
+use crate::settings::rounded;
 use crate::{Preset, Result, Settings};
 
 /// The values to try for each setting; every combination is a trial.
@@ -24,10 +25,10 @@ pub struct Grid {
     pub learning_curve: bool,
 }
 
-/// The first list that has a value, in order and without repeats.
-fn axis<T: Copy + PartialOrd>(choices: [&[T]; 3]) -> Vec<T> {
-    let mut values = Vec::new();
-    for &value in choices.into_iter().find(|choice| !choice.is_empty()).unwrap_or_default() {
+/// The `given` values, in order and without repeats, or else the `default` alone.
+fn axis<T: Copy + PartialOrd>(given: &[T], default: T) -> Vec<T> {
+    let mut values = if given.is_empty() { vec![default] } else { Vec::new() };
+    for &value in given {
         if !values.contains(&value) {
             values.insert(values.partition_point(|&other| other < value), value);
         }
@@ -37,7 +38,7 @@ fn axis<T: Copy + PartialOrd>(choices: [&[T]; 3]) -> Vec<T> {
 
 /// What a search runs.
 pub(crate) struct Plan {
-    /// The settings of each run, whose `iters` is the largest count.
+    /// What each run is asked. Its `iters` is the largest count.
     pub runs: Vec<Settings>,
     /// The iteration counts at which a run is measured, in order.
     pub counts: Vec<usize>,
@@ -54,80 +55,96 @@ impl Grid {
     /// The search for when none is given: at most 15 runs.
     fn around(settings: &Settings) -> Self {
         let times = |weight: Option<f64>, factors: &[f64]| -> Vec<f64> {
-            let round = |weight: f64| format!("{weight:.2e}").parse().unwrap_or(weight);
             weight
                 .iter()
-                .flat_map(|weight| factors.iter().map(move |factor| round(weight * factor)))
+                .flat_map(|weight| factors.iter().map(move |factor| rounded(weight * factor)))
                 .collect()
         };
-        let (lambda, lambda_base, alpha) =
-            match (settings.preset, settings.implicit || settings.preset.is_implicit()) {
-                _ if settings.bayes => return Self::default(),
-                (Preset::Default, false) => (vec![0.025, 0.05, 0.08, 0.13], vec![2.0, 5.0, 12.0], Vec::new()),
-                (Preset::Default, true) => (
-                    Vec::new(),
-                    times(settings.lambda_base, &[0.2, 0.6, 1.0, 1.5, 2.5]),
-                    times(settings.alpha, &[0.4, 1.0, 2.5]),
-                ),
-                (Preset::Spark, false) => (vec![0.02, 0.05, 0.1, 0.2, 0.5], Vec::new(), Vec::new()),
-                (Preset::Spark, true) => (vec![0.01, 0.1, 1.0], Vec::new(), vec![0.1, 1.0, 10.0]),
-                (Preset::Implicit, _) => (vec![0.01, 1.0, 100.0], Vec::new(), vec![0.1, 1.0, 10.0]),
-                (Preset::Ials, _) => (vec![0.001, 0.003, 0.01, 0.03], Vec::new(), vec![0.03, 0.1, 0.3]),
-            };
+        let (lambda, lambda_base, alpha) = match (settings.preset, settings.is_implicit()) {
+            _ if settings.bayes => return Self::default(),
+            (Preset::Default, false) => (vec![0.025, 0.05, 0.08, 0.13], vec![2.0, 5.0, 12.0], Vec::new()),
+            (Preset::Default, true) => (
+                Vec::new(),
+                times(settings.lambda_base, &[0.2, 0.6, 1.0, 1.5, 2.5]),
+                times(settings.alpha, &[0.4, 1.0, 2.5]),
+            ),
+            (Preset::Spark, false) => (vec![0.02, 0.05, 0.1, 0.2, 0.5], Vec::new(), Vec::new()),
+            (Preset::Spark, true) => (vec![0.01, 0.1, 1.0], Vec::new(), vec![0.1, 1.0, 10.0]),
+            (Preset::Implicit, _) => (vec![0.01, 1.0, 100.0], Vec::new(), vec![0.1, 1.0, 10.0]),
+            (Preset::Ials, _) => (vec![0.001, 0.003, 0.01, 0.03], Vec::new(), vec![0.03, 0.1, 0.3]),
+        };
         Self { lambda, lambda_base, alpha, iters: vec![5, 10, 15], ..Self::default() }
     }
 
-    /// The runs around `given`, in which `complete` settles what depends on the data and the rank. With
-    /// `fixed_rank`, no rank is made up.
-    pub(crate) fn plan(
-        &self,
-        given: &Settings,
-        complete: impl Fn(Settings) -> Result<Settings>,
-        fixed_rank: bool,
-    ) -> Result<Plan> {
-        let ranks = axis([&self.rank, &[], &[given.rank]]);
-        let bases = ranks.into_iter().map(|rank| complete(Settings { rank, ..given.clone() }));
-        let bases = bases.collect::<Result<Vec<_>>>()?;
-        let base = &bases[0];
-        let lengths =
-            [self.rank.len(), self.lambda.len(), self.lambda_base.len(), self.alpha.len(), self.iters.len()];
-        let automatic = lengths.iter().all(|&length| length <= 1);
-        let filler = if automatic { Self::around(base) } else { Self::default() };
-        let weights = |own: &[f64], filler: &[f64], base: Option<f64>| -> Vec<Option<f64>> {
-            let [own, filler] =
-                [own, filler].map(|values| values.iter().copied().map(Some).collect::<Vec<_>>());
-            axis([&own, &filler, &[base]])
-        };
-        let counts = axis([&self.iters, &filler.iters, &[base.iters]]);
-        Settings { iters: counts[0], ..base.clone() }.resolved()?;
+    /// Every combination of these lists. Each is asked as `train` would be, on top of `base`.
+    fn combinations(&self, base: &Settings) -> Vec<Settings> {
+        let weights =
+            |own: &[f64], base: Option<f64>| axis(&own.iter().copied().map(Some).collect::<Vec<_>>(), base);
+        let iters = self.iters.iter().copied().max().unwrap_or(base.iters);
         let mut runs = Vec::new();
-        for base in &bases {
-            for lambda in weights(&self.lambda, &filler.lambda, base.lambda) {
-                for lambda_base in weights(&self.lambda_base, &filler.lambda_base, base.lambda_base) {
-                    for alpha in weights(&self.alpha, &filler.alpha, base.alpha) {
-                        let settings = Settings {
-                            iters: counts[counts.len() - 1],
-                            lambda,
-                            lambda_base,
-                            alpha,
-                            ..base.clone()
-                        };
-                        settings.resolved()?;
-                        runs.push(settings);
+        for rank in axis(&self.rank, base.rank) {
+            for lambda in weights(&self.lambda, base.lambda) {
+                for lambda_base in weights(&self.lambda_base, base.lambda_base) {
+                    for alpha in weights(&self.alpha, base.alpha) {
+                        runs.push(Settings { rank, iters, lambda, lambda_base, alpha, ..base.clone() });
                     }
                 }
             }
         }
-        let doubled =
-            Settings { rank: 2 * base.rank, ..base.clone() }.resolved().ok().map(|settings| settings.rank);
-        let weights = |run: &Settings| (run.lambda, run.lambda_base, run.alpha);
-        let centre = runs.iter().position(|run| base.item_power.is_some() && weights(run) == weights(base));
+        runs
+    }
+
+    /// The runs on top of `asked`. `spell_out` gives what settings come to on the data. With `fixed_rank`,
+    /// no rank is made up.
+    pub(crate) fn plan(
+        &self,
+        asked: &Settings,
+        spell_out: impl Fn(&Settings) -> Result<Settings>,
+        fixed_rank: bool,
+    ) -> Result<Plan> {
+        let runs = self.combinations(asked);
+        let counts = axis(&self.iters, asked.iters);
+        runs.iter().try_for_each(|run| Settings { iters: counts[0], ..run.clone() }.check())?;
+        let lengths =
+            [self.rank.len(), self.lambda.len(), self.lambda_base.len(), self.alpha.len(), self.iters.len()];
+        if lengths.iter().any(|&length| length > 1) {
+            return Ok(Plan { runs, counts, automatic: false, centre: None, then_rank: None });
+        }
+
+        let asked = &runs[0];
+        // Only what is searched differs from the defaults. The solver stays open, for a run at another rank.
+        let defaults = Settings { solver: asked.solver, ..spell_out(asked)? };
+        let grid = self.filled_from(Self::around(&defaults));
+        let mut runs = grid.combinations(&defaults);
+        let centre =
+            runs.iter().position(|run| Settings { iters: defaults.iters, ..run.clone() } == defaults);
+        if let Some(centre) = centre {
+            // If the defaults win, they go on following the data.
+            runs[centre] = Settings { iters: runs[centre].iters, ..asked.clone() };
+        }
+        let doubled = Settings { rank: 2 * asked.rank, ..defaults.clone() };
+        let tries_doubled = !fixed_rank && self.rank.is_empty() && doubled.check().is_ok();
         Ok(Plan {
-            centre,
             runs,
-            counts,
-            automatic,
-            then_rank: doubled.filter(|_| automatic && !fixed_rank && self.rank.is_empty()),
+            counts: axis(&grid.iters, asked.iters),
+            automatic: true,
+            centre: centre.filter(|_| defaults.item_power.is_some()),
+            then_rank: tries_doubled.then_some(doubled.rank),
         })
+    }
+
+    /// With `other`'s list in place of each empty one.
+    fn filled_from(&self, other: Self) -> Self {
+        fn either<T: Clone>(own: &[T], other: Vec<T>) -> Vec<T> {
+            if own.is_empty() { other } else { own.to_vec() }
+        }
+        Self {
+            rank: either(&self.rank, other.rank),
+            lambda: either(&self.lambda, other.lambda),
+            lambda_base: either(&self.lambda_base, other.lambda_base),
+            alpha: either(&self.alpha, other.alpha),
+            iters: either(&self.iters, other.iters),
+            learning_curve: self.learning_curve,
+        }
     }
 }

@@ -9,6 +9,7 @@ use grid::Plan;
 use crate::backend::Engine;
 use crate::error::{Result, bail};
 use crate::metrics::Pairs;
+use crate::settings::Objective;
 use crate::train::{Fitter, Parts, note_faults, note_rescues, refit, timed};
 use crate::{
     BackendKind, DataReport, Event, Metrics, Model, Monitor, Ratings, Seconds, Settings, Split, TrainOptions,
@@ -124,10 +125,8 @@ impl Trial {
 /// A split in two parts has no test part: its second is for validation.
 pub fn tune(ratings: Ratings, options: &TrainOptions, grid: &Grid, monitor: &dyn Monitor) -> Result<Tuned> {
     let search = Search::plan(options, grid)?;
-    let job = |settings| {
-        TrainOptions::job(settings, ratings.entries.len(), ratings.users.len() + ratings.items.len())
-    };
-    let operations = search.plan.runs.iter().map(|settings| job(settings).operations).sum();
+    let job = |settings| Ok(TrainOptions::job(settings, &ratings)?.operations);
+    let operations = search.plan.runs.iter().map(job).sum::<Result<_>>()?;
     let engine = Engine::open(&options.compute, crate::backend::Job { operations }, monitor)?;
     engine.threads().install(|| search.run(engine, ratings))
 }
@@ -160,7 +159,8 @@ struct Progress {
 impl<'a> Search<'a> {
     /// The runs, every one checked.
     pub fn runs(options: &TrainOptions, grid: &Grid) -> Result<Plan> {
-        let plan = grid.plan(&options.settings, Ok, options.init.is_some())?;
+        let spell_out = |asked: &Settings| Ok(Objective::resolve_without_data(asked)?.spelled_out(asked));
+        let plan = grid.plan(&options.settings, spell_out, options.init.is_some())?;
         plan.runs.iter().try_for_each(|settings| options.check_settings(settings))?;
         Ok(plan)
     }
@@ -208,6 +208,7 @@ impl<'a> Search<'a> {
         };
         let (trials, best, model) = self.try_all(&mut fitter, &validation, &mut seconds)?;
         let (best, implicit) = (trials[best].clone(), model.settings().implicit);
+        let asked = Settings { iters: best.settings.iters, ..model.asked.clone() };
         let (test, learning_curve) = timed(&mut seconds.evaluate, || -> Result<_> {
             let test = test
                 .map(|test| test.measure(&model, &options.ranking, implicit, fitter.engine()))
@@ -215,7 +216,7 @@ impl<'a> Search<'a> {
             Ok((
                 test,
                 if self.grid.learning_curve {
-                    self.curve(&mut fitter, &best.settings, &validation)?
+                    self.curve(&mut fitter, &asked, &validation)?
                 } else {
                     Vec::new()
                 },
@@ -224,7 +225,7 @@ impl<'a> Search<'a> {
         note_faults(&model, test.as_ref().or(Some(&best.validation)), monitor);
         let (data, labels) = (parts.report.clone(), parts.labels.clone());
         let (mut fitter, mut model) = match options.refit {
-            true => timed(&mut seconds.refit, || refit(fitter, model, parts, &best.settings, options))?,
+            true => timed(&mut seconds.refit, || refit(fitter, model, parts, &asked, options))?,
             false => (fitter, model),
         };
         (model.spared, model.labels) = (options.spared(data.dropped), labels);
@@ -256,16 +257,14 @@ impl<'a> Search<'a> {
         seconds: &mut Seconds,
     ) -> Result<(Vec<Trial>, usize, Model)> {
         let base = &self.options.settings;
-        // The solver stays open, for a run at another rank.
-        let complete =
-            |given: Settings| Ok(Settings { solver: base.solver, ..fitter.completed(&given)?.settings });
+
         let Plan { mut runs, counts, automatic, centre, then_rank } =
-            self.grid.plan(base, complete, self.options.init.is_some())?;
+            self.grid.plan(base, |asked| fitter.spelled_out(asked), self.options.init.is_some())?;
         let (longest, probes) = (runs[0].iters, automatic && runs.len() > SURVIVORS && runs[0].iters > PROBE);
         let full = if probes { SURVIVORS } else { runs.len() } + usize::from(then_rank.is_some());
         let total = full.saturating_mul(longest).saturating_add(usize::from(probes) * runs.len() * PROBE);
         let mut progress = Progress { trials: Vec::new(), best: None, done: 0, total };
-        let samples = automatic && runs[0].implicit;
+        let samples = automatic && base.is_implicit();
         let sample = |users| samples.then(|| validation.thinned(users));
         let (few, many) = (sample(PROBED_USERS), sample(FINAL_USERS));
         let (few, validation) = (few.as_ref().unwrap_or(validation), many.as_ref().unwrap_or(validation));
@@ -357,7 +356,10 @@ impl<'a> Search<'a> {
         validation: &Pairs,
     ) -> Result<Vec<CurvePoint>> {
         let training = Pairs::training(fitter.dataset());
-        fitter.begin(settings, self.options.init.as_ref())?;
+        fitter.begin(
+            &Settings { iters: self.plan.runs[0].iters, ..settings.clone() },
+            self.options.init.as_ref(),
+        )?;
         let point = |iteration| {
             fitter.iterate(false)?;
             let (model, metrics) = self.validate(fitter, validation)?;

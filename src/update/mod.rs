@@ -156,7 +156,6 @@ impl Model {
             model.set_to_prior(side, &(0..known.len() as u32).filter(is_blank).collect::<Vec<_>>());
         }
         model.solve_again(&touched, &compute, monitor)?;
-        model.labels.retain(|label, _| !label.starts_with("checkpoint"));
         model.forget_stale_id_types();
         let [(new_users, forgotten_users), (new_items, removed_items)] = counts;
         Ok((
@@ -212,7 +211,7 @@ impl Model {
             merge::by_item(history, &chosen[Side::Items]),
         ];
         let (width, exact) = (self.objective.width(), self.settings().rank <= MAX_EXACT_RANK);
-        let method = if exact { self.settings().method().exact() } else { Method::ConjugateGradient(32) };
+        let method = if exact { self.objective.method.exact() } else { Method::ConjugateGradient(32) };
         let size = |of: fn(&Rows) -> usize| rows.iter().map(of).sum();
         let job = Job::iteration(size(|rows| rows.indices().len()), size(Rows::len), width, method, false);
         let mut engine = Engine::open(compute, job, monitor)?;

@@ -4,7 +4,7 @@ use als_gpu::internals::backend::cpu::{Cpu, Level};
 use als_gpu::internals::backend::gpu::{Gpu, Options};
 use als_gpu::internals::backend::{Backend, Engine, reference::Reference};
 use als_gpu::internals::data::{Ids, Texts};
-use als_gpu::internals::{Factors, Objective, Rows, Scale};
+use als_gpu::internals::{Factors, Objective, Rows, Statistics};
 use als_gpu::{BackendKind, Preset, Ratings, RatingsBuilder, Settings, Side, Solver, Split, TrainOptions};
 use rand::{RngExt, SeedableRng, rngs::Xoshiro256PlusPlus};
 use rand_distr::StandardNormal;
@@ -100,11 +100,9 @@ pub fn rows_of(lengths: &[usize], columns: usize) -> Rows {
 }
 
 pub fn objective(settings: &Settings, rows: &mut Rows) -> Objective {
-    let mut objective = Objective::new(settings, Scale::default()).unwrap();
-    objective.measure(rows);
     let mut counts = vec![0; rows.columns()];
     rows.indices().iter().for_each(|&item| counts[item as usize] += 1);
-    objective.complete(rows.len(), &counts);
+    let objective = Objective::resolve(settings, &Statistics::of(rows, &counts, settings)).unwrap();
     objective.prepare(rows, Side::Users, &counts);
     objective
 }

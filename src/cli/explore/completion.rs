@@ -1,7 +1,7 @@
 //! Tab completion of commands and titles.
 
 use super::line::{first_word, flag_starts};
-use crate::Model;
+use crate::Recommender;
 use crate::cli::output::printable;
 use rustyline::completion::Completer;
 use rustyline::{Context, Helper, highlight::Highlighter, hint::Hinter, validate::Validator};
@@ -10,7 +10,7 @@ const VERBS: [&str; 8] = ["forget", "help", "history", "predict", "quit", "rate"
 /// The most titles offered at once.
 const OFFERED: usize = 40;
 
-pub struct Titles<'m>(pub &'m Model);
+pub struct Titles<'m>(pub &'m Recommender);
 
 /// The part of a title that `text` ends with, if a title belongs there.
 fn title_so_far(text: &str) -> Option<&str> {
@@ -41,7 +41,7 @@ impl Completer for Titles<'_> {
         }
         let Some(typed) = title_so_far(text) else { return Ok((cursor, Vec::new())) };
         let mut titles: Vec<&str> =
-            self.0.titled(typed).into_iter().filter_map(|item| self.0.title_at(item)).collect();
+            self.0.searcher().titled(typed).into_iter().filter_map(|item| self.0.title_at(item)).collect();
         let begins = |title: &&str| title.to_lowercase().starts_with(&typed.to_lowercase());
         if titles.iter().any(begins) {
             titles.retain(begins);

@@ -8,7 +8,7 @@ use super::output::{self, Format};
 use super::query::Answerer;
 use super::{Console, Failure, Outcome};
 use crate::error::{Result, bail, grouped, quoted};
-use crate::{Model, Side};
+use crate::{Recommender, Side};
 use clap::Parser;
 use rustyline::{CompletionType, Config, Editor, error::ReadlineError, history::FileHistory};
 use std::io::{self, IsTerminal};
@@ -34,7 +34,7 @@ struct Question {
     command: QueryCommand,
 }
 
-pub fn run(model: &Model, format: Format, console: &Console) -> Outcome {
+pub fn run(model: &Recommender, format: Format, console: &Console) -> Outcome {
     let config = Config::builder().completion_type(CompletionType::List).auto_add_history(true).build();
     let mut editor: Editor<_, FileHistory> = Editor::with_config(config).map_err(io::Error::other)?;
     editor.set_helper(Some(completion::Titles(model)));
@@ -72,7 +72,7 @@ pub fn run(model: &Model, format: Format, console: &Console) -> Outcome {
 }
 
 struct Session<'a> {
-    model: &'a Model,
+    model: &'a Recommender,
     format: Format,
     console: &'a Console,
     /// The ratings given with `rate`.

@@ -47,6 +47,7 @@ struct Manifest {
     format: Option<ExportFormat>,
     mean: Option<f64>,
     settings: Option<Settings>,
+    asked: Option<Settings>,
     scale: Option<Scale>,
     labels: BTreeMap<String, String>,
     similar_floor: usize,
@@ -97,12 +98,12 @@ impl Model {
         });
         cells::write(&folder.join(HISTORY), ["user", "item", "rating"], history)?;
         self.export_priors(&folder.join(PRIOR))?;
-        let Objective { settings, scale } = self.objective.clone();
         let content = Manifest {
             format: Some(format),
             mean: Some(self.mean()),
-            settings: Some(settings),
-            scale: Some(scale),
+            settings: Some(self.settings().clone()),
+            asked: Some(self.asked.clone()),
+            scale: Some(self.objective.scale.clone()),
             labels: self.labels.clone(),
             similar_floor: self.similar_floor,
         };
@@ -236,20 +237,21 @@ fn assemble(folder: &Path, manifest: Manifest, tables: [Table; 2]) -> Result<Mod
         solver: if rank > MAX_EXACT_RANK { Solver::Cg } else { Solver::Cholesky },
         ..Settings::default()
     };
-    let scale =
+    let mut scale =
         manifest.scale.unwrap_or_else(|| Scale { mean: mean_score(&tables, rank), ..Scale::default() });
-    let mut objective = Objective { settings: manifest.settings.unwrap_or(guessed), scale };
-    let mut stored = objective.settings.stored();
+    let mut stored = manifest.settings.unwrap_or(guessed).upgraded();
     if stored.implicit && stored.preset == Preset::Default {
         // A folder that names no weights has no data for them to follow.
         (stored.alpha, stored.lambda_base) = (stored.alpha.or(Some(3.0)), stored.lambda_base.or(Some(25.0)));
     }
-    objective.settings = stored.resolved().unwrap_or(stored);
-    if objective.biased() {
-        objective.scale.mean = mean;
+    let stored =
+        Objective::resolve_without_data(&stored).map_or(stored.clone(), |open| open.spelled_out(&stored));
+    if stored.preset == Preset::Default && !stored.implicit {
+        scale.mean = mean;
     }
-    let fits =
-        objective.settings.rank == rank && (objective.biased() || (!biased && objective.scale.unit == 1.0));
+    let objective = Objective::stored(&stored, scale).filter(|objective| {
+        objective.rank == rank && (objective.has_biases() || (!biased && objective.scale.unit == 1.0))
+    });
     if tables
         .iter()
         .flat_map(|table| table.factors.iter().chain(&table.biases))
@@ -257,13 +259,15 @@ fn assemble(folder: &Path, manifest: Manifest, tables: [Table; 2]) -> Result<Mod
     {
         bail!(Model, "{name} has a factor or bias that is not a finite number");
     }
-    if !fits || !objective.is_sound() {
+    let Some(objective) = objective else {
         bail!(
             Model,
             "the settings in {} do not fit the factors; remove all but \"mean\" from it",
             folder.join(MANIFEST).display()
         );
-    }
+    };
+    // Someone may have edited the settings, or deleted the prior.
+    let asked = manifest.asked.filter(|asked| objective.spelled_out(asked) == stored).unwrap_or(stored);
     let (unit, width) = (objective.scale.unit, objective.width());
     let side = |table: &Table, noun: &str| {
         let (ids, order) = Ids::sort(&table.ids);
@@ -291,7 +295,7 @@ fn assemble(folder: &Path, manifest: Manifest, tables: [Table; 2]) -> Result<Mod
     Ok(Model {
         labels: manifest.labels,
         similar_floor: manifest.similar_floor,
-        ..Model::new(objective, [users.1, items.1], dataset)
+        ..Model::new(asked, objective, [users.1, items.1], dataset)
     })
 }
 

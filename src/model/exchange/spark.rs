@@ -48,7 +48,7 @@ pub fn write(model: &Model, folder: &Path) -> Result<()> {
     for folder in [&users, &items, &metadata] {
         fs::create_dir_all(folder).map_err(|cause| Error::io("create", folder, &cause))?;
     }
-    let width = model.settings().rank + if model.objective.biased() { 2 } else { 0 };
+    let width = model.settings().rank + if model.objective.has_biases() { 2 } else { 0 };
     for (side, folder) in [(Side::Users, users), (Side::Items, items)] {
         atomic::write(&folder.join("part-00000.parquet"), |out| {
             write_side(model, side, width, out).map_err(io::Error::other)

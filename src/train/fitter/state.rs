@@ -1,77 +1,128 @@
-//! What a checkpoint holds beside its model, so that a resumed fit goes on bit for bit.
+//! All that a fit needs to go on bit for bit, and its form in a checkpoint.
 
 use super::Fitter;
+use crate::backend::Equation;
+use crate::model::Attachment;
+use crate::prior::Coefficients;
+use crate::prior::sampler::{Chain, Sampler, Sums};
 use crate::{Model, Result, Side, linalg::Factors};
+use serde::{Deserialize, Serialize};
+use std::collections::BTreeMap;
+
+/// A fit between two iterations.
+pub struct FitState {
+    /// A hash of all that decides the fit's path.
+    pub fingerprint: String,
+    /// The iterations so far.
+    pub done: usize,
+    /// The vectors on the back end. A model's differ if it averages draws, or has rows with no rating.
+    vectors: [Factors; 2],
+    /// Each side's `W`, which a half-step only improves on.
+    priors: [Option<Coefficients>; 2],
+    /// Each side's ridge on its bias, which a sampler learns.
+    bias_ridges: [Option<f32>; 2],
+    pub(super) sampler: Option<Sampler>,
+}
+
+/// What is small enough of a [`FitState`] to be JSON.
+#[derive(Serialize, Deserialize)]
+struct Summary {
+    fingerprint: String,
+    done: usize,
+    bias_ridges: [Option<f32>; 2],
+    chain: Option<Chain>,
+}
+
+type Matrices = BTreeMap<String, Factors>;
+
+fn put(matrices: &mut Matrices, name: &str, Coefficients { dense, sparse }: Coefficients) {
+    matrices.insert(format!("{name}_dense"), dense);
+    matrices.extend(sparse.map(|sparse| (format!("{name}_sparse"), sparse)));
+}
+
+fn take(matrices: &mut Matrices, name: &str) -> Option<Coefficients> {
+    let dense = matrices.remove(&format!("{name}_dense"))?;
+    Some(Coefficients { dense, sparse: matrices.remove(&format!("{name}_sparse")) })
+}
+
+impl FitState {
+    /// What a checkpoint holds beside `model`.
+    pub fn into_attachment(self, model: &Model) -> Attachment {
+        let mut matrices = Matrices::new();
+        for ((side, vectors), prior) in Side::BOTH.into_iter().zip(self.vectors).zip(self.priors) {
+            if vectors != model.factors[side] {
+                matrices.insert(format!("{}_vectors", side.noun()), vectors);
+            }
+            if let Some(prior) = prior {
+                put(&mut matrices, &format!("{}_prior", side.noun()), prior);
+            }
+        }
+        let (chain, sums) = self.sampler.map(|sampler| (sampler.chain, sampler.sums)).unzip();
+        if let Some(Sums { items, priors }) = sums.flatten() {
+            matrices.insert("item_sum".into(), items);
+            for (side, prior) in Side::BOTH.into_iter().zip(priors) {
+                put(&mut matrices, &format!("{}_prior_sum", side.noun()), prior);
+            }
+        }
+        let summary =
+            Summary { fingerprint: self.fingerprint, done: self.done, bias_ridges: self.bias_ridges, chain };
+        Attachment { summary: serde_json::json!(summary), matrices }
+    }
+
+    /// The reverse of [`into_attachment`](Self::into_attachment).
+    pub fn from_attachment(Attachment { summary, mut matrices }: Attachment, model: &Model) -> Option<Self> {
+        let Summary { fingerprint, done, bias_ridges, chain } = serde_json::from_value(summary).ok()?;
+        let vectors = Side::BOTH.map(|side| {
+            matrices
+                .remove(&format!("{}_vectors", side.noun()))
+                .unwrap_or_else(|| model.factors[side].clone())
+        });
+        let priors = Side::BOTH.map(|side| take(&mut matrices, &format!("{}_prior", side.noun())));
+        let mut sums = || {
+            let priors = [take(&mut matrices, "user_prior_sum")?, take(&mut matrices, "item_prior_sum")?];
+            Some(Sums { items: matrices.remove("item_sum")?, priors })
+        };
+        let sampler = chain.map(|chain| Sampler { chain, sums: sums() });
+        Some(Self { fingerprint, done, vectors, priors, bias_ridges, sampler })
+    }
+}
 
 impl Fitter<'_> {
-    /// A model's vectors are the fit's own, unless it has averaged them or added unrated rows.
-    fn is_plain(&self) -> bool {
-        self.sampler.is_none() && self.described.iter().all(Option::is_none)
+    /// The fit as it now stands.
+    pub fn state(&mut self, fingerprint: String) -> Result<FitState> {
+        let mut state = FitState {
+            fingerprint,
+            done: self.done,
+            vectors: self.problem.vectors()?,
+            priors: Side::BOTH.map(|side| Some(self.algorithm.prior(side)?.learned.coefficients())),
+            bias_ridges: Side::BOTH.map(|side| self.problem.engine.equation(side).bias),
+            sampler: None,
+        };
+        self.algorithm.save(&mut state);
+        Ok(state)
     }
 
-    /// The sparse features' `W`, which each half-step only improves on.
-    fn carried(&mut self) -> impl Iterator<Item = &mut Factors> {
-        self.priors.iter_mut().flatten().flat_map(|prior| {
-            let learned = &mut prior.learned;
-            [&mut learned.weights]
-                .into_iter()
-                .chain(learned.described.as_mut().map(|described| &mut described.1))
-        })
-    }
-
-    /// The model as it now stands, with all that [`restore`](Self::restore) needs.
-    pub fn snapshot(&mut self) -> Result<Model> {
-        let mut model = self.model()?;
-        if !self.is_plain() {
-            let mut matrices = vec![self.engine.factors(Side::Users)?, self.engine.factors(Side::Items)?];
-            matrices.extend(self.carried().map(|weights| weights.clone()));
-            matrices.extend(self.sampler.iter().flat_map(|sampler| sampler.sums.clone()));
-            model.state =
-                matrices.iter().map(|matrix| bytemuck::cast_slice(matrix.values()).to_vec()).collect();
-            let bias = Side::BOTH.map(|side| self.engine.equation(side).bias);
-            model.state.push(
-                serde_json::to_vec(&(bias, self.sampler.as_ref().map(|sampler| &sampler.chain)))
-                    .expect("plain data"),
-            );
+    /// Jumps to a `state` of this same fit. Gives false if a part of it is missing.
+    pub fn restore(&mut self, mut state: FitState) -> Result<bool> {
+        if self.algorithm.restore(&mut state).is_none() {
+            return Ok(false);
         }
-        Ok(model)
-    }
-
-    /// Jumps to the state that this same fit had after `done` iterations. Gives false if `saved` does not hold it.
-    pub fn restore(&mut self, mut saved: Model, done: usize) -> Result<bool> {
-        let (width, mut bias) =
-            (self.objective.width(), Side::BOTH.map(|side| self.engine.equation(side).bias));
-        let mut matrices = Vec::from(saved.factors);
-        matrices.extend(saved.priors.into_iter().flatten().map(|prior| prior.weights));
-        if !self.is_plain() {
-            let Some((ridges, chain)) = saved.state.pop().and_then(|json| serde_json::from_slice(&json).ok())
-            else {
+        for ((side, vectors), saved) in Side::BOTH.into_iter().zip(state.vectors).zip(state.priors) {
+            if vectors.len() != self.problem.rows[side].len() {
                 return Ok(false);
-            };
-            let whole = saved.state.iter().filter(|bytes| bytes.len().is_multiple_of(4 * width));
-            (bias, matrices) = (
-                ridges,
-                whole.map(|bytes| Factors::new(width, bytemuck::pod_collect_to_vec(bytes))).collect(),
-            );
-            self.sampler
-                .iter_mut()
-                .zip(Option::into_iter(chain))
-                .for_each(|(sampler, chain)| sampler.chain = chain);
+            }
+            match (self.algorithm.prior_mut(side), saved) {
+                (Some(prior), Some(saved)) => prior.learned.set_coefficients(saved),
+                (None, None) => {}
+                _ => return Ok(false),
+            }
+            self.problem.engine.set_factors(side, vectors)?;
         }
-        let (mut matrices, lens) = (matrices.into_iter(), self.rows.each_ref().map(|rows| rows.len()));
         for side in Side::BOTH {
-            let Some(factors) = matrices.next().filter(|factors| factors.len() == lens[side]) else {
-                return Ok(false);
-            };
-            self.engine.set_factors(side, factors)?;
+            let equation = Equation { bias: state.bias_ridges[side], ..self.equation(side) };
+            self.problem.engine.set_equation(side, equation)?;
         }
-        self.carried().zip(&mut matrices).for_each(|(weights, saved)| *weights = saved);
-        self.sampler.iter_mut().for_each(|sampler| sampler.sums = matrices.by_ref().collect());
-        for side in Side::BOTH {
-            self.engine
-                .set_equation(side, crate::backend::Equation { bias: bias[side], ..self.equation(side) })?;
-        }
-        self.done = done;
+        self.done = state.done;
         Ok(true)
     }
 }

@@ -1,13 +1,12 @@
 //! Matching text against the titles, whatever its case, spacing and typography.
 
-use super::Model;
-use crate::{ids::Texts, system::memo::Memo};
+use crate::{Model, ids::Texts, system::memo::Memo};
 use std::cmp::Reverse;
 use unicode_normalization::UnicodeNormalization;
 
 /// The titles in the form in which they are compared.
 #[derive(Default)]
-pub(crate) struct Titles {
+pub(super) struct Titles {
     /// Each item's title, [`folded`].
     keys: Memo<Texts>,
     /// The items in the order of their keys.

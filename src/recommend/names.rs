@@ -3,11 +3,11 @@
 //! A name that stands alone, as one that a person has just typed, may be an id, a title or a part
 //! of one. A name in a list, where nobody sees what it was taken for, is an id or a whole title.
 
-use super::Model;
+use super::Searcher;
 use super::titles::{Match, folded};
 use crate::data::Duplicates;
 use crate::error::{Error, ErrorKind, Result, bail, grouped, quoted};
-use crate::{Monitor, Side};
+use crate::{Model, Monitor, Side};
 use std::collections::HashSet;
 
 /// The most candidates that an error lists.
@@ -17,20 +17,15 @@ fn is_digits(text: &str) -> bool {
     folded(text).bytes().all(|byte| byte.is_ascii_digit())
 }
 
-impl Model {
-    /// The id of the item that `name` stands for: an id, else a whole title, else a part of one,
-    /// else a title's words in any order ("the matrix" finds "Matrix, The"). Case, spacing and
-    /// typography are ignored.
-    ///
-    /// A name of digits alone is only ever an id, so that an unknown id never turns into a film
-    /// of that year. If several titles match, the error lists them.
-    pub fn find_item(&self, name: &str) -> Result<&str> {
+impl<'m> Searcher<'m> {
+    /// See [`Model::find_item`].
+    pub fn find_item(&self, name: &str) -> Result<&'m str> {
         if let Some(item) = self.find_id(Side::Items, name) {
-            return Ok(self.id(Side::Items, item));
+            return Ok(self.model.id(Side::Items, item));
         }
         match *self.titled(name) {
-            [] if self.dataset.titles.is_empty() => {
-                self.index(Side::Items, name).map(|item| self.id(Side::Items, item))
+            [] if self.model.dataset.titles.is_empty() => {
+                self.model.index(Side::Items, name).map(|item| self.model.id(Side::Items, item))
             }
             [] if is_digits(name) => bail!(
                 UnknownId,
@@ -42,36 +37,32 @@ impl Model {
                 "the model has no item with the id or title {}; try a shorter part of the title",
                 quoted(name)
             ),
-            [item] => Ok(self.id(Side::Items, item)),
+            [item] => Ok(self.model.id(Side::Items, item)),
             ref items => Err(self.ambiguous(name, items)),
         }
     }
 
-    /// The id of each of a list of items, which are named by id or by whole title. A name that
-    /// stands for no item stays as it is. A title that several share is an error that lists them.
+    /// See [`Model::find_items`].
     pub fn find_items(&self, names: &[String]) -> Result<Vec<String>> {
         let id = |name: &String| {
-            Ok(self.listed_item(name)?.map_or(name.as_str(), |item| self.id(Side::Items, item)).into())
+            Ok(self.listed_item(name)?.map_or(name.as_str(), |item| self.model.id(Side::Items, item)).into())
         };
         names.iter().map(id).collect()
     }
 
-    /// All ids that a list stands for, as [`Query::only`](crate::Query::only) and `exclude` take
-    /// them. Items are named by id or by whole title. A note counts the names that are unknown.
+    /// See [`Model::find_all`].
     pub fn find_all(&self, side: Side, names: &[String], monitor: &dyn Monitor) -> Vec<String> {
         let (mut ids, mut unknown) = (Vec::new(), Vec::new());
         for name in names {
             let found = self.listed(side, name);
             unknown.extend(found.is_empty().then_some(name));
-            ids.extend(found.into_iter().map(|index| self.id(side, index).to_owned()));
+            ids.extend(found.into_iter().map(|index| self.model.id(side, index).to_owned()));
         }
         self.note_unknown(side, &unknown, monitor);
         ids
     }
 
-    /// A person's `(item, value)` ratings as [`Subject::Ratings`](crate::Subject::Ratings) takes
-    /// them. Items are named by id or by whole title. Notes count the ratings that are unknown,
-    /// repeated or off the model's scale.
+    /// See [`Model::find_ratings`].
     pub fn find_ratings(
         &self,
         ratings: &[(String, f32)],
@@ -80,7 +71,7 @@ impl Model {
         let (mut found, mut unknown) = (Vec::new(), Vec::new());
         for (name, value) in ratings {
             match self.listed_item(name)? {
-                Some(item) => found.push((self.id(Side::Items, item).to_owned(), *value)),
+                Some(item) => found.push((self.model.id(Side::Items, item).to_owned(), *value)),
                 None => unknown.push((name, *value)),
             }
         }
@@ -91,6 +82,102 @@ impl Model {
         Ok(found)
     }
 
+    fn note_unknown(&self, side: Side, unknown: &[&String], monitor: &dyn Monitor) {
+        let Some(first) = unknown.first() else { return };
+        let titled = side == Side::Items && !self.model.dataset.titles.is_empty();
+        let hint = if titled { "; a list names an item by its id or its whole title" } else { "" };
+        let (count, noun, first) = (grouped(unknown.len()), side.noun(), quoted(first));
+        monitor
+            .note(&format!("left out {count} {noun}(s) that the model does not know, such as {first}{hint}"));
+    }
+
+    /// The item with this id, and then those whose titles match `text`: the closest first, and of those the most rated.
+    #[cfg(feature = "serve")]
+    pub(crate) fn search(&self, text: &str) -> impl Iterator<Item = u32> + use<> {
+        let by_id = self.find_id(Side::Items, text);
+        let titled = self.tables.titles.matching(self.model, text).into_iter().map(|found| found.1);
+        by_id.into_iter().chain(titled.filter(move |&item| Some(item) != by_id))
+    }
+
+    fn note_off_scale_and_repeats(&self, ratings: &[(String, f32)], monitor: &dyn Monitor) {
+        self.model.note_off_scale(
+            &ratings.iter().map(|rating| rating.1).collect::<Vec<_>>(),
+            |at| &ratings[at].0,
+            monitor,
+        );
+        let items: HashSet<&String> = ratings.iter().map(|(item, _)| item).collect();
+        if let repeats @ 1.. = ratings.len() - items.len() {
+            let rule = match self.model.objective.duplicates() {
+                Duplicates::Latest => "the last counts",
+                Duplicates::Sum => "they are summed",
+                _ => "all count",
+            };
+            monitor.note(&format!("{repeats} rating(s) repeat an item; {rule}"));
+        }
+    }
+
+    /// The index of an id, with or without space around it.
+    fn find_id(&self, side: Side, name: &str) -> Option<u32> {
+        self.model.find(side, name).or_else(|| self.model.find(side, name.trim()))
+    }
+
+    /// What a name in a list stands for: the id that it is, or the items with that whole title.
+    fn listed(&self, side: Side, name: &str) -> Vec<u32> {
+        match self.find_id(side, name) {
+            Some(index) => vec![index],
+            None if side == Side::Users || is_digits(name) => Vec::new(),
+            None => self.spelled_as(name, self.tables.titles.whole(self.model, name).to_vec()),
+        }
+    }
+
+    fn listed_item(&self, name: &str) -> Result<Option<u32>> {
+        match *self.listed(Side::Items, name) {
+            [] => Ok(None),
+            [item] => Ok(Some(item)),
+            ref items => Err(self.ambiguous(name, items)),
+        }
+    }
+
+    /// The items whose titles match `name` most closely, the most rated first.
+    pub(crate) fn titled(&self, name: &str) -> Vec<u32> {
+        let found = if is_digits(name) { Vec::new() } else { self.tables.titles.matching(self.model, name) };
+        let closest = found.first().map(|found| found.0);
+        let items = found.iter().take_while(|found| Some(found.0) == closest).map(|found| found.1).collect();
+        if closest == Some(Match::Whole) { self.spelled_as(name, items) } else { items }
+    }
+
+    /// Of `items`, whose titles all match `name` whole, those that differ from it in case alone, if any do.
+    fn spelled_as(&self, name: &str, mut items: Vec<u32>) -> Vec<u32> {
+        let name = name.trim().to_lowercase();
+        let is_spelled_so =
+            |item: &u32| self.model.title_at(*item).is_some_and(|title| title.to_lowercase() == name);
+        if items.iter().any(is_spelled_so) {
+            items.retain(is_spelled_so);
+        }
+        items
+    }
+
+    fn ambiguous(&self, name: &str, items: &[u32]) -> Error {
+        let line = |&item: &u32| {
+            format!(
+                "\n  {}  {}",
+                quoted(self.model.id(Side::Items, item)),
+                quoted(self.model.title_at(item).unwrap_or_default())
+            )
+        };
+        let mut lines: String = items.iter().take(LISTED).map(line).collect();
+        if items.len() > LISTED {
+            lines += &format!("\n  and {} more", grouped(items.len() - LISTED));
+        }
+        let (name, count) = (quoted(name), grouped(items.len()));
+        Error::new(
+            ErrorKind::UnknownId,
+            format!("{name} matches {count} titles; give an id or more of the title:{lines}"),
+        )
+    }
+}
+
+impl Model {
     /// One person's ratings from a file, in which a 0 means "not seen" unless it is on the model's scale.
     #[cfg(feature = "cli")]
     pub(crate) fn read_ratings(
@@ -103,15 +190,6 @@ impl Model {
         let zero_counts = self.objective.scale.range.is_some_and(|[min, max]| (min..=max).contains(&0.0));
         ratings.retain(|(_, value)| zero_counts || *value != 0.0);
         Ok(ratings)
-    }
-
-    fn note_unknown(&self, side: Side, unknown: &[&String], monitor: &dyn Monitor) {
-        let Some(first) = unknown.first() else { return };
-        let titled = side == Side::Items && !self.dataset.titles.is_empty();
-        let hint = if titled { "; a list names an item by its id or its whole title" } else { "" };
-        let (count, noun, first) = (grouped(unknown.len()), side.noun(), quoted(first));
-        monitor
-            .note(&format!("left out {count} {noun}(s) that the model does not know, such as {first}{hint}"));
     }
 
     /// Counts the `values` that lie outside the training range. `item` gives each one's.
@@ -132,90 +210,5 @@ impl Model {
                 quoted(item(at))
             ));
         }
-    }
-
-    /// The item with this id, and then those whose titles match `text`: the closest first, and of those the most rated.
-    #[cfg(feature = "serve")]
-    pub(crate) fn search(&self, text: &str) -> impl Iterator<Item = u32> {
-        let by_id = self.find_id(Side::Items, text);
-        let titled = self.tables.titles.matching(self, text).into_iter().map(|found| found.1);
-        by_id.into_iter().chain(titled.filter(move |&item| Some(item) != by_id))
-    }
-
-    fn note_off_scale_and_repeats(&self, ratings: &[(String, f32)], monitor: &dyn Monitor) {
-        self.note_off_scale(
-            &ratings.iter().map(|rating| rating.1).collect::<Vec<_>>(),
-            |at| &ratings[at].0,
-            monitor,
-        );
-        let items: HashSet<&String> = ratings.iter().map(|(item, _)| item).collect();
-        if let repeats @ 1.. = ratings.len() - items.len() {
-            let rule = match self.objective.duplicates() {
-                Duplicates::Latest => "the last counts",
-                Duplicates::Sum => "they are summed",
-                _ => "all count",
-            };
-            monitor.note(&format!("{repeats} rating(s) repeat an item; {rule}"));
-        }
-    }
-
-    /// The index of an id, with or without space around it.
-    fn find_id(&self, side: Side, name: &str) -> Option<u32> {
-        self.find(side, name).or_else(|| self.find(side, name.trim()))
-    }
-
-    /// What a name in a list stands for: the id that it is, or the items with that whole title.
-    fn listed(&self, side: Side, name: &str) -> Vec<u32> {
-        match self.find_id(side, name) {
-            Some(index) => vec![index],
-            None if side == Side::Users || is_digits(name) => Vec::new(),
-            None => self.spelled_as(name, self.tables.titles.whole(self, name).to_vec()),
-        }
-    }
-
-    fn listed_item(&self, name: &str) -> Result<Option<u32>> {
-        match *self.listed(Side::Items, name) {
-            [] => Ok(None),
-            [item] => Ok(Some(item)),
-            ref items => Err(self.ambiguous(name, items)),
-        }
-    }
-
-    /// The items whose titles match `name` most closely, the most rated first.
-    pub(crate) fn titled(&self, name: &str) -> Vec<u32> {
-        let found = if is_digits(name) { Vec::new() } else { self.tables.titles.matching(self, name) };
-        let closest = found.first().map(|found| found.0);
-        let items = found.iter().take_while(|found| Some(found.0) == closest).map(|found| found.1).collect();
-        if closest == Some(Match::Whole) { self.spelled_as(name, items) } else { items }
-    }
-
-    /// Of `items`, whose titles all match `name` whole, those that differ from it in case alone, if any do.
-    fn spelled_as(&self, name: &str, mut items: Vec<u32>) -> Vec<u32> {
-        let name = name.trim().to_lowercase();
-        let is_spelled_so =
-            |item: &u32| self.title_at(*item).is_some_and(|title| title.to_lowercase() == name);
-        if items.iter().any(is_spelled_so) {
-            items.retain(is_spelled_so);
-        }
-        items
-    }
-
-    fn ambiguous(&self, name: &str, items: &[u32]) -> Error {
-        let line = |&item: &u32| {
-            format!(
-                "\n  {}  {}",
-                quoted(self.id(Side::Items, item)),
-                quoted(self.title_at(item).unwrap_or_default())
-            )
-        };
-        let mut lines: String = items.iter().take(LISTED).map(line).collect();
-        if items.len() > LISTED {
-            lines += &format!("\n  and {} more", grouped(items.len() - LISTED));
-        }
-        let (name, count) = (quoted(name), grouped(items.len()));
-        Error::new(
-            ErrorKind::UnknownId,
-            format!("{name} matches {count} titles; give an id or more of the title:{lines}"),
-        )
     }
 }

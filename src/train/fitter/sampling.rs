@@ -1,0 +1,75 @@
+//! `bayes`: a model as the average of a Gibbs sampler's draws.
+
+use super::{Algorithm, FitState, Fitted, Problem};
+use crate::prior::{PriorWeights, regression::Regression, sampler::Sampler};
+use crate::{Result, Side, linalg::Factors};
+
+pub struct Sampling {
+    priors: [Regression; 2],
+    sampler: Sampler,
+}
+
+impl Sampling {
+    pub fn new(priors: [Regression; 2], width: usize) -> Self {
+        Self { sampler: Sampler::new(width, priors.each_ref()), priors }
+    }
+}
+
+impl Algorithm for Sampling {
+    fn prior(&self, side: Side) -> Option<&Regression> {
+        Some(&self.priors[side])
+    }
+
+    fn prior_mut(&mut self, side: Side) -> Option<&mut Regression> {
+        Some(&mut self.priors[side])
+    }
+
+    fn begin(&mut self, problem: &Problem<'_>, _iterations: usize) {
+        self.sampler = Sampler::new(problem.objective.width(), self.priors.each_ref());
+    }
+
+    fn iterate(&mut self, problem: &mut Problem<'_>, number: usize) -> Result<()> {
+        let rows = problem.rows.each_ref().map(|rows| &**rows);
+        self.sampler.sweep(&mut problem.engine, self.priors.each_mut(), rows, problem.objective.seed, number)
+    }
+
+    fn result(&self, problem: &mut Problem<'_>) -> Result<Fitted> {
+        let Some((items, priors)) = self.sampler.average(self.priors.each_ref(), &problem.rows[Side::Items])
+        else {
+            let priors = self.priors.each_ref().map(|prior| Some(prior.learned.clone()));
+            return Ok(Fitted { factors: problem.vectors()?, priors });
+        };
+        let users = solve_users(problem, &priors[Side::Users], &items)?;
+        Ok(Fitted { factors: [users, items], priors: priors.map(Some) })
+    }
+
+    fn save(&self, state: &mut FitState) {
+        state.sampler = Some(self.sampler.clone());
+    }
+
+    fn restore(&mut self, state: &mut FitState) -> Option<()> {
+        self.sampler = state.sampler.take()?;
+        Some(())
+    }
+}
+
+/// The users' vectors under `prior` and against `items`. The back end is left as it was.
+fn solve_users(problem: &mut Problem<'_>, prior: &PriorWeights, items: &Factors) -> Result<Factors> {
+    let draws = problem.vectors()?;
+    let Problem { engine, rows, objective } = problem;
+    let rows = &rows[Side::Users];
+    let chains_equation = engine.equation(Side::Users).clone();
+
+    let mut equation = objective.equation(rows, rows.columns());
+    prior.apply(&mut equation, rows, &(0..rows.len() as u32).map(Some).collect::<Vec<_>>());
+    engine.set_equation(Side::Users, equation)?;
+    engine.set_factors(Side::Items, items.clone())?;
+    engine.solve(Side::Users)?;
+    let users = engine.factors(Side::Users)?;
+
+    engine.set_equation(Side::Users, chains_equation)?;
+    for (side, draw) in Side::BOTH.into_iter().zip(draws) {
+        engine.set_factors(side, draw)?;
+    }
+    Ok(users)
+}
