@@ -77,16 +77,39 @@ impl Compute {
         Ok(())
     }
 
+    /// Runs `work` on the host threads, for work that holds a lock. A pool's thread that waits for a part of its
+    /// job takes up other jobs meanwhile, and one of those may want the same lock. So if this is such a thread,
+    /// the work gets a pool of its own.
+    #[allow(dead_code)]
+    pub(crate) fn run_apart<T: Send>(&self, work: impl FnOnce() -> Result<T> + Send) -> Result<T> {
+        if rayon::current_thread_index().is_none() {
+            return self.pool()?.install(work);
+        }
+        self.check()?;
+        let pool = start_threads(self.threads.unwrap_or_else(rayon::current_num_threads))?;
+        // Waiting in `install` itself would take up the other jobs too.
+        std::thread::scope(|scope| {
+            match std::thread::Builder::new().spawn_scoped(scope, || pool.install(work)) {
+                Ok(waiter) => waiter.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)),
+                Err(cause) => bail!(Limit, "cannot start a thread: {cause}; lower `threads`"),
+            }
+        })
+    }
+
     /// Starts the host threads, unless the current pool has the right number.
     pub(crate) fn pool(&self) -> Result<Threads> {
         self.check()?;
         match self.threads.filter(|&count| count != rayon::current_num_threads()) {
             None => Ok(Threads(None)),
-            Some(count) => match ThreadPoolBuilder::new().num_threads(count).build() {
-                Ok(pool) => Ok(Threads(Some(Arc::new(pool)))),
-                Err(cause) => bail!(Limit, "cannot start {count} threads: {cause}; lower `threads`"),
-            },
+            Some(count) => Ok(Threads(Some(Arc::new(start_threads(count)?)))),
         }
+    }
+}
+
+fn start_threads(count: usize) -> Result<ThreadPool> {
+    match ThreadPoolBuilder::new().num_threads(count).build() {
+        Ok(pool) => Ok(pool),
+        Err(cause) => bail!(Limit, "cannot start {count} threads: {cause}; lower `threads`"),
     }
 }
 

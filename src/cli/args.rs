@@ -28,7 +28,7 @@ pub struct Cli {
     /// Print the result as CSV
     #[arg(long, global = true, help_heading = "General")]
     csv: bool,
-    /// Print no notes or progress
+    /// Print no notes or progress, but only warnings and errors
     #[arg(short, long, global = true, help_heading = "General")]
     pub quiet: bool,
     /// Host threads [default: all cores]

@@ -1,4 +1,4 @@
-//! Standard error: notes, errors and the progress bar. Also Ctrl-C.
+//! Standard error: notes, warnings, errors and the progress bar. Also Ctrl-C.
 
 use super::output::printable;
 use crate::{Event, Monitor, Spelling};
@@ -39,6 +39,12 @@ impl Console {
         }
     }
 
+    /// Prints a note that the result may be wrong, even if other notes are not wanted.
+    pub fn warn(&self, text: &str) {
+        let prefix = if self.quiet { "warning: " } else { "" };
+        self.print(&format!("{prefix}{}", printable(&Spelling::Command.apply(text))));
+    }
+
     pub fn error(&self, error: &dyn std::fmt::Display) {
         let text = Spelling::Command.apply(&error.to_string());
         self.print(&format!("error: {}", text.split('\n').map(printable).collect::<Vec<_>>().join("\n")));
@@ -76,8 +82,10 @@ impl Console {
 impl Monitor for Console {
     fn event(&self, event: Event<'_>) {
         match event {
+            Event::Warning(text) if self.quiet => self.warn(text),
             _ if self.quiet => {}
             Event::Note(text) => self.note(text),
+            // It has just been printed as a note.
             Event::Warning(_) => {}
             Event::Download { name, done, total } => {
                 self.progress(&format!("downloading {name}"), "{bytes}/{total_bytes}", done, total)

@@ -90,6 +90,12 @@ impl Ratings {
         self.titles = titles.iter().collect();
     }
 
+    /// As [`set_titles`](Self::set_titles), but an item that has no pair keeps its title.
+    pub fn rename_items(&mut self, pairs: impl IntoIterator<Item = (String, String)>) {
+        let old = self.items.iter().zip(self.titles.iter()).map(|(item, title)| (item.into(), title.into()));
+        self.set_titles(old.chain(pairs).collect::<Vec<_>>());
+    }
+
     pub(crate) fn assemble(users: Ids, items: Ids, entries: Entries, times: Times) -> Result<Self> {
         if entries.is_empty() {
             bail!(Data, "there are no ratings");
@@ -105,6 +111,9 @@ impl Ratings {
             unrated_titles: Vec::new(),
             has_values: true,
             skipped: 0,
+            skips_bad_rows: false,
+            lines: None,
+            provenance: Default::default(),
             weighs_events: false,
             id_columns: [None, None],
             described: [None, None],

@@ -98,7 +98,8 @@ impl Ratings {
         starts
     }
 
-    fn remove(&mut self, dropped: &[u64]) {
+    /// Removes the rows whose bits are set.
+    pub(super) fn remove(&mut self, dropped: &[u64]) {
         fn compact<T>(column: &mut Vec<T>, dropped: &[u64]) {
             let mut rows = 0_usize..;
             column.retain(|_| rows.next().is_some_and(|row| dropped[row / 64] >> (row % 64) & 1 == 0));

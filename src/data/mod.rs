@@ -10,6 +10,9 @@ mod formats;
 mod id;
 mod intern;
 mod options;
+#[allow(dead_code)]
+mod outliers;
+#[allow(dead_code)]
 mod ratings;
 mod read;
 mod row;

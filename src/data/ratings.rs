@@ -1,7 +1,7 @@
 //! A table of ratings in memory.
 
 use crate::ids::{Ids, Texts};
-use crate::{Error, sparse::Entries};
+use crate::{Error, sparse::Entries, system::provenance::Provenance};
 
 /// When each rating was made.
 #[derive(Debug, Clone, Default)]
@@ -13,6 +13,15 @@ pub enum Times {
     Unreadable(Error),
     /// Milliseconds since 1970, one per rating.
     Known(Vec<i64>),
+}
+
+/// Consecutive lines of one file.
+#[derive(Debug, Clone)]
+pub struct Lines {
+    /// "ratings.csv, line".
+    pub prefix: String,
+    /// The number of the first.
+    pub first: u64,
 }
 
 /// Ratings of items by users, as read: never empty, and with any duplicate pairs still in it.
@@ -32,6 +41,12 @@ pub struct Ratings {
     pub(crate) has_values: bool,
     /// Bad rows left out at the user's request.
     pub(crate) skipped: usize,
+    /// Whether the user asked for that, which also holds for rows that only a model shows to be bad.
+    pub(crate) skips_bad_rows: bool,
+    /// Where the rows were, if each had a line to itself. It holds until rows are left out.
+    pub(crate) lines: Option<Lines>,
+    /// The model file that these came from, if any.
+    pub(crate) provenance: Provenance,
     /// The values are the weights of events.
     pub(crate) weighs_events: bool,
     /// If these are a model's history, its features and its labels, which a retrained model keeps.

@@ -20,18 +20,88 @@ impl Ratings {
     pub fn read(source: impl AsRef<Path>, options: &ReadOptions, monitor: &dyn Monitor) -> Result<Self> {
         let requests = requests(options)?;
         let path = Store::from_environment().resolve(source.as_ref(), monitor)?;
-        read_ratings(Source::open(&path, Kind::Ratings)?, &requests, options, monitor)
+        read_ratings(Source::open(&path, Kind::Ratings)?, &requests, options, monitor)?.required(options)
+    }
+
+    /// As [`read`](Self::read), but a source with no rating gives `None`, as an [`Update`](crate::Update) takes it.
+    pub fn read_if_any(
+        source: impl AsRef<Path>,
+        options: &ReadOptions,
+        monitor: &dyn Monitor,
+    ) -> Result<Option<Self>> {
+        let requests = requests(options)?;
+        let path = Store::from_environment().resolve(source.as_ref(), monitor)?;
+        Ok(read_ratings(Source::open(&path, Kind::Ratings)?, &requests, options, monitor)?.optional(monitor))
     }
 
     /// Reads ratings from `bytes` in any format that a file may have, by the same rules. An Arrow
     /// stream is the way to hand over a dataframe.
     pub fn from_bytes(bytes: &[u8], options: &ReadOptions, monitor: &dyn Monitor) -> Result<Self> {
-        read_ratings(Source::in_memory(bytes, Kind::Ratings)?, &requests(options)?, options, monitor)
+        read_ratings(Source::in_memory(bytes, Kind::Ratings)?, &requests(options)?, options, monitor)?
+            .required(options)
+    }
+
+    /// As [`from_bytes`](Self::from_bytes), but bytes with no rating give `None`.
+    pub fn from_bytes_if_any(
+        bytes: &[u8],
+        options: &ReadOptions,
+        monitor: &dyn Monitor,
+    ) -> Result<Option<Self>> {
+        let source = Source::in_memory(bytes, Kind::Ratings)?;
+        Ok(read_ratings(source, &requests(options)?, options, monitor)?.optional(monitor))
     }
 
     /// The names of the columns that the users and the items were read from, where they had one each.
     pub fn id_columns(&self) -> [Option<&str>; 2] {
         self.id_columns.each_ref().map(Option::as_deref)
+    }
+}
+
+impl ReadOptions {
+    /// The `(item, title)` pairs in the [`titles`](Self::titles) file, if there is one, for
+    /// [`Update::titles`](crate::Update::titles) or [`Ratings::rename_items`].
+    pub fn read_titles(&self, monitor: &dyn Monitor) -> Result<Vec<(String, String)>> {
+        let Some(path) = &self.titles else { return Ok(Vec::new()) };
+        let (table, _) = read_file(path, Kind::Titles, self, monitor)?;
+        table.report(monitor);
+        Ok(table.column(Role::Item).map(String::from).zip(table.texts.iter().map(String::from)).collect())
+    }
+}
+
+/// What a source of ratings turned out to hold.
+enum Reading {
+    Found(Box<Ratings>),
+    /// `account` says how it was read.
+    Empty {
+        name: String,
+        account: String,
+    },
+}
+
+impl Reading {
+    fn required(self, options: &ReadOptions) -> Result<Ratings> {
+        match self {
+            Self::Found(ratings) => Ok(*ratings),
+            Self::Empty { account, .. } if options.missing.is_some() || options.event_weights.is_some() => {
+                bail!(Data, "no rating is left ({account}); check `missing` and `event_weights`")
+            }
+            Self::Empty { name, .. } => {
+                bail!(
+                    Data,
+                    "{name} has no ratings: it is empty but for any header; check the file or its export"
+                )
+            }
+        }
+    }
+
+    fn optional(self, monitor: &dyn Monitor) -> Option<Ratings> {
+        match self {
+            Self::Found(ratings) => Some(*ratings),
+            Self::Empty { account, .. } => {
+                monitor.note(&account);
+                None
+            }
+        }
     }
 }
 
@@ -44,19 +114,12 @@ fn read_ratings(
     [for_ratings, for_titles]: &[Request; 2],
     options: &ReadOptions,
     monitor: &dyn Monitor,
-) -> Result<Ratings> {
+) -> Result<Reading> {
     // Titles that were asked for are opened first, so that a wrong path costs no long read.
     let asked = options.titles.as_ref().map(|path| Source::open(path, Kind::Titles)).transpose()?;
     let mut table = source.read(for_ratings, monitor)?;
-    if table.rows == 0 && (options.missing.is_some() || options.event_weights.is_some()) {
-        bail!(Data, "no rating is left ({}); check `missing` and `event_weights`", table.account);
-    }
     if table.rows == 0 {
-        bail!(
-            Data,
-            "{} has no ratings: it is empty but for any header; check the file or its export",
-            source.name
-        );
+        return Ok(Reading::Empty { name: source.name, account: table.account });
     }
     let has_values = !table.values.is_empty();
     if !has_values {
@@ -74,6 +137,8 @@ fn read_ratings(
         weighs_events,
         has_values,
         skipped: table.skipped,
+        skips_bad_rows: options.skip_bad_rows,
+        lines: table.lines.take(),
         ..ratings
     };
 
@@ -95,8 +160,10 @@ fn read_ratings(
         }
     }
     table.report(monitor);
-    omission.iter().for_each(|text| monitor.note(text));
-    Ok(ratings)
+    if let Some(text) = omission {
+        monitor.note(&text);
+    }
+    Ok(Reading::Found(Box::new(ratings)))
 }
 
 /// Gives the items their titles, and says how many have one.

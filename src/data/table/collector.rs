@@ -26,6 +26,8 @@ pub struct Collector<'a> {
     pub(super) tally: Tally,
     /// The rows above headers.
     pub(super) preamble: usize,
+    /// The number of the line before each run of rows that was read, and of its last.
+    pub(super) spans: Vec<[u64; 2]>,
     /// See [`Origin::partition`] and [`Origin::in_memory`]: the source knows these of the next file.
     pub partition: Vec<(String, String)>,
     pub in_memory: bool,
@@ -42,6 +44,7 @@ impl<'a> Collector<'a> {
             cells,
             tally,
             preamble: 0,
+            spans: Vec::new(),
             partition: Vec::new(),
             in_memory: false,
         }
@@ -76,11 +79,12 @@ impl<'a> Collector<'a> {
         mut next: impl FnMut() -> Result<Option<B>, Fault>,
         scan: impl Fn(&B, &mut Batch<'_>) -> Result<(), Fault> + Sync,
     ) -> Result<()> {
-        let Self { request, monitor, schema: Some(schema), ids, cells, tally, .. } = self else {
+        let Self { request, monitor, schema: Some(schema), ids, cells, tally, spans, .. } = self else {
             return Ok(());
         };
         let (request, schema, scan) = (&**request, &*schema, &scan);
         let purpose = format!("reading {}", schema.origin.name);
+        let lines_before = line;
         let size = 4 * rayon::current_num_threads().clamp(2, 32);
         // A failure to fetch waits until the blocks before it are counted, which gives it its line.
         let mut fetch = || {
@@ -145,6 +149,7 @@ impl<'a> Collector<'a> {
             (blocks, end) = following;
         }
         end.unwrap_or(Ok(())).map_err(|fault| placed(fault, &schema.origin, line).into_error())?;
+        spans.push([lines_before, line]);
         append(cells, &pending, &purpose)
     }
 

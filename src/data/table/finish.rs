@@ -4,10 +4,10 @@ use super::layouts::Shape;
 use super::sample::is_digits;
 use super::verify;
 use super::{Collector, Kind, Role};
-use crate::data::Times;
 use crate::data::fault::Fault;
 use crate::data::id::{as_whole_numbers, without_zero_fraction};
 use crate::data::text::Delimiter;
+use crate::data::{Times, ratings::Lines};
 use crate::error::{Result, bail, grouped, quoted};
 use crate::ids::{Ids, Texts};
 use crate::monitor::Monitor;
@@ -30,6 +30,8 @@ pub struct Table {
     pub doubt: Option<String>,
     /// The number of bad rows left out.
     pub skipped: usize,
+    /// Where the rows were, if each had a line to itself.
+    pub lines: Option<Lines>,
     /// How it was read.
     pub account: String,
     /// Some text was read as Windows-1252.
@@ -59,7 +61,7 @@ fn counted(count: usize, noun: &str) -> String {
 impl Collector<'_> {
     /// Ends the reading of what messages call `name`.
     pub fn finish(self, name: &str) -> Result<Table> {
-        let Self { request, schema, ids, mut cells, tally, preamble, .. } = self;
+        let Self { request, schema, ids, mut cells, tally, preamble, spans, .. } = self;
         let Some(schema) = schema else {
             return Ok(Table { account: format!("read {name}: it is empty"), ..Table::default() });
         };
@@ -157,7 +159,17 @@ impl Collector<'_> {
         let numbered = || (1..=schema.width).map(|column| column.to_string()).collect();
         let unit = if schema.shape == Shape::Rows { "row" } else { "rating" };
         let remarks: String = remarks.iter().flat_map(|remark| ["; ", remark]).collect();
+        let lines = match spans[..] {
+            [[before, last]] if schema.shape == Shape::Rows && last - before == tally.rows as u64 => {
+                Some(Lines {
+                    prefix: format!("{}, {}", schema.origin.name, schema.origin.unit),
+                    first: before + 1,
+                })
+            }
+            _ => None,
+        };
         Ok(Table {
+            lines,
             rows: tally.rows,
             ids: sorted,
             values: trimmed(cells.values),
