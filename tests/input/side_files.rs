@@ -34,6 +34,31 @@ fn titles_in_any_form() {
 }
 
 #[test]
+fn a_cell_that_starts_with_a_blank_does_not_shift_the_title() {
+    let header = "book_id,year,series,title,language\n";
+    let first = "10,1990,Salt Road,The Tin Orchard,eng\n";
+    let second = "20,1994, Salt Road,A Paper Harbour,fre\n";
+    let unrated: String = (100..400).map(|id| format!("{id},2001,Low Tide,Book {id},eng\n")).collect();
+    for text in [
+        format!("{header}{first}{second}"),
+        format!("{header}{first}{unrated}{second}"),
+        format!("{header}{first}{second}30,2001,Low Tide,Lanterns, The,eng\n"),
+        format!("{header}{}{second}", first.replace(",Salt", ", Salt")),
+        format!("{header}{first}20,1994,Salt Road, A Paper Harbour, fre\n"),
+        "id,series,title\n10,Salt Road,The Tin Orchard\n20, Salt Road,A Paper Harbour\n".into(),
+    ] {
+        let ratings = with_titles(&text, options(|_| {})).unwrap_or_else(|error| panic!("{error} in {text}"));
+        assert_eq!(titles(&ratings), ["The Tin Orchard", "A Paper Harbour"], "{text:.200}");
+    }
+    let headless =
+        with_titles(format!("{first}{second}"), options(|o| o.titles_columns = Some("1,4".into())));
+    assert_eq!(titles(&headless.unwrap()), ["The Tin Orchard", "A Paper Harbour"]);
+    // Here nothing shows which comma is part of a cell.
+    let both = format!("{header}{first}20,1994, Salt Road,Harbour, The,fre\n");
+    mentions(with_titles(both, options(|_| {})).unwrap_err(), &["line 3", "needs quotes"]);
+}
+
+#[test]
 fn titles_have_their_own_flags() {
     let russian = b"10,\xcc\xe0\xf0\xe8\xff\n";
     mentions(with_titles(russian, options(|_| {})).unwrap_err(), &["line 1", "--titles-encoding"]);

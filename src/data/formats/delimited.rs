@@ -62,7 +62,7 @@ pub fn scan(text: &[u8], dialect: &Dialect, batch: &mut Batch<'_>) -> Result<(),
                 break;
             }
         }
-        at = dialect.split(text, at, &mut row).next;
+        at = dialect.split_to_width(text, at, batch.schema.width, &mut row);
         batch.line += 1;
         if row.cells.len() > MAX_COLUMNS {
             return Err(too_wide(batch.line));

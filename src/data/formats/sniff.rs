@@ -19,7 +19,10 @@ pub fn sniff(
     };
     if !matches!(request.kind, Kind::Ratings | Kind::Pairs) && best.dialect.delimiter.bytes() == b"," {
         let prose = Trial::new(head, Dialect { prose: true, ..best.dialect.clone() }, request);
-        if prose.width >= 2 && prose.names >= best.names && prose.agreement >= best.agreement {
+        if best.is_regular && !prose.is_regular {
+            // These rows need no commas joined, though a later one may.
+            best.dialect = prose.dialect;
+        } else if prose.width >= 2 && prose.names >= best.names && prose.agreement >= best.agreement {
             best = prose;
         }
     }
@@ -58,6 +61,9 @@ struct Trial {
     width: usize,
     /// The percentage of rows with that number, from the first of them on.
     agreement: usize,
+    /// Every row has that number, and so does any header.
+    is_regular: bool,
+    /// How many columns hold numbers.
     numbers: usize,
     /// The columns whose cells are numbers or hold no other delimiter.
     clean: Vec<usize>,
@@ -104,6 +110,7 @@ impl Trial {
             row.cells.len() == width || (request.kind == Kind::Titles && row.cells.len() >= 2)
         };
         let agreement = 100 * sample.rows.iter().filter(agree).count() / sample.rows.len().max(1);
+        let is_regular = sample.rows.iter().all(|row| row.cells.len() == width);
         sample.rows.drain(..usize::from(names > 0));
         let is_clean = |cell: &str| {
             is_number(cell) || !(cell.contains(' ') || DELIMITERS.iter().any(|d| cell.contains(d)))
@@ -115,7 +122,7 @@ impl Trial {
             columns.clone().filter(|&column| sample.most(column, is_number) || unrated(column)).count();
         let all_clean = clean.len() == columns.len();
         let has_ids = sample.most(0, |cell| cell.bytes().any(|byte| byte.is_ascii_digit()));
-        Self { dialect, names, width, agreement, numbers, clean, all_clean, has_ids, rows }
+        Self { dialect, names, width, agreement, is_regular, numbers, clean, all_clean, has_ids, rows }
     }
 
     /// Whether this is a table at all. A list of titles has commas and spaces without being one.
@@ -147,7 +154,7 @@ impl Trial {
         (tidy || id_then_title || ragged || shapeless || named) && self.merit() > marked.merit()
     }
 
-    /// Whether every item holds the delimiter of a table that is as good: `a::1,b::2,5`.
+    /// Whether `rival` splits the rows as well, and its delimiter is inside each of our items: `a::1,b::2,5`.
     fn may_have_cut_ids_of(&self, rival: &Self) -> bool {
         self.names == 0
             && rival.agreement >= 80

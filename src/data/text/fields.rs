@@ -74,7 +74,7 @@ impl Delimiter {
 #[derive(Debug, Clone)]
 pub struct Dialect {
     pub delimiter: Delimiter,
-    /// A comma before a space and a letter is part of a title: `Harbour, The`.
+    /// A comma before a space and a letter may be part of an unquoted title: `Harbour, The`.
     pub prose: bool,
     /// The field with this index takes the rest of the line.
     pub last: usize,
@@ -103,8 +103,40 @@ impl Dialect {
         Self { delimiter, prose: false, last: MAX_COLUMNS }
     }
 
+    /// Splits a record that should have `width` fields, and gives where the next one starts. In prose,
+    /// commas stay inside a field only if there would otherwise be too many fields and then are enough,
+    /// since a cell may also just start with a blank.
+    #[inline]
+    pub fn split_to_width<'a>(&self, text: &'a [u8], at: usize, width: usize, row: &mut Row<'a>) -> usize {
+        if !self.prose {
+            return self.split(text, at, row).next;
+        }
+        let next = self.split_as(text, at, false, MAX_COLUMNS, row).next;
+        if row.cells.len() <= width {
+            return next;
+        }
+        let next = self.split(text, at, row).next;
+        if row.cells.len() >= width {
+            return next;
+        }
+        self.split_as(text, at, false, self.last, row).next
+    }
+
     /// Splits the record at `at` into `row`. One with too many fields gets `MAX_COLUMNS + 1`.
-    pub fn split<'a>(&self, text: &'a [u8], mut at: usize, row: &mut Row<'a>) -> Split {
+    #[inline]
+    pub fn split<'a>(&self, text: &'a [u8], at: usize, row: &mut Row<'a>) -> Split {
+        self.split_as(text, at, self.prose, self.last, row)
+    }
+
+    /// As [`split`](Self::split), with this `prose` and `last` in place of the dialect's.
+    fn split_as<'a>(
+        &self,
+        text: &'a [u8],
+        mut at: usize,
+        prose: bool,
+        last: usize,
+        row: &mut Row<'a>,
+    ) -> Split {
         row.cells.clear();
         (row.literal, row.unclosed, row.breaks) = (false, None, 0);
         let mut open_quote = false;
@@ -113,8 +145,8 @@ impl Dialect {
         loop {
             at = self.skip_padding(text, at);
             let quote = (text.get(at) == Some(&b'"')).then(|| self.closing_quote(text, at + 1));
-            // Words may follow the quoted start of a title that has only spaces before it.
-            let takes_words = row.cells.len() >= self.last && self.delimiter == Delimiter::Blanks;
+            // In a space-separated file the title is the rest of the line, even if it starts with a quoted word.
+            let takes_words = row.cells.len() >= last && self.delimiter == Delimiter::Blanks;
             if let Some(Quoted::Closed(close, backslashes)) = quote
                 && (!takes_words || self.ends_field(&text[self.skip_padding(text, close + 1)..]))
             {
@@ -124,9 +156,9 @@ impl Dialect {
                 row.cells.push(unquote(inside, backslashes));
                 at = self.skip_padding(text, close + 1);
             } else {
-                let end = self.field_end(text, at, row.cells.len() >= self.last);
+                let end = self.field_end(text, at, prose, row.cells.len() >= last);
                 let mut cell = trim(&text[at..end]);
-                if row.cells.len() == self.last && self.last < MAX_COLUMNS {
+                if row.cells.len() == last && last < MAX_COLUMNS {
                     while let Some(shorter) = cell.strip_suffix(self.delimiter.bytes()) {
                         cell = shorter;
                     }
@@ -160,7 +192,7 @@ impl Dialect {
 
     /// Where the unquoted field at `at` ends.
     #[inline]
-    fn field_end(&self, text: &[u8], mut at: usize, takes_rest: bool) -> usize {
+    fn field_end(&self, text: &[u8], mut at: usize, prose: bool, takes_rest: bool) -> usize {
         let first = if takes_rest { b'\n' } else { self.delimiter.first_byte() };
         if first == b' ' && self.delimiter == Delimiter::Blanks {
             return at
@@ -169,10 +201,8 @@ impl Dialect {
         while let Some(found) = memchr::memchr3(first, b'\n', b'\r', &text[at..]) {
             at += found;
             let in_prose =
-                self.prose && matches!(text[at..], [b',', b' ', b'A'..=b'Z' | b'a'..=b'z' | 0x80.., ..]);
-            if (self.delimiter.bytes().len() == 1 && !in_prose)
-                || (!self.prose && self.ends_field(&text[at..]))
-            {
+                prose && matches!(text[at..], [b',', b' ', b'A'..=b'Z' | b'a'..=b'z' | 0x80.., ..]);
+            if (self.delimiter.bytes().len() == 1 && !in_prose) || (!prose && self.ends_field(&text[at..])) {
                 return at;
             }
             at += 1;
