@@ -105,3 +105,50 @@ fn a_long_file_whose_first_rows_mislead_about_its_length() {
         assert_eq!((values.len(), values.iter().sum::<f32>()), (403_000, 1_218_000.0));
     }
 }
+
+#[test]
+fn parts_with_generated_names() {
+    for names in [
+        ["5f0c1b7e9a2d4c3b8e6f7a1d2c3b4a59-0.parquet", "d41d8cd98f00b204e9800998ecf8427e-0.parquet"],
+        ["part-0.parquet", "d41d8cd98f00b204e9800998ecf8427e-0.parquet"],
+        ["000000_0", "000000_0_copy_1"],
+        ["data_1b4e28ba-2fa1-41d2-883f-0016d3cca427.csv", "data_c9bf9e57-1685-4c89-bafb-ff5af830be8a.csv"],
+        ["20240301_101500_00007_abcde_bucket-00000", "20240302_101500_00012_x7y8z_bucket-00000"],
+    ] {
+        let folder = Folder::new();
+        folder.write(names[0], "user,item,rating\n1,10,4.5\n1,20,3\n");
+        folder.write(names[1], "user,item,rating\n2,10,5\n");
+        assert_eq!(rows(&load(folder.path())), usual(), "{names:?}");
+    }
+    let two_tables = Folder::new();
+    two_tables.write("views_1b4e28ba-2fa1-41d2-883f-0016d3cca427.csv", USUAL);
+    two_tables.write("sales_c9bf9e57-1685-4c89-bafb-ff5af830be8a.csv", USUAL);
+    mentions(Ratings::read(two_tables.path(), &options(|_| {}), &()).unwrap_err(), &["several files"]);
+}
+
+#[test]
+fn a_table_with_a_log_of_deletions_is_refused() {
+    for (format, markers, partition) in [
+        ("Delta Lake", &["_delta_log/00000000000000000000.json"][..], "day=1"),
+        ("Apache Hudi", &[".hoodie/hoodie.properties", "2024/03/.hoodie_partition_metadata"], "2024/03"),
+        ("Apache Iceberg", &["metadata/v1.metadata.json"], "data/day=1"),
+    ] {
+        let mut names: Vec<String> = markers.iter().map(|marker| format!("lake/t/{marker}")).collect();
+        names.push(format!("lake/t/{partition}/part-00000.parquet"));
+        let folder = Folder::new();
+        for name in &names {
+            folder.write(name, USUAL);
+        }
+        let archive = zip(&names.iter().map(|name| (name.as_str(), USUAL.as_bytes())).collect::<Vec<_>>());
+        folder.write("t.zip", archive);
+        let inside = [format!("lake/t/{partition}"), format!("t.zip/lake/t/{partition}")];
+        for path in ["lake", "lake/t", "t.zip", &inside[0], &inside[1]] {
+            let refusal = Ratings::read(folder.path().join(path), &options(|_| {}), &()).unwrap_err();
+            mentions(refusal, &[format, "deleted rows", "export its current rows"]);
+        }
+    }
+    let plain = Folder::new();
+    plain.write("ratings.csv", USUAL);
+    plain.write("metadata/notes.json", "{}");
+    assert_eq!(rows(&load(plain.path())), usual());
+}

@@ -1,12 +1,13 @@
 //! Which files in a folder, on disk or in an archive, hold the ratings and the titles.
 
+use super::{lakehouse, part_names};
 use crate::data::files::{Entry, Listing};
 use crate::data::table::Kind;
 use crate::error::{Result, bail, quoted};
 use crate::ids::id_order;
 use std::path::{Path, PathBuf};
 
-/// Names without their extensions, the surest first.
+/// The usual names of files of ratings and of titles, without their extensions, the likeliest first.
 const RATINGS: [&str; 8] = [
     "ratings",
     "u.data",
@@ -63,7 +64,9 @@ fn entries(listing: &dyn Listing, folder: &Path) -> Result<Vec<Entry>> {
         !([".", "_", "~$", "readme", "licen", "checksum", "thumbs.db"]
             .iter()
             .any(|start| name.starts_with(start))
-            || [".md", ".crc", ".md5", ".als", ".html", ".pdf"].iter().any(|end| name.ends_with(end)))
+            || [".md", ".crc", ".md5", ".als", ".html", ".pdf", "_$folder$"]
+                .iter()
+                .any(|end| name.ends_with(end)))
     });
     // Shorter first, so that part 10 follows part 9.
     entries.sort_by(|a, b| {
@@ -81,6 +84,7 @@ fn search(listing: &dyn Listing, folder: &Path, kind: Kind, name: &str, depth: u
     if depth > DEPTH {
         bail!(Limit, "{name} has folders more than {DEPTH} deep; give the one that holds the data");
     }
+    lakehouse::refuse(listing, folder, name)?;
     let all = entries(listing, folder)?;
     let named = |stems: &[&str]| {
         let with_stem =
@@ -156,22 +160,16 @@ fn is_titles(path: &Path) -> bool {
     TITLES.contains(&stem(path).as_str())
 }
 
-/// Whether this is how Spark, Hadoop, Dask or the Netflix Prize name one part of a table.
 fn is_part(path: &Path) -> bool {
-    let name = file_name(path);
-    let numbered =
-        |rest: &str| rest.trim_start_matches(['-', '_', '.']).starts_with(|c: char| c.is_ascii_digit());
-    ["part", "part-r", "part-m", "combined_data", "mv"]
-        .iter()
-        .any(|start| name.strip_prefix(start).is_some_and(numbered))
+    part_names::is_part(&file_name(path))
 }
 
-/// Whether these are one file, or named alike but for their numbers.
+/// Whether these are one file, or named alike but for their numbers and generated ids.
 fn are_parts(entries: &[&Entry]) -> bool {
     let pattern = |entry: &Entry| match file_name(&entry.path) {
         _ if is_part(&entry.path) => "part".into(),
         name if entry.is_folder => name.split('=').next().unwrap_or_default().to_owned(),
-        name => name.replace(|c: char| c.is_ascii_digit(), ""),
+        name => part_names::without_numbers(&name),
     };
     // All that is in a partition's folder belongs to the table, whatever it is called.
     let in_partition = |entry: &&Entry| !entry.is_folder && !partition(&entry.path).is_empty();
@@ -193,8 +191,8 @@ fn titles_for(entries: &[Entry], ratings: &Path) -> Option<PathBuf> {
         .map(|best| best.2)
 }
 
-/// The titles beside a file whose name says that it belongs to a set. Any other file may be
-/// sharing its folder with strangers.
+/// The titles beside a file whose name says that it belongs to a data set. A file with any other name
+/// may be in a folder of unrelated files, so it gets none.
 pub fn titles_beside(listing: &dyn Listing, file: &Path) -> Option<PathBuf> {
     let name = stem(file);
     let of_a_set = RATINGS.contains(&name.as_str())

@@ -2,7 +2,9 @@
 
 #[cfg(feature = "download")]
 mod download;
+mod lakehouse;
 mod locate;
+mod part_names;
 mod store;
 
 pub use store::{Store, size_on_disk};
@@ -23,7 +25,7 @@ pub(super) struct Source<'a> {
     pub name: String,
     place: Place<'a>,
     found: Found,
-    /// The partition of a lone file.
+    /// The `key=value` folders above a single file.
     partition: Vec<(String, String)>,
     in_memory: bool,
 }
@@ -54,6 +56,7 @@ impl<'a> Source<'a> {
             );
         }
         if path.is_dir() {
+            lakehouse::refuse_around(&Disk, &path.canonicalize().unwrap_or_else(|_| path.into()))?;
             let found = locate::in_folder(&Disk, path, kind, &shown(path))?;
             // A folder's one file may itself be an archive.
             return match &found.parts[..] {
@@ -110,7 +113,10 @@ impl<'a> Source<'a> {
                     top.iter().take(8).map(|entry| crate::error::quoted(&shown(&entry.path))).collect();
                 bail!(NotFound, "{name} has no member {}; at its top are {}", shown(member), top.join(", "))
             }
-            false => locate::in_folder(&archive, member, kind, name)?,
+            false => {
+                lakehouse::refuse_around(&archive, member)?;
+                locate::in_folder(&archive, member, kind, name)?
+            }
         };
         let name = if let [only] = &found.parts[..] { archive.member_name(only) } else { name.into() };
         Ok(Self::new(name, Place::Archive(archive), found))

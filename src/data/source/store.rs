@@ -80,7 +80,9 @@ impl Store {
         };
         let (urls, target, mut failures) = (self.urls(name), folder.join(name), Vec::<Error>::new());
         for url in &urls {
-            failures.last().iter().for_each(|failure| monitor.note(&format!("{failure}; trying a mirror")));
+            if let Some(failure) = failures.last() {
+                monitor.note(&format!("{failure}; trying a mirror"));
+            }
             match fetch(name, checksum, url, folder, monitor) {
                 Ok(()) => return Ok(target),
                 Err(error) if error.kind() == ErrorKind::Cancelled => return Err(error),
