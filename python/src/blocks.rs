@@ -3,7 +3,7 @@
 use crate::options::Keywords;
 use crate::ratings::copied;
 use crate::runtime::{detached, exception};
-use als_gpu::internals::backend::{Engine, Job, Queries};
+use als_gpu::internals::backend::{Engine, Gram, Job, Queries};
 use als_gpu::internals::data::Ids;
 use als_gpu::internals::{Factors, Loss, Objective, Rows};
 use als_gpu::{Event, Monitor, Side};
@@ -118,12 +118,13 @@ impl BlockSolver {
             .filter(|ids| ids.len() == rows.len())
             .ok_or_else(malformed)?;
         let (mut equation, width) = (objective.equation(&rows, others.len()), objective.width());
-        equation.gram = gram.as_ref().map(copied);
+        let gram = gram.as_ref().map(copied);
         if others.width() != width
-            || equation.gram.as_ref().map_or(equation.w != 0.0, |gram| gram.len() != width * width)
+            || gram.as_ref().map_or(equation.w != 0.0, |gram| gram.len() != width * width)
         {
             return Err(malformed());
         }
+        equation.gram = gram.map(Gram::Matrix);
         let solved = self.run(py, |engine| {
             engine.set_factors(side, Factors::zeros(rows.len(), width))?;
             engine.set_factors(Side::other(side), others)?;

@@ -8,6 +8,7 @@
 
 use super::Prior;
 use crate::linalg::Factors;
+use ndarray::{Array2, ArrayView1};
 
 /// How an entry's value `v` becomes its weights `a` and `b`. Keeping this a formula, and not two
 /// more arrays, keeps a rating at eight bytes a side and lets `tune` upload the ratings once.
@@ -51,6 +52,38 @@ impl Method {
     }
 }
 
+/// `YᵀY`, where it is given to a back end and not left for it to sum.
+#[derive(Debug, Clone, PartialEq)]
+pub enum Gram {
+    /// All of it, row-major.
+    Matrix(Vec<f64>),
+    /// Its diagonal, which is all that conjugate gradients' steps use.
+    Diagonal(Vec<f64>),
+}
+
+impl Gram {
+    /// `YᵀY` of these vectors.
+    pub fn of(vectors: &Factors) -> Self {
+        Self::Matrix(vectors.transposed_times(None, vectors).into_iter().collect())
+    }
+
+    /// As a row-major square.
+    pub fn to_matrix(&self) -> Vec<f64> {
+        match self {
+            Self::Matrix(matrix) => matrix.clone(),
+            Self::Diagonal(diagonal) => Array2::from_diag(&ArrayView1::from(diagonal)).into_iter().collect(),
+        }
+    }
+
+    /// The numbers on its diagonal.
+    pub fn diagonal(&self) -> Vec<f64> {
+        match self {
+            Self::Matrix(matrix) => matrix.iter().step_by(matrix.len().isqrt() + 1).copied().collect(),
+            Self::Diagonal(diagonal) => diagonal.clone(),
+        }
+    }
+}
+
 /// The system for all rows of one side.
 ///
 /// A row whose right-hand side is all zeros (an empty row or a row of dislikes, with no prior) has the solution
@@ -59,9 +92,9 @@ impl Method {
 pub struct Equation {
     /// The weight of `YᵀY`: zero for explicit data.
     pub w: f32,
-    /// `YᵀY` (row-major, width × width) where the back end holds only a part of `Y`, as on a
-    /// Spark executor. With `None` the back end computes it. Conjugate gradients also take its diagonal alone.
-    pub gram: Option<Vec<f64>>,
+    /// `YᵀY`, where the back end holds only a part of `Y`, as on a Spark executor, or where the sum is
+    /// known already. With `None` the back end computes it.
+    pub gram: Option<Gram>,
     /// For conjugate gradients with no prior: what `w·YᵀY` has off its diagonal. A row's start times this is
     /// taken from its right-hand side, so that the steps begin from the whole system's residual.
     pub coupling: Option<Factors>,
@@ -84,8 +117,7 @@ impl Equation {
         let mut diagonal = vec![0.0; others.width()];
         match &self.gram {
             _ if self.w == 0.0 => {}
-            Some(given) if given.len() == others.width() => diagonal.copy_from_slice(given),
-            Some(given) => diagonal = given.iter().step_by(others.width() + 1).copied().collect(),
+            Some(given) => diagonal = given.diagonal(),
             None => others
                 .rows()
                 .for_each(|y| diagonal.iter_mut().zip(y).for_each(|(sum, &y)| *sum += f64::from(y).powi(2))),
@@ -94,7 +126,7 @@ impl Equation {
     }
 
     /// Whether a row with these values has a right-hand side of zeros, whatever the other side holds.
-    pub fn pulls_nowhere(&self, values: &[f32]) -> bool {
+    pub fn has_zero_right_side(&self, values: &[f32]) -> bool {
         self.prior.is_none()
             && values.iter().all(|&value| self.bias.is_none() && self.weights.of(value).1 == 0.0)
     }
@@ -104,6 +136,6 @@ impl Equation {
 /// to cancellation. The back end then reports the row, which is solved again in f64.
 pub const PIVOT_FLOOR: f32 = 2e-4;
 
-/// Conjugate gradients stop once the preconditioned squared residual is this share of the first one plus the
-/// start's own size in those terms: beyond it, f32 steps follow rounding noise.
+/// Conjugate gradients stop once `rᵀM⁻¹r` falls to this share of `r₀ᵀM⁻¹r₀ + x₀ᵀMx₀`, where `r` is the residual,
+/// `x₀` the start and `M` the preconditioner. Below that, f32 steps follow rounding noise.
 pub const CG_FLOOR: f32 = 1e-12;

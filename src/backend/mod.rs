@@ -1,7 +1,6 @@
 //! Back ends solve batches of rows of one [`Equation`], and know nothing of ratings, presets or
 //! files. Training, fold-in and Spark executors all come through [`Backend`].
 
-mod basis;
 mod compute;
 pub mod cpu;
 mod engine;
@@ -13,12 +12,11 @@ mod prior;
 mod ranking;
 pub mod reference;
 mod selection;
-mod verify;
 
 pub(crate) use compute::start_global_threads;
 pub use compute::{BackendKind, Compute, Threads};
 pub use engine::Engine;
-pub use equation::{CG_FLOOR, Equation, Method, PIVOT_FLOOR, Weights};
+pub use equation::{CG_FLOOR, Equation, Gram, Method, PIVOT_FLOOR, Weights};
 pub use moments::Moments;
 pub use prior::{Noise, Prior};
 pub use ranking::{Hit, Queries, Ranked};
@@ -29,9 +27,9 @@ use std::{borrow::Cow, sync::Arc};
 
 /// A device that holds both sides' rows and factors, and solves one side from the other.
 ///
-/// The `set_` calls may come in any order and again at any time, and what is not set again is
-/// kept: `tune` sets rows once, then equations and factors of other widths. To solve a side takes
-/// its rows and equation and both sides' factors, with shapes that agree.
+/// The `set_` calls may come in any order and be repeated, and each leaves the rest as it is: `tune`
+/// sets rows once, then equations and factors of several widths. Solving a side needs its rows, its
+/// equation and both sides' factors, with shapes that agree.
 ///
 /// Host work runs on the current rayon pool. The same calls give the same bits on any pool.
 pub trait Backend: Send {

@@ -1,12 +1,12 @@
 //! What learning a prior needs of a side's vectors: small sums over all of them.
 
 use super::Equation;
-use crate::linalg::Factors;
-use ndarray::{Array2, Axis, s};
-use rayon::prelude::*;
+use crate::linalg::{Factors, add_scaled, tree_sum};
+use ndarray::{Array1, Array2};
+use std::borrow::Cow;
 
-/// Rows in one partial sum. It is fixed, so that the bits do not depend on the threads.
-const TASK: usize = 512;
+/// The most rows in one partial sum of squares.
+const TASK: usize = 2048;
 
 /// Sums over all rows, where `z` is a row's vector less its prior's offset, `f` its features, and
 /// `d` its ridge in each column.
@@ -19,37 +19,41 @@ pub struct Moments {
 }
 
 impl Moments {
-    /// Of `factors`, under an equation that has a prior. With `whole`, all of `scatter` is made.
+    /// The moments of `factors`, under an equation that has a prior. With `whole`, all of `scatter` is made.
     pub fn of(factors: &Factors, equation: &Equation, whole: bool) -> Self {
-        let (prior, width) = (equation.prior.as_ref().expect("a prior to learn"), factors.width());
-        let part = |first: usize| {
-            let rows = first..factors.len().min(first + TASK);
-            let mut z = factors.view().slice(s![rows.clone(), ..]).to_owned();
-            if let Some(offsets) = &prior.offsets {
-                z -= &offsets.view().slice(s![rows.clone(), ..]);
-            }
-            let mut weighted = z.clone();
-            for (mut row, &d) in weighted.rows_mut().into_iter().zip(&equation.ridge[rows.clone()]) {
-                let last = row[width - 1] * equation.bias.unwrap_or(d);
-                row *= d;
-                row[width - 1] = last;
-            }
-            let cross = prior.features.view().slice(s![rows, ..]).t().dot(&weighted);
-            let scatter = match whole {
-                true => z.t().dot(&weighted),
-                false => Array2::from_diag(&(z * weighted).sum_axis(Axis(0))),
-            };
-            Self { cross: cross.mapv(f64::from), scatter: scatter.mapv(f64::from) }
+        let prior = equation.prior.as_ref().expect("a prior to learn");
+        let mut z = Cow::Borrowed(factors);
+        if let Some(offsets) = &prior.offsets {
+            add_scaled(z.to_mut().values_mut(), -1.0, offsets.values());
+        }
+        let (z, ridge) = (&*z, Some(&equation.ridge[..]));
+        let mut cross = prior.features.transposed_times(ridge, z);
+        let mut scatter = match whole {
+            true => z.transposed_times(ridge, z),
+            false => Array2::from_diag(&weighted_squares(z, &equation.ridge)),
         };
-        let firsts: Vec<usize> = (0..factors.len()).step_by(TASK).collect();
-        let add = |sum: Self, part: Self| Self {
-            cross: sum.cross + part.cross,
-            scatter: sum.scatter + part.scatter,
-        };
-        let groups: Vec<Self> = firsts
-            .par_chunks(firsts.len().div_ceil(64))
-            .filter_map(|firsts| firsts.iter().copied().map(part).reduce(add))
-            .collect();
-        groups.into_iter().reduce(add).expect("a side has rows")
+        // The last column has a ridge of its own.
+        if let Some(d) = equation.bias.map(f64::from) {
+            let last = z.width() - 1;
+            let biases = Factors::new(1, z.rows().map(|vector| vector[last]).collect());
+            cross.column_mut(last).assign(&(biases.transposed_times(None, &prior.features) * d).row(0));
+            match whole {
+                true => scatter.column_mut(last).assign(&(biases.transposed_times(None, z) * d).row(0)),
+                false => scatter[[last, last]] = d * crate::linalg::dot(biases.values(), biases.values()),
+            }
+        }
+        Self { cross, scatter }
     }
+}
+
+/// `Σ weight·z∘z`.
+fn weighted_squares(vectors: &Factors, weights: &[f32]) -> Array1<f64> {
+    Array1::from(tree_sum(0..vectors.len(), TASK, &|rows| {
+        let mut sums = vec![0.0; vectors.width()];
+        for row in rows {
+            let weight = weights[row];
+            sums.iter_mut().zip(vectors.row(row)).for_each(|(sum, z): (&mut f32, _)| *sum += weight * z * z);
+        }
+        sums.into_iter().map(f64::from).collect()
+    }))
 }

@@ -3,9 +3,11 @@
 //! The long vectors are in f32, as accurate as the sums that they come from, and without fused
 //! multiply-adds, so that every processor and any number of threads give the same bits.
 
-use crate::linalg::Factors;
+use super::{Factors, add_scaled, dot_as};
 use rayon::prelude::*;
 
+/// Independent sums in a dot product: two AVX2 registers.
+const LANES: usize = 16;
 /// Numbers of each eigenvector that are rotated together.
 const STRIP: usize = 64;
 /// Plane rotations that are collected before they are applied.
@@ -20,7 +22,7 @@ pub struct Eigen {
 }
 
 impl Eigen {
-    /// Of a row-major matrix with `n` rows. One that is not finite is taken as diagonal.
+    /// Decomposes a row-major matrix with `n` rows. One that is not finite is taken as diagonal.
     pub fn of(matrix: &[f64], n: usize) -> Self {
         let scale = matrix.iter().fold(f64::MIN_POSITIVE, |most, entry| most.max(entry.abs()));
         let mut lower: Vec<f32> = matrix.iter().map(|entry| (entry / scale) as f32).collect();
@@ -66,22 +68,6 @@ fn vectorised<T>(work: impl FnOnce() -> T) -> T {
     pulp::Arch::new().dispatch(work)
 }
 
-/// Over the length of `a`.
-#[inline(always)]
-fn dot(a: &[f32], b: &[f32]) -> f32 {
-    let ((a_blocks, a_rest), (b_blocks, b_rest)) = (a.as_chunks::<16>(), b[..a.len()].as_chunks::<16>());
-    let mut sums = [0.0; 16];
-    for (a, b) in a_blocks.iter().zip(b_blocks) {
-        sums = std::array::from_fn(|lane| sums[lane] + a[lane] * b[lane]);
-    }
-    sums.iter().sum::<f32>() + a_rest.iter().zip(b_rest).map(|(a, b)| a * b).sum::<f32>()
-}
-
-#[inline(always)]
-fn add_scaled(target: &mut [f32], scale: f32, source: &[f32]) {
-    target.iter_mut().zip(source).for_each(|(target, source)| *target += scale * source);
-}
-
 /// Works on the lower triangle. Left of its diagonal, row `i` ends up with the `v` of its reflection
 /// `I − v·vᵀ`. Gives the number that joins each row to the next.
 #[inline(always)]
@@ -100,10 +86,10 @@ fn tridiagonalise(lower: &mut [f32], n: usize) -> Vec<f64> {
         v[i - 1] -= beside[i - 1] as f32;
         v.iter_mut().for_each(|x| *x *= scale);
         for (j, row) in above.chunks_exact(n).enumerate() {
-            image[j] = dot(&row[..=j], v);
+            image[j] = dot_as::<f32, LANES, _>(&row[..=j], v);
             add_scaled(&mut image[..j], v[j], row);
         }
-        add_scaled(image, -dot(image, v) / 2.0, v);
+        add_scaled(image, -dot_as::<f32, LANES, _>(image, v) / 2.0, v);
         for (j, row) in above.chunks_exact_mut(n).enumerate() {
             let (v_j, image_j) = (v[j], image[j]);
             for ((entry, v_k), image_k) in row[..=j].iter_mut().zip(&*v).zip(&*image) {
@@ -125,7 +111,7 @@ fn reflected_identity(lower: &[f32], n: usize) -> Vec<[f32; STRIP]> {
                 for i in task * TOGETHER + 1..n {
                     let v = &lower[i * n..][..i];
                     for column in columns.chunks_exact_mut(n) {
-                        add_scaled(column, -dot(v, column), v);
+                        add_scaled(column, -dot_as::<f32, LANES, _>(v, column), v);
                     }
                 }
             },

@@ -1,11 +1,8 @@
 //! A dense row-major matrix with one vector per user or item.
 
+use super::{isa::with_widest, multiply};
 use crate::system::pages;
-use ndarray::{ArrayView2, ArrayViewMut2, linalg::general_mat_mul};
-use rayon::prelude::*;
-
-/// Vectors in one task of a product. It is fixed, so that the bits do not depend on the threads.
-const TASK: usize = 512;
+use ndarray::{Array2, ArrayView2};
 
 /// `len` vectors of `width` numbers. With biases, the last number of each is its bias.
 #[derive(Debug, PartialEq)]
@@ -44,7 +41,7 @@ impl Factors {
     }
 
     /// A matrix's rows, rounded.
-    pub fn rounded(matrix: &ndarray::Array2<f64>) -> Self {
+    pub fn rounded(matrix: &Array2<f64>) -> Self {
         Self::new(matrix.ncols(), matrix.iter().map(|&entry| entry as f32).collect())
     }
 
@@ -57,7 +54,9 @@ impl Factors {
     pub fn select(&self, rows: impl ExactSizeIterator<Item = Option<u32>>) -> Self {
         let mut chosen = Self::zeros(rows.len(), self.width);
         for (vector, row) in chosen.values.chunks_exact_mut(self.width).zip(rows) {
-            row.into_iter().for_each(|row| vector.copy_from_slice(self.row(row as usize)));
+            if let Some(row) = row {
+                vector.copy_from_slice(self.row(row as usize));
+            }
         }
         chosen
     }
@@ -110,23 +109,16 @@ impl Factors {
 
     /// As a matrix.
     pub fn view(&self) -> ArrayView2<'_, f32> {
-        matrix(&self.values, self.width)
+        ArrayView2::from_shape((self.len(), self.width), &self.values).expect("whole rows")
     }
 
     /// Each vector times `right`, which has a row for each of its numbers.
     pub fn times(&self, right: &Self) -> Self {
-        let mut product = Self::zeros(self.len(), right.width);
-        let tasks = product.values.par_chunks_mut(TASK * right.width);
-        tasks.zip(self.values.par_chunks(TASK * self.width)).for_each(|(product, left)| {
-            let left = matrix(left, self.width);
-            let mut product =
-                ArrayViewMut2::from_shape((left.nrows(), right.width), product).expect("whole rows");
-            general_mat_mul(1.0, &left, &right.view(), 0.0, &mut product);
-        });
-        product
+        with_widest!(isa => multiply::times(isa, self, right))
     }
-}
 
-fn matrix(values: &[f32], width: usize) -> ArrayView2<'_, f32> {
-    ArrayView2::from_shape((values.len() / width, width), values).expect("whole rows")
+    /// `selfᵀ·diag(weights)·right`: the sum of the outer products of the two matrices' vectors.
+    pub fn transposed_times(&self, weights: Option<&[f32]>, right: &Self) -> Array2<f64> {
+        with_widest!(isa => multiply::outer_sum(isa, self, weights, right))
+    }
 }

@@ -1,12 +1,12 @@
 //! Products of sparse rows with dense vectors, and of tall matrices with each other.
 
 use crate::{linalg::Factors, sparse::Rows};
-use ndarray::{Array2, s};
+use ndarray::Array2;
 use rayon::prelude::*;
 
 /// Numbers of a vector that are summed in registers at a time.
 const STRIP: usize = 48;
-/// Rows in one partial sum. It is fixed, so that the bits do not depend on the threads.
+/// The fewest vectors that are worth scaling on a thread of their own.
 const TASK: usize = 1024;
 
 /// For each row, the sum of its columns' `vectors`, times `scale(row)`.
@@ -70,19 +70,9 @@ fn each_row(rows: usize, width: usize, fill: impl Fn(usize, &mut [f32]) + Sync) 
 }
 
 /// `Σ weight(row)·v vᵀ` over the vectors.
-pub fn scatter(vectors: &Factors, weight: impl Fn(usize) -> f32 + Sync) -> Array2<f64> {
-    let part = |first: usize| {
-        let some = vectors.view().slice_move(s![first..vectors.len().min(first + TASK), ..]);
-        let mut weighted = some.to_owned();
-        weighted.rows_mut().into_iter().zip(first..).for_each(|(mut vector, row)| vector *= weight(row));
-        some.t().dot(&weighted).mapv(f64::from)
-    };
-    let zeros = || Array2::zeros((vectors.width(), vectors.width()));
-    let firsts: Vec<usize> = (0..vectors.len()).step_by(TASK).collect();
-    let groups = firsts.par_chunks(firsts.len().div_ceil(64).max(1));
-    let groups: Vec<_> =
-        groups.map(|firsts| firsts.iter().fold(zeros(), |sum, &first| sum + part(first))).collect();
-    groups.into_iter().fold(zeros(), |sum, group| sum + group)
+pub fn scatter(vectors: &Factors, weight: impl Fn(usize) -> f32) -> Array2<f64> {
+    let weights: Vec<f32> = (0..vectors.len()).map(weight).collect();
+    vectors.transposed_times(Some(&weights), vectors)
 }
 
 /// Multiplies each vector by `scale(row)`.

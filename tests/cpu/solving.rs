@@ -3,7 +3,7 @@
 use crate::case::{Case, KINDS, Kind, levels};
 use als_gpu::Side;
 use als_gpu::internals::backend::cpu::{Cpu, Level};
-use als_gpu::internals::backend::{Backend, Equation, Method, reference};
+use als_gpu::internals::backend::{Backend, Equation, Gram, Method, reference};
 use als_gpu::{ErrorKind, internals::Factors};
 use approx::assert_relative_eq;
 use std::sync::Arc;
@@ -77,7 +77,8 @@ fn a_given_gram_matrix_replaces_the_computed_one() {
     for method in METHODS {
         let mut case = Case::new(Kind::Implicit, method, 30, 50, &[2; 1200]);
         let computed = case.solve(levels()[0]);
-        case.equation.gram = Some(reference::gram(&case.others).iter().map(|entry| 3.0 * entry).collect());
+        case.equation.gram =
+            Some(Gram::Matrix(reference::gram(&case.others).iter().map(|entry| 3.0 * entry).collect()));
         assert_solved(&case, &levels());
         assert_ne!(case.solve(levels()[0]), computed);
     }

@@ -4,7 +4,7 @@ use crate::support::*;
 use als_gpu::Side;
 use als_gpu::internals::backend::gpu::{Limits, Options};
 use als_gpu::internals::backend::reference::{self, Reference};
-use als_gpu::internals::backend::{Backend, Method};
+use als_gpu::internals::backend::{Backend, Gram, Method};
 use als_gpu::internals::{Factors, Rows};
 use std::sync::Arc;
 
@@ -119,7 +119,7 @@ fn many_conjugate_gradient_steps() {
 #[test]
 fn a_given_gram_matrix_is_used() {
     let mut problem = Problem::new(&LENGTHS[..19], 400, 16, Kind::Implicit, Method::Cholesky);
-    problem.equations[0].gram = Some(reference::gram(&random_factors(900, 16, 7)).into_iter().collect());
+    problem.equations[0].gram = Some(Gram::of(&random_factors(900, 16, 7)));
     problem.assert_parity(&mut open(&portable()));
 }
 

@@ -2,7 +2,7 @@
 
 use crate::fixtures::*;
 use crate::on_back_ends;
-use als_gpu::internals::backend::{Engine, Equation, reference};
+use als_gpu::internals::backend::{Engine, Equation, Gram, reference};
 use als_gpu::internals::{Factors, Rows};
 use als_gpu::{BackendKind, Preset, Side, Solver};
 use approx::assert_relative_eq;
@@ -21,7 +21,11 @@ fn problem(rank: usize, lengths: &[usize]) -> (Rows, Factors, [Equation; 2]) {
     let mut rest = reference::gram(&others);
     let diagonal = rest.diag().to_vec();
     rest.diag_mut().fill(0.0);
-    let split = Equation { gram: Some(diagonal), coupling: Some(Factors::rounded(&rest)), ..whole.clone() };
+    let split = Equation {
+        gram: Some(Gram::Diagonal(diagonal)),
+        coupling: Some(Factors::rounded(&rest)),
+        ..whole.clone()
+    };
     (rows, others, [whole, split])
 }
 

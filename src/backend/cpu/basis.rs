@@ -3,8 +3,9 @@
 //! The dual system needs `(w·YᵀY + d·I)⁻¹` for each row's own `d`. In this basis that costs a few
 //! operations a column, and unlike eigenvectors the basis takes no iteration to find.
 
-use super::dense::Dense;
-use super::isa::Isa;
+use crate::linalg::dense::Dense;
+use crate::linalg::isa::Isa;
+use crate::linalg::{add_scaled, dot};
 
 /// `w·YᵀY = Q·T·Qᵀ`.
 pub struct Basis<S: Isa> {
@@ -101,24 +102,4 @@ fn spectrum(diagonal: &[f64], beside: &[f64]) -> (f32, f32) {
         *(if is_below_all(middle) { &mut low } else { &mut high }) = middle;
     }
     (low as f32, greatest as f32)
-}
-
-/// The dot product over the length of `a`, in eight sums so that it vectorises.
-#[inline(always)]
-fn dot(a: &[f64], b: &[f64]) -> f64 {
-    let ((a_blocks, a_rest), (b_blocks, b_rest)) = (a.as_chunks::<8>(), b[..a.len()].as_chunks::<8>());
-    let mut sums = [0.0; 8];
-    for (a, b) in a_blocks.iter().zip(b_blocks) {
-        for i in 0..8 {
-            sums[i] += a[i] * b[i];
-        }
-    }
-    sums.iter().sum::<f64>() + a_rest.iter().zip(b_rest).map(|(a, b)| a * b).sum::<f64>()
-}
-
-#[inline(always)]
-fn add_scaled(target: &mut [f64], scale: f64, source: &[f64]) {
-    for (target, source) in target.iter_mut().zip(source) {
-        *target += scale * source;
-    }
 }

@@ -3,9 +3,9 @@
 //! A system of `size` unknowns is a triangle of `size + 1` rows, the last being its right-hand
 //! side. Factorising that row with the others is the forward substitution.
 
-use super::isa::{Isa, MAX_ROWS, Mask, dot, flat, flat_mut, room};
 use super::triangle::{Strip, corner, diagonal, sized, start, tile, tile_columns};
 use crate::backend::PIVOT_FLOOR;
+use crate::linalg::isa::{Isa, MAX_ROWS, Mask, dot, flat, flat_mut, room};
 
 /// A diagonal entry below this may be a sum of denormal products, which have too few digits.
 const SMALLEST_DIAGONAL: f32 = 1e-30;

@@ -1,13 +1,15 @@
 //! Preconditioned conjugate gradients, a row at a time, so that its vectors stay in the cache from
 //! one pass to the next. `reference/conjugate.rs` is the plain form.
 
-use super::isa::{Isa, add_scaled, dot, flat, flat_mut, room};
 use super::problem::{Batch, Problem, TRUSTED_GROWTH};
 use super::product::{CURVATURE, IMAGE, RESIDUAL, TermBuffers, WITH_DIAGONAL};
-use super::schedule::{NEGLIGIBLE, Slot, flushed};
+use super::schedule::Slot;
 use crate::backend::CG_FLOOR;
+use crate::linalg::isa::{Isa, add_scaled, dot, flat, flat_mut, room};
+use crate::linalg::{NEGLIGIBLE, flushed};
 
-/// While a row is solved, as many later entries' vectors are fetched, from this many bytes of them on.
+/// While a row is solved, the vectors of as many later entries as it has are prefetched. They lie this many
+/// bytes of vectors ahead: far enough to arrive in time, and near enough to stay in the cache.
 const AHEAD_BYTES: usize = 128 << 10;
 
 /// In f32, residuals soon stop being orthogonal, which wastes steps. So later ones are made orthogonal to
@@ -19,11 +21,14 @@ const REMEMBERED: usize = 8;
 const NOISY: f64 = 1e4;
 
 /// Scratch space.
-pub struct Conjugate<S: Isa>(Vec<S::V>, TermBuffers);
+pub struct Conjugate<S: Isa> {
+    vectors: Vec<S::V>,
+    terms: TermBuffers,
+}
 
 impl<S: Isa> Conjugate<S> {
     pub fn new() -> Self {
-        Self(Vec::new(), TermBuffers::default())
+        Self { vectors: Vec::new(), terms: TermBuffers::default() }
     }
 
     /// Improves the row in lane `lane` of `batch`, and says whether it can be trusted. If not, it keeps
@@ -39,7 +44,7 @@ impl<S: Isa> Conjugate<S> {
     ) -> bool {
         let Problem { isa, table, equation, .. } = *problem;
         let ((indices, values), width, count) = (batch.lanes[lane], table.width(), table.stride() / S::LANES);
-        if equation.pulls_nowhere(values) {
+        if equation.has_zero_right_side(values) {
             slot.x.fill(0.0);
             return true;
         }
@@ -49,7 +54,7 @@ impl<S: Isa> Conjugate<S> {
             [(end + distance.saturating_sub(indices.len())).min(all.len())..(end + distance).min(all.len())];
         let ahead = &mut table.fetcher(next, (steps as usize + 1) * indices.len().div_ceil(4).max(1));
         let remembered = if steps > 2 { REMEMBERED } else { 0 };
-        let (sums, rest) = room(&mut self.0, (7 + remembered) * count).split_at_mut(2 * count);
+        let (sums, rest) = room(&mut self.vectors, (7 + remembered) * count).split_at_mut(2 * count);
         let (earlier, rest) = rest.split_at_mut(remembered * count);
         let mut earlier_sizes = [0.0; REMEMBERED];
         let mut parts = rest.chunks_exact_mut(count);
@@ -57,14 +62,13 @@ impl<S: Isa> Conjugate<S> {
         isa.run(
             #[inline(always)]
             || {
-                let terms = self.1.terms(problem, slot.row, (values, batch.weights));
+                let terms = self.terms.terms(problem, slot.row, (values, batch.weights));
                 x[count - 1] = isa.zero();
                 flat_mut(x)[..width].copy_from_slice(slot.x);
                 // Against the table's `(y, 1, bias)`, a 1 there takes the other side's bias from `b`.
-                flat_mut(x)[width..]
-                    .iter_mut()
-                    .take(usize::from(table.biased()))
-                    .for_each(|place| *place = 1.0);
+                if table.biased() {
+                    flat_mut(x)[width] = 1.0;
+                }
                 match equation.w == 0.0 {
                     true => terms.pass::<WITH_DIAGONAL>(x, sums, ahead),
                     false => terms.pass::<RESIDUAL>(x, sums, ahead),
@@ -76,7 +80,9 @@ impl<S: Isa> Conjugate<S> {
                     .iter_mut()
                     .zip(problem.shared)
                     .for_each(|(base, shared)| *base = shared + ridge);
-                equation.bias.into_iter().for_each(|d| flat_mut(base)[width - 1] = d);
+                if let Some(d) = equation.bias {
+                    flat_mut(base)[width - 1] = d;
+                }
                 let mut start = isa.zero();
                 for i in 0..count {
                     residual[i] = isa.sub_product(sums[i], base[i], x[i]);

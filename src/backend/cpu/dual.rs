@@ -13,11 +13,12 @@ use super::basis::Basis;
 use super::cholesky;
 use super::entries::Interleaved;
 use super::gram::DEPTH;
-use super::isa::{Isa, MAX_ROWS, Mask, add_scaled, dot, flat, flat_mut, room};
 use super::problem::{Batch, Problem, TRUSTED_GROWTH, into_lanes, write};
-use super::schedule::{NEGLIGIBLE, Slot, Sorted, flushed};
+use super::schedule::{Slot, Sorted};
 use super::table::Table;
 use super::triangle::{Panel, Scales, accumulate, diagonal, start};
+use crate::linalg::isa::{Isa, MAX_ROWS, Mask, add_scaled, dot, flat, flat_mut, room};
+use crate::linalg::{NEGLIGIBLE, flushed};
 
 /// Stands in for an `a` of zero, which has no reciprocal.
 const LEAST_WEIGHT: f32 = 1e-20;

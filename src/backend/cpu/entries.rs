@@ -1,7 +1,7 @@
 //! The entries of several rows, interleaved: step `t` holds entry `t` of each row, one to a lane.
 
-use super::isa::{Isa, LINE, MAX_LANES, flat, flat_mut, room};
 use crate::backend::Weights;
+use crate::linalg::isa::{Isa, LINE, MAX_LANES, flat, flat_mut, room};
 use std::ops::Range;
 
 /// The columns and values of each lane's entries. A lane that is not used has none.

@@ -1,11 +1,12 @@
 //! The sums over a row's entries: `Σ a·y yᵀ`, with `Σ b·y` as one more row of the triangle.
 
 use super::entries::{Interleaved, Lanes};
-use super::isa::{Isa, MAX_ROWS, room};
-use super::schedule::{Pool, tree_sum};
+use super::schedule::Pool;
 use super::table::Table;
 use super::triangle::{Panel, Scales, accumulate, diagonal, start};
 use crate::backend::Weights;
+use crate::linalg::isa::{Isa, MAX_ROWS, room};
+use crate::linalg::tree_sum;
 
 /// Entries of each lane that are gathered at a time.
 pub const DEPTH: usize = 64;

@@ -2,17 +2,18 @@
 
 use super::basis::Basis;
 use super::conjugate::Conjugate;
-use super::dense::Dense;
 use super::dual::{self, Dual, DualInputs};
 use super::gram::Sums;
-use super::isa::{Isa, MAX_ROWS, Mask};
 use super::primal::Primal;
 use super::prior::{Batcher, Means};
 use super::problem::Problem;
 use super::schedule::{Pool, Slot, Sorted, solve_in_order};
 use super::table::Table;
-use super::{loss, rank, square};
+use super::{loss, rank};
 use crate::backend::{Equation, Method, Queries, Ranked};
+use crate::linalg::dense::Dense;
+use crate::linalg::isa::{Isa, MAX_ROWS, Mask};
+use crate::linalg::multiply;
 use crate::{Monitor, Result, linalg::Factors, sparse::Rows};
 
 /// The work of [`Backend`](crate::backend::Backend), with the instruction set hidden.
@@ -32,8 +33,13 @@ pub trait Kernels: Send {
     fn rank(&self, queries: Queries<'_>) -> Ranked;
 }
 
-/// Scratch space for conjugate gradients, the last of it for the starts' products with a coupling.
-type Stepper<S> = (Batcher<S>, Conjugate<S>, Vec<<S as Isa>::V>);
+/// Scratch space for conjugate gradients.
+struct Stepper<S: Isa> {
+    batcher: Batcher<S>,
+    solver: Conjugate<S>,
+    /// The rows' starts times the equation's coupling.
+    products: Vec<S::V>,
+}
 
 /// The kernels for one instruction set, with the buffers that they keep between calls.
 pub struct KernelsFor<S: Isa> {
@@ -64,8 +70,8 @@ impl<S: Isa> KernelsFor<S> {
     fn shared_term(&self, equation: &Equation, others: &Factors) -> Vec<f64> {
         let mut shared = match &equation.gram {
             _ if equation.w == 0.0 => Vec::new(),
-            Some(given) => given.clone(),
-            None => square::gram(self.isa, others),
+            Some(given) => given.to_matrix(),
+            None => multiply::gram(self.isa, others),
         };
         shared.iter_mut().for_each(|entry| *entry *= f64::from(equation.w));
         shared
@@ -107,9 +113,9 @@ impl<S: Isa> Kernels for KernelsFor<S> {
             // It is symmetric, so its rows are its columns.
             let coupling = equation.coupling.as_ref().map(|rest| Dense::new(isa, rest.values(), width));
             return solve_in_order(rows, MAX_ROWS, factors, monitor, &|(first, vectors), failed| {
-                let solve = |(batcher, solver, buffer): &mut Stepper<S>| {
+                let solve = |Stepper { batcher, solver, products }: &mut Stepper<S>| {
                     let mut coupled =
-                        coupling.as_ref().map(|rest| rest.multiply(vectors, width, rest.blocks(), buffer));
+                        coupling.as_ref().map(|rest| rest.multiply(vectors, width, rest.blocks(), products));
                     let mut slots: Vec<Slot<'_>> = (first..)
                         .zip(vectors.chunks_exact_mut(width))
                         .map(|(row, x)| Slot { row, x })
@@ -123,7 +129,9 @@ impl<S: Isa> Kernels for KernelsFor<S> {
                         slots.iter_mut().enumerate().map(solve).sum()
                     });
                 };
-                self.conjugate.with(|| (Batcher::new(isa), Conjugate::new(), Vec::new()), solve);
+                let new =
+                    || Stepper { batcher: Batcher::new(isa), solver: Conjugate::new(), products: Vec::new() };
+                self.conjugate.with(new, solve);
             });
         }
 
@@ -168,11 +176,11 @@ impl<S: Isa> Kernels for KernelsFor<S> {
     }
 
     fn gram(&self, factors: &Factors) -> Vec<f64> {
-        square::gram(self.isa, factors)
+        multiply::gram(self.isa, factors)
     }
 
     fn transform(&self, factors: &mut Factors, matrix: &Factors) {
-        square::transform(self.isa, factors, matrix);
+        multiply::transform(self.isa, factors, matrix);
     }
 
     fn set_candidates(&mut self, candidates: &Factors) {

@@ -1,8 +1,8 @@
 //! Which instruction set the kernels run on.
 
-use super::isa::Portable;
 use super::kernels::{Kernels, KernelsFor};
 use crate::error::{Result, bail, quoted};
+use crate::linalg::isa::Portable;
 
 /// The environment variable that forces a level.
 const VARIABLE: &str = "ALS_GPU_SIMD";

@@ -1,9 +1,9 @@
 //! The loss, with dot products in f32 and every sum of them in f64.
 
-use super::isa::{Isa, MAX_ROWS, dot, flat_mut};
 use super::prior::{MeanBuffers, Means};
-use super::schedule::tree_sum;
 use super::table::Table;
+use crate::linalg::isa::{Isa, MAX_ROWS, dot, flat_mut};
+use crate::linalg::tree_sum;
 use crate::{backend::Equation, linalg::Factors, sparse::Rows};
 
 /// The most entries, or vectors, that one task sums.
@@ -14,7 +14,7 @@ pub fn loss<S: Isa>(isa: S, table: &mut Table<S>, rows: &Rows, halves: [(&Factor
     let [(users, equation), (items, _)] = halves;
     let mut loss: f64 = halves.into_iter().map(|half| penalty(isa, half)).sum();
     if equation.w != 0.0 {
-        let [of_users, of_items] = [users, items].map(|factors| super::square::gram(isa, factors));
+        let [of_users, of_items] = [users, items].map(|factors| crate::linalg::multiply::gram(isa, factors));
         loss += f64::from(equation.w) * of_users.iter().zip(of_items).map(|(u, i)| u * i).sum::<f64>();
     }
     table.fill_aligned(items, equation.bias.is_some());

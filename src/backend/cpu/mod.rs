@@ -11,11 +11,9 @@
 mod basis;
 mod cholesky;
 mod conjugate;
-mod dense;
 mod dual;
 mod entries;
 mod gram;
-mod isa;
 mod kernels;
 mod level;
 mod loss;
@@ -26,7 +24,6 @@ mod problem;
 mod product;
 mod rank;
 mod schedule;
-mod square;
 mod table;
 mod triangle;
 
@@ -59,9 +56,9 @@ impl Cpu {
         Self { level, kernels, rows: [None, None], equations: [None, None], factors: [None, None] }
     }
 
-    /// `XᵀX` of any vectors, row-major.
-    pub fn gram_of(&self, factors: &Factors) -> Vec<f64> {
-        self.kernels.gram(factors)
+    /// `XᵀX` of any vectors.
+    pub fn gram_of(&self, factors: &Factors) -> super::Gram {
+        super::Gram::Matrix(self.kernels.gram(factors))
     }
 }
 
@@ -123,7 +120,7 @@ impl Backend for Cpu {
     }
 
     fn gram(&mut self, side: Side) -> Result<Vec<f64>> {
-        Ok(self.gram_of(set(&self.factors, side)))
+        Ok(self.kernels.gram(set(&self.factors, side)))
     }
 
     fn transform(&mut self, side: Side, matrix: &Factors) -> Result<()> {

@@ -5,9 +5,9 @@
 //! guess is the set that the row ended with last time, so most rows take two or three rounds.
 
 use super::cholesky;
-use super::isa::{Isa, MAX_LANES, Mask, flat_mut, room};
 use super::schedule::Slot;
 use super::triangle::{diagonal, start};
+use crate::linalg::isa::{Isa, MAX_LANES, Mask, flat_mut, room};
 
 /// Rounds after which a row is given up, beyond one for each column.
 const SPARE_ROUNDS: usize = 20;

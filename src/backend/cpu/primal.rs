@@ -2,12 +2,13 @@
 
 use super::cholesky;
 use super::gram::{Gram, Sums};
-use super::isa::{Isa, MAX_LANES, Mask, add_scaled, dot, flat_mut, room};
 use super::nonnegative::ActiveSet;
 use super::problem::{Batch, Problem, TRUSTED_GROWTH, into_lanes, write};
-use super::schedule::{NEGLIGIBLE, Slot};
+use super::schedule::Slot;
 use super::triangle::{diagonal, start};
 use crate::backend::Method;
+use crate::linalg::NEGLIGIBLE;
+use crate::linalg::isa::{Isa, MAX_LANES, Mask, add_scaled, dot, flat_mut, room};
 use rayon::prelude::*;
 
 /// A row with more entries is dealt out among lanes and threads. It bounds the size of a task.

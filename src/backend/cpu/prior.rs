@@ -3,12 +3,12 @@
 //! The sampler's noise comes in two parts. `σ·Σ ε·y` is the same as adding `σ·ε` to each entry's
 //! `b`, so it takes no pass over the vectors. `σ·√d∘ε` is added to `d∘m`.
 
-use super::dense::Dense;
 use super::entries::Lanes;
-use super::isa::{Isa, flat_mut, room};
 use super::problem::Batch;
 use super::schedule::Slot;
 use crate::backend::{Equation, Noise, Prior, Weights};
+use crate::linalg::dense::Dense;
+use crate::linalg::isa::{Isa, flat_mut, room};
 use crate::sparse::Rows;
 
 /// A [`Prior`], with its `W` stored for products.

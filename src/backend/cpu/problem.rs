@@ -1,10 +1,11 @@
 //! What the solvers read for one half-step, and how they write their results.
 
 use super::entries::Lanes;
-use super::isa::{Isa, MAX_LANES, Mask, dot, flat};
-use super::schedule::{Slot, flushed};
+use super::schedule::Slot;
 use super::table::Table;
 use crate::backend::{Equation, Weights};
+use crate::linalg::flushed;
+use crate::linalg::isa::{Isa, MAX_LANES, Mask, dot, flat};
 use crate::sparse::Rows;
 
 /// A solver hands a row back if, by its own estimate, it magnifies f32's rounding error by more

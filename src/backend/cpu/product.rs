@@ -2,11 +2,11 @@
 //!
 //! Here the lanes hold consecutive numbers of one vector, and not one number of several rows.
 
-use super::isa::{Isa, LINE, flat, flat_mut, room};
 use super::problem::Problem;
-use super::schedule::tree_sum;
 use super::table::{Fetcher, Table};
 use crate::backend::Weights;
+use crate::linalg::isa::{Isa, LINE, flat, flat_mut, room};
+use crate::linalg::tree_sum;
 
 /// Leaves `Σ (b − a·y·v)·y` in the first half of the sums, and zeros in the second.
 pub const RESIDUAL: u8 = 0;
@@ -19,8 +19,9 @@ pub const CURVATURE: u8 = 3;
 
 /// Entries that are taken together. Their vectors are read twice, the second time from the nearest cache.
 const GROUP: usize = 4;
-/// Vectors of up to this many registers are summed in registers, and fetched so many groups before their use.
+/// Vectors of up to this many registers are summed in registers.
 const SHORT: usize = 8;
+/// Such vectors are prefetched this many groups before their use.
 const NEAR: usize = 3;
 /// The most entries of a row that one task sums.
 const PIECE: usize = 4096;
@@ -59,7 +60,9 @@ impl TermBuffers {
         indices[values.len() / GROUP..].fill([table.len() as u32; GROUP]);
         indices.as_flattened_mut()[..own.len()].copy_from_slice(own);
         let [a, b] = self.weights.each_mut().map(|buffer| room(buffer, groups));
-        a.last_mut().into_iter().chain(b.last_mut()).for_each(|last| *last = [0.0; GROUP]);
+        if let (Some(a), Some(b)) = (a.last_mut(), b.last_mut()) {
+            (*a, *b) = ([0.0; GROUP], [0.0; GROUP]);
+        }
         for ((a, b), &value) in a.as_flattened_mut().iter_mut().zip(b.as_flattened_mut()).zip(values) {
             (*a, *b) = weights.of(value);
         }
@@ -148,7 +151,7 @@ impl<S: Isa> Terms<'_, S> {
             if KIND == CURVATURE {
                 continue;
             }
-            // Or the compiler would keep every vector just read, in more registers than there are.
+            // Hiding the scales stops the compiler from keeping every vector just read, for which it lacks registers.
             let scales = std::hint::black_box(&scales);
             for i in 0..count {
                 for e in 0..GROUP {

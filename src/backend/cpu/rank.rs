@@ -1,8 +1,8 @@
 //! Top-K and places. Scores are made a cache-sized slab of candidates at a time and never kept.
 
-use super::dense::Dense;
-use super::isa::{Isa, flat, flat_mut};
 use crate::backend::{Hit, Queries, Ranked};
+use crate::linalg::dense::Dense;
+use crate::linalg::isa::{Isa, flat, flat_mut};
 use rayon::prelude::*;
 use std::{cmp::Reverse, collections::BinaryHeap, ops::Range};
 

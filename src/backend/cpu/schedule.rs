@@ -4,28 +4,19 @@ use crate::{Monitor, Result, linalg::Factors, sparse::Rows};
 use rayon::prelude::*;
 use std::{
     cmp::Reverse,
-    ops::Range,
-    sync::{Arc, Mutex, PoisonError},
+    sync::{Arc, Mutex, OnceLock, PoisonError},
 };
 
 /// A task ends once its rows hold this many entries.
 const TASK_ENTRIES: usize = 2048;
 /// What a row costs apart from its entries, counted in entries.
 const ROW_COST: usize = 12;
-/// Results below this become zero. Under a large ridge factors shrink without end, and their
-/// products would be denormal numbers, on which some processors are a hundred times slower.
-pub const NEGLIGIBLE: f32 = 1e-18;
-
-/// `value`, or zero if it is [`NEGLIGIBLE`].
-#[inline(always)]
-pub fn flushed(value: f32) -> f32 {
-    if value.abs() < NEGLIGIBLE { 0.0 } else { value }
-}
 
 /// A side's rows, and their order from the longest to the shortest.
 pub struct Sorted {
     pub rows: Arc<Rows>,
-    order: Vec<u32>,
+    /// Made on first use, since conjugate gradients take the rows in their own order.
+    order: OnceLock<Vec<u32>>,
 }
 
 /// A row to solve, and the vector that receives its solution.
@@ -36,14 +27,20 @@ pub struct Slot<'a> {
 
 impl Sorted {
     pub fn new(rows: Arc<Rows>) -> Self {
-        let mut order: Vec<u32> = (0..rows.len() as u32).collect();
-        order.par_sort_by_key(|&row| Reverse(rows.row(row as usize).0.len()));
-        Self { rows, order }
+        Self { rows, order: OnceLock::new() }
+    }
+
+    fn order(&self) -> &[u32] {
+        self.order.get_or_init(|| {
+            let mut order: Vec<u32> = (0..self.rows.len() as u32).collect();
+            order.par_sort_by_key(|&row| Reverse(self.rows.row(row as usize).0.len()));
+            order
+        })
     }
 
     /// The length of the longest row in each batch of `size`.
     pub fn batch_lengths(&self, size: usize) -> impl Iterator<Item = usize> {
-        self.order.iter().step_by(size).map(|&row| self.rows.row(row as usize).0.len())
+        self.order().iter().step_by(size).map(|&row| self.rows.row(row as usize).0.len())
     }
 
     /// Calls `solve` in parallel on runs of whole batches of `size` rows, longest row first within
@@ -56,7 +53,7 @@ impl Sorted {
         solve: &(dyn Fn(&mut [Slot<'_>], &mut Vec<u32>) + Sync),
     ) -> Result<Vec<u32>> {
         let mut vectors: Vec<&mut [f32]> = vectors.collect();
-        let mut slots: Vec<Slot<'_>> = (self.order.iter().map(|&row| row as usize))
+        let mut slots: Vec<Slot<'_>> = (self.order().iter().map(|&row| row as usize))
             .map(|row| Slot { row, x: std::mem::take(&mut vectors[row]) })
             .collect();
         drop(vectors);
@@ -107,22 +104,6 @@ fn run<T: Send>(
     let mut failed = failed.collect::<Result<Vec<_>>>()?.concat();
     failed.sort_unstable();
     Ok(failed)
-}
-
-/// The elementwise sum of `part` over pieces of `span` no longer than `most`, added in a fixed tree.
-pub fn tree_sum(
-    span: Range<usize>,
-    most: usize,
-    part: &(dyn Fn(Range<usize>) -> Vec<f64> + Sync),
-) -> Vec<f64> {
-    if span.len() <= most {
-        return part(span);
-    }
-    let middle = span.start + span.len() / 2;
-    let (mut left, right) =
-        rayon::join(|| tree_sum(span.start..middle, most, part), || tree_sum(middle..span.end, most, part));
-    left.iter_mut().zip(right).for_each(|(left, right)| *left += right);
-    left
 }
 
 /// Scratch space for tasks to borrow. A thread that waits for a long row's pieces takes up other

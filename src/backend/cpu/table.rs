@@ -1,7 +1,7 @@
 //! The other side's vectors, copied into the form in which the kernels read them.
 
-use super::dense::Dense;
-use super::isa::{Isa, LINE, MAX_LANES, MAX_ROWS, flat, flat_mut};
+use crate::linalg::dense::Dense;
+use crate::linalg::isa::{Isa, LINE, MAX_LANES, MAX_ROWS, flat, flat_mut};
 use crate::{linalg::Factors, system::pages};
 use rayon::prelude::*;
 

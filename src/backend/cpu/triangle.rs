@@ -3,8 +3,8 @@
 //! A triangle is walked in strips of `S::ROWS` rows. The odd rows make up the first strip, where
 //! rows are shortest. Each strip is a line of register tiles and a small triangle on the diagonal.
 
-use super::isa::{Isa, MAX_ROWS};
 use super::table::Fetcher;
+use crate::linalg::isa::{Isa, MAX_ROWS};
 
 /// Where a row starts, which is also the size of a triangle of that many rows.
 #[inline(always)]

@@ -41,7 +41,7 @@ pub(super) fn solve(
             send_vectors(sweep.device, &workspace.systems, &diagonal, 1, |at| at)?;
         }
         _ if equation.w == 0.0 => {}
-        Some(given) => sweep.given_gram(given, equation.w)?,
+        Some(given) => sweep.given_gram(&given.to_matrix(), equation.w)?,
         None => sweep.gram(other.matrix(), equation.w)?,
     }
 

@@ -25,10 +25,12 @@ impl<'a> Operator<'a> {
         others: &'a Factors,
     ) -> Self {
         let mut ridge = Array1::from_elem(others.width(), f64::from(equation.ridge[row]));
-        equation.bias.into_iter().for_each(|d| ridge[others.width() - 1] = d.into());
+        if let Some(d) = equation.bias {
+            ridge[others.width() - 1] = d.into();
+        }
         let mean = equation.mean(rows, row, others).unwrap_or(vec![0.0; others.width()]);
-        let (base, mut rhs) =
-            (&ridge + &ArrayView1::from(shared), ridge * Array1::from(mean).mapv(f64::from));
+        let base = &ridge + &ArrayView1::from(shared);
+        let mut rhs = ridge * Array1::from(mean).mapv(f64::from);
         let mut diagonal = base.clone();
         let empty = || Array1::zeros(0);
         let operator =
@@ -60,7 +62,7 @@ impl<'a> Operator<'a> {
 
     /// Improves `start` by at most `steps` steps.
     pub fn descend(&self, start: &[f32], steps: u32) -> Array1<f64> {
-        if self.equation.pulls_nowhere(self.entries.1) {
+        if self.equation.has_zero_right_side(self.entries.1) {
             return Array1::zeros(start.len());
         }
         let mut x = ArrayView1::from(start).mapv(f64::from);

@@ -9,8 +9,9 @@ pub use conjugate::Operator;
 pub use system::{System, gram, shared_term};
 
 use super::{Backend, BackendKind, Equation, Hit, Method, Moments, Queries, Ranked, Side};
-use crate::{Monitor, Result, linalg::Factors, sparse::Rows, system::limits::MAX_EXACT_RANK};
-use ndarray::Array1;
+use crate::linalg::{Factors, dot};
+use crate::{Monitor, Result, sparse::Rows, system::limits::MAX_EXACT_RANK};
+use ndarray::{Array1, Array2};
 use rayon::prelude::*;
 use std::{borrow::Cow, sync::Arc};
 
@@ -54,8 +55,8 @@ fn set<T>(pair: &[Option<T>; 2], side: Side) -> &T {
     pair[side].as_ref().expect("set before use")
 }
 
-fn dot(x: &[f32], y: &[f32]) -> f64 {
-    x.iter().zip(y).map(|(&x, &y)| f64::from(x) * f64::from(y)).sum()
+fn wide(factors: &Factors) -> Array2<f64> {
+    factors.view().mapv(f64::from)
 }
 
 impl Backend for Reference {
@@ -124,11 +125,21 @@ impl Backend for Reference {
     }
 
     fn transform(&mut self, side: Side, matrix: &Factors) -> Result<()> {
-        self.set_factors(side, set(&self.factors, side).times(matrix))
+        self.set_factors(side, Factors::rounded(&wide(set(&self.factors, side)).dot(&wide(matrix))))
     }
 
-    fn moments(&mut self, side: Side, whole: bool) -> Result<Moments> {
-        Ok(Moments::of(set(&self.factors, side), set(&self.equations, side).as_ref(), whole))
+    fn moments(&mut self, side: Side, _whole: bool) -> Result<Moments> {
+        let equation = set(&self.equations, side);
+        let prior = equation.prior.as_ref().expect("a prior to learn");
+        let mut z = wide(set(&self.factors, side));
+        if let Some(offsets) = &prior.offsets {
+            z -= &wide(offsets);
+        }
+        let weighted = Array2::from_shape_fn(z.dim(), |(row, column)| {
+            let d = equation.bias.filter(|_| column + 1 == z.ncols()).unwrap_or(equation.ridge[row]);
+            f64::from(d) * z[[row, column]]
+        });
+        Ok(Moments { cross: wide(&prior.features).t().dot(&weighted), scatter: z.t().dot(&weighted) })
     }
 
     /// With `s` a pair's dot product plus both biases:
@@ -156,10 +167,12 @@ impl Backend for Reference {
         }
         for side in Side::BOTH {
             let equation = set(&self.equations, side);
-            let mut gaps = set(&self.factors, side).view().to_owned();
+            let mut gaps = wide(set(&self.factors, side));
             if let Some(prior) = &equation.prior {
-                gaps -= &prior.features.times(&prior.weights).view();
-                prior.offsets.iter().for_each(|offsets| gaps -= &offsets.view());
+                gaps -= &wide(&prior.features).dot(&wide(&prior.weights));
+                if let Some(offsets) = &prior.offsets {
+                    gaps -= &wide(offsets);
+                }
             }
             for (x, &d) in gaps.as_slice().expect("row-major").chunks(users.width()).zip(&equation.ridge) {
                 let (x, bias) = x.split_at(rank);

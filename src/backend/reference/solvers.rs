@@ -1,6 +1,7 @@
 //! Textbook solvers for `a·x = b`, with `a` symmetric and positive definite.
 
-use ndarray::{Array1, Array2, Axis, s};
+use crate::linalg::cholesky::Cholesky;
+use ndarray::{Array1, Array2, Axis};
 
 /// An f64 pivot below this share of its diagonal entry is rounding noise.
 const NOISE: f64 = 1e-13;
@@ -8,28 +9,14 @@ const NOISE: f64 = 1e-13;
 /// `NOISE` because earlier small pivots magnify the noise in later ones.
 const SINGULAR: f64 = 1e-10;
 
-/// Solves by `a = L·Lᵀ`. `ridge` is the part of the diagonal that regularisation added. No exact
-/// pivot is below it, so with a ridge the matrix is never singular, however rounding falls.
-pub fn cholesky(a: &Array2<f64>, b: &Array1<f64>, ridge: &Array1<f64>) -> Option<Array1<f64>> {
-    let n = b.len();
-    let mut l = Array2::<f64>::zeros((n, n));
-    for j in 0..n {
-        let known = l.slice(s![j.., ..j]).dot(&l.slice(s![j, ..j]));
-        let mut column = &a.slice(s![j.., j]) - &known;
-        if ridge[j] == 0.0 && column[0] <= SINGULAR * a[[j, j]] {
-            return None;
-        }
-        column[0] = column[0].max(ridge[j]).max(NOISE * a[[j, j]]);
-        l.slice_mut(s![j.., j]).assign(&(&column / column[0].sqrt()));
-    }
-    let mut x = b.clone();
-    for i in 0..n {
-        x[i] = (x[i] - l.slice(s![i, ..i]).dot(&x.slice(s![..i]))) / l[[i, i]];
-    }
-    for i in (0..n).rev() {
-        x[i] = (x[i] - l.slice(s![i + 1.., i]).dot(&x.slice(s![i + 1..]))) / l[[i, i]];
-    }
-    Some(x)
+/// `a = L·Lᵀ`, or `None` if `a` is singular. `ridge` is the part of the diagonal that regularisation added.
+/// No exact pivot is below it, so with a ridge the matrix is never singular, however rounding falls.
+pub fn factorise(a: &Array2<f64>, ridge: &Array1<f64>) -> Option<Cholesky> {
+    let judge = |j: usize, pivot: f64| {
+        let is_singular = ridge[j] == 0.0 && pivot <= SINGULAR * a[[j, j]];
+        (!is_singular).then(|| pivot.max(ridge[j]).max(NOISE * a[[j, j]]))
+    };
+    Some(Cholesky::new(a, judge)).filter(Cholesky::is_whole)
 }
 
 /// Solves for the columns marked `free`, with the others held at zero.
@@ -41,7 +28,7 @@ pub fn restricted(
 ) -> Option<Array1<f64>> {
     let kept: Vec<usize> = (0..b.len()).filter(|&j| free[j]).collect();
     let a = a.select(Axis(0), &kept).select(Axis(1), &kept);
-    let part = cholesky(&a, &b.select(Axis(0), &kept), &ridge.select(Axis(0), &kept))?;
+    let part = factorise(&a, &ridge.select(Axis(0), &kept))?.solve(b.select(Axis(0), &kept).view());
     let mut x = Array1::zeros(b.len());
     kept.iter().zip(part).for_each(|(&j, v)| x[j] = v);
     Some(x)

@@ -3,7 +3,7 @@
 use super::solvers;
 use crate::backend::{Equation, Method};
 use crate::{linalg::Factors, sparse::Rows};
-use ndarray::{Array1, Array2, ArrayView2, Axis};
+use ndarray::{Array1, Array2, Axis};
 
 /// Vectors converted to f64 at a time, which bounds memory for a row of any length.
 const BLOCK: usize = 1024;
@@ -37,11 +37,13 @@ pub fn shared_term(equation: &Equation, others: &Factors) -> Array2<f64> {
     let (w, shape) = (f64::from(equation.w), (others.width(), others.width()));
     let given = match &equation.gram {
         _ if w == 0.0 => Array2::zeros(shape),
-        Some(given) if given.len() == shape.0 => Array2::from_diag(&Array1::from(given.clone())) * w,
-        Some(given) => &ArrayView2::from_shape(shape, given).expect("a square matrix") * w,
+        Some(given) => Array2::from_shape_vec(shape, given.to_matrix()).expect("a square matrix") * w,
         None => gram(others) * w,
     };
-    equation.coupling.iter().fold(given, |given, rest| given + rest.view().mapv(f64::from))
+    match &equation.coupling {
+        Some(rest) => given + rest.view().mapv(f64::from),
+        None => given,
+    }
 }
 
 impl System {
@@ -92,7 +94,7 @@ impl System {
         match method {
             _ if self.rhs.iter().all(|&v| v == 0.0) => Some(Array1::zeros(self.rhs.len())),
             Method::Nonnegative => solvers::nonnegative(&self.matrix, &self.rhs, &self.ridge, self.rank),
-            _ => solvers::cholesky(&self.matrix, &self.rhs, &self.ridge),
+            _ => solvers::factorise(&self.matrix, &self.ridge).map(|root| root.solve(self.rhs.view())),
         }
     }
 

@@ -88,6 +88,29 @@ pub trait Isa: Copy + Send + Sync + 'static {
     }
 }
 
+/// Evaluates `$work` with `$isa` bound to the widest instruction set that the processor has.
+macro_rules! with_widest {
+    ($isa:ident => $work:expr) => {
+        'widest: {
+            #[cfg(target_arch = "x86_64")]
+            if let Some($isa) = pulp::x86::V4::try_new() {
+                break 'widest $work;
+            }
+            #[cfg(target_arch = "x86_64")]
+            if let Some($isa) = pulp::x86::V3::try_new() {
+                break 'widest $work;
+            }
+            #[cfg(target_arch = "aarch64")]
+            if let Some($isa) = pulp::aarch64::Neon::try_new() {
+                break 'widest $work;
+            }
+            let $isa = $crate::linalg::isa::Portable::<4, 16>;
+            $work
+        }
+    };
+}
+pub(super) use with_widest;
+
 /// Vectors as numbers.
 #[inline(always)]
 pub fn flat<V: Pod>(vectors: &[V]) -> &[f32] {

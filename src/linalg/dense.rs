@@ -1,4 +1,4 @@
-//! Dot products of a few vectors with many: scores, rotations and prior means.
+//! The kernel of every matrix product: dot products of a few vectors with many.
 
 use super::isa::{Isa, MAX_ROWS, flat_mut, room};
 use rayon::prelude::*;

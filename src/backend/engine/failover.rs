@@ -1,0 +1,86 @@
+//! Going on with the CPU when a GPU fails.
+//!
+//! The host keeps a copy of the vectors, and the steps taken since. The CPU starts from that copy and takes
+//! the same steps, so the caller finds the vectors that it expects.
+
+use super::{Checked, Engine, basis};
+use crate::backend::{Equation, cpu::Cpu};
+use crate::{ErrorKind, Result, Side, linalg::Factors};
+use std::sync::Arc;
+
+/// A change to a side's vectors.
+pub enum Step {
+    Solve(Side, Arc<Equation>),
+    Transform(Side, Factors),
+}
+
+/// All that the CPU needs, beside the rows and the equations, to take over from a GPU.
+#[derive(Default)]
+pub struct Backup {
+    pub factors: [Option<Factors>; 2],
+    pub candidates: Option<Factors>,
+    /// What has been done since `factors` were copied.
+    steps: Vec<Step>,
+}
+
+impl Backup {
+    /// Brings a new back end to the state that the failed one should have had.
+    fn restore(self, backend: &mut Checked<'_>) -> Result<()> {
+        for (side, factors) in Side::BOTH.into_iter().zip(self.factors) {
+            if let Some(factors) = factors {
+                backend.inner.set_factors(side, factors)?;
+            }
+        }
+        if let Some(candidates) = self.candidates {
+            backend.inner.set_candidates(candidates)?;
+        }
+        for step in self.steps {
+            match step {
+                Step::Solve(side, equation) => _ = basis::half_step(backend, side, &equation, false)?,
+                Step::Transform(side, matrix) => backend.transform(side, &matrix, false)?,
+            }
+        }
+        Ok(())
+    }
+}
+
+impl<'m> Engine<'m> {
+    /// Runs `call` on the host's threads. If the GPU fails and there is a backup, moves to the CPU and runs
+    /// it again.
+    pub(super) fn attempt<T: Send>(
+        &mut self,
+        call: impl Fn(&mut Checked<'m>) -> Result<T> + Sync,
+    ) -> Result<T> {
+        self.threads().install(|| match call(&mut self.backend) {
+            Err(error) if matches!(error.kind(), ErrorKind::Device | ErrorKind::Limit) => {
+                let Some(backup) = self.backup.take() else { return Err(error) };
+                self.monitor().note(&format!("going on with the CPU from the last good factors: {error}"));
+                self.reason = "the GPU failed".into();
+                self.backend.replace(Box::new(Cpu::new()?))?;
+                backup.restore(&mut self.backend)?;
+                call(&mut self.backend)
+            }
+            result => result,
+        })
+    }
+
+    /// Notes a step that the back end has taken, if there is a backup.
+    pub(super) fn record(&mut self, step: Step) {
+        if let Some(backup) = &mut self.backup {
+            backup.steps.push(step);
+        }
+    }
+
+    /// Brings the backup's factors up to date, if there is a backup.
+    pub(super) fn back_up(&mut self) -> Result<()> {
+        if self.backup.as_ref().is_none_or(|backup| backup.steps.is_empty()) {
+            return Ok(());
+        }
+        let factors = [self.factors(Side::Users)?, self.factors(Side::Items)?];
+        if let Some(backup) = &mut self.backup {
+            backup.factors = factors.map(Some);
+            backup.steps.clear();
+        }
+        Ok(())
+    }
+}

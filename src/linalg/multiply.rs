@@ -1,0 +1,187 @@
+//! Products of tall matrices, with a vector for each user or item: `X·M` for a small `M`, and `XᵀY`.
+
+use super::dense::Dense;
+use super::isa::{Isa, MAX_ROWS, flat, flat_mut, room};
+use super::{Factors, flushed, tree_sum};
+use ndarray::Array2;
+use rayon::prelude::*;
+
+/// Vectors that pass each block of a matrix together.
+const TOGETHER: usize = 16 * MAX_ROWS;
+/// Vectors that are packed and summed at a time.
+const DEPTH: usize = 128;
+
+/// `left·right`.
+pub fn times<S: Isa>(isa: S, left: &Factors, right: &Factors) -> Factors {
+    assert_eq!(left.width(), right.len());
+    let columns = Dense::new(isa, right.transposed().values(), right.len());
+    let mut product = Factors::zeros(left.len(), right.width());
+    let tasks = product.values_mut().par_chunks_mut(TOGETHER * right.width());
+    let tasks = tasks.zip(left.values().par_chunks(TOGETHER * left.width()));
+    tasks.for_each_init(Vec::new, |buffer, (targets, vectors)| {
+        let products = columns.multiply(vectors, left.width(), columns.blocks(), buffer);
+        store(isa, products, targets, right.width());
+    });
+    product
+}
+
+/// Replaces each vector `x` with `x·matrix`, which is square.
+pub fn transform<S: Isa>(isa: S, factors: &mut Factors, matrix: &Factors) {
+    let width = factors.width();
+    let columns = Dense::new(isa, matrix.transposed().values(), width);
+    factors.values_mut().par_chunks_mut(TOGETHER * width).for_each_init(Vec::new, |buffer, vectors| {
+        let products = columns.multiply(vectors, width, columns.blocks(), buffer);
+        store(isa, products, vectors, width);
+    });
+}
+
+/// Copies padded products into vectors of `width` numbers.
+fn store<S: Isa>(isa: S, products: std::slice::ChunksExactMut<'_, S::V>, targets: &mut [f32], width: usize) {
+    isa.run(
+        #[inline(always)]
+        || {
+            for (target, product) in targets.chunks_exact_mut(width).zip(products) {
+                target
+                    .iter_mut()
+                    .zip(flat(product))
+                    .for_each(|(number, &product)| *number = flushed(product));
+            }
+        },
+    );
+}
+
+/// `XᵀX`, row-major.
+pub fn gram<S: Isa>(isa: S, factors: &Factors) -> Vec<f64> {
+    outer_sum(isa, factors, None, factors).into_raw_vec_and_offset().0
+}
+
+/// `leftᵀ·diag(weights)·right`. If the two are the same matrix, only one triangle is computed.
+pub fn outer_sum<S: Isa>(isa: S, left: &Factors, weights: Option<&[f32]>, right: &Factors) -> Array2<f64> {
+    assert!(left.len() == right.len() && weights.is_none_or(|weights| weights.len() == left.len()));
+    let symmetric = std::ptr::eq(left, right);
+    let (columns, block) = (Dense::<S>::COLUMNS, Dense::<S>::BLOCK);
+    let right_blocks = right.width().div_ceil(block);
+    // The vectors in a row of the sums.
+    let line = right_blocks * columns;
+    // Each task's sum is as large as the result, so large ranks get few tasks.
+    let most = left.len().div_ceil(64).max(16 * left.width()).max(1024);
+    let sums = tree_sum(0..left.len(), most, &|span| {
+        let mut sums = vec![isa.zero(); left.width().next_multiple_of(4) * line];
+        let (mut left_buffer, mut right_buffer) = (Vec::new(), Vec::new());
+        for first in span.clone().step_by(DEPTH) {
+            let rows = first..span.end.min(first + DEPTH);
+            let lefts = pack(isa, left, rows.clone(), None, &mut left_buffer);
+            let rights = match symmetric && weights.is_none() {
+                true => lefts,
+                false => pack(isa, right, rows.clone(), weights, &mut right_buffer),
+            };
+            let panel = |at: usize| at * DEPTH * columns..(at * DEPTH + rows.len()) * columns;
+            isa.run(
+                #[inline(always)]
+                || {
+                    for across in 0..right_blocks {
+                        let top = if symmetric { across * block } else { 0 };
+                        for i in (top..left.width()).step_by(4) {
+                            let sums = &mut sums[i * line + across * columns..];
+                            add_tile(
+                                isa,
+                                (&lefts[panel(i / block)], i % block),
+                                &rights[panel(across)],
+                                sums,
+                                line,
+                            );
+                        }
+                    }
+                },
+            );
+        }
+        flat(&sums).iter().map(|&sum| sum.into()).collect()
+    });
+    Array2::from_shape_fn((left.width(), right.width()), |(i, j)| match symmetric {
+        true => sums[i.max(j) * line * S::LANES + i.min(j)],
+        false => sums[i * line * S::LANES + j],
+    })
+}
+
+/// Copies at most [`DEPTH`] vectors, each times its weight, into one panel for each block of their numbers.
+fn pack<'a, S: Isa>(
+    isa: S,
+    factors: &Factors,
+    rows: std::ops::Range<usize>,
+    weights: Option<&[f32]>,
+    buffer: &'a mut Vec<S::V>,
+) -> &'a [S::V] {
+    let (columns, blocks) = (Dense::<S>::COLUMNS, factors.width().div_ceil(Dense::<S>::BLOCK));
+    let packed = room(buffer, blocks * DEPTH * columns);
+    isa.run(
+        #[inline(always)]
+        || {
+            for (t, row) in rows.enumerate() {
+                let weight = weights.map_or(1.0, |weights| weights[row]);
+                let mut parts = factors.row(row).chunks_exact(Dense::<S>::BLOCK);
+                for (at, numbers) in parts.by_ref().enumerate() {
+                    for c in 0..Dense::<S>::COLUMNS {
+                        let vector = isa.load(&numbers[c * S::LANES..]);
+                        packed[(at * DEPTH + t) * columns + c] = isa.mul(isa.splat(weight), vector);
+                    }
+                }
+                let last = flat_mut(&mut packed[((blocks - 1) * DEPTH + t) * columns..]);
+                last.iter_mut().zip(parts.remainder()).for_each(|(place, &number)| *place = weight * number);
+            }
+        },
+    );
+    packed
+}
+
+/// Adds the products of one packed panel's four columns from `first` with all those of another.
+#[inline(always)]
+fn add_tile<S: Isa>(isa: S, (left, first): (&[S::V], usize), right: &[S::V], sums: &mut [S::V], line: usize) {
+    let (columns, mut tile) = (Dense::<S>::COLUMNS, [[isa.zero(); 4]; 4]);
+    assert!(first <= Dense::<S>::BLOCK - 4);
+    for (left, right) in left.chunks_exact(columns).zip(right.chunks_exact(columns)) {
+        let left = &flat(left)[first..first + 4];
+        for r in 0..4 {
+            for c in 0..columns {
+                tile[r][c] = isa.add_product(tile[r][c], isa.splat(left[r]), right[c]);
+            }
+        }
+    }
+    for r in 0..4 {
+        for c in 0..columns {
+            sums[r * line + c] = isa.add(sums[r * line + c], tile[r][c]);
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use ndarray::{Array1, Axis};
+
+    fn filled(len: usize, width: usize) -> Factors {
+        Factors::new(width, (0..len * width).map(|at| ((at * at % 1009 + width) as f32).sin()).collect())
+    }
+
+    fn assert_agree(found: Array2<f64>, expected: Array2<f64>) {
+        assert_eq!(found.dim(), expected.dim());
+        assert!((found - &expected).pow2().sum() <= 1e-10 * expected.pow2().sum(), "{:?}", expected.dim());
+    }
+
+    #[test]
+    fn products_agree_with_plain_ones_at_any_shape() {
+        let wide = |factors: &Factors| factors.view().mapv(f64::from);
+        for (len, width, other) in
+            [(0, 3, 2), (1, 1, 1), (7, 1, 50), (131, 50, 1), (2500, 67, 16), (300, 16, 98)]
+        {
+            let (left, right, small) = (filled(len, width), filled(len, other), filled(width, other));
+            assert_agree(wide(&left.times(&small)), wide(&left).dot(&wide(&small)));
+            assert_agree(left.transposed_times(None, &right), wide(&left).t().dot(&wide(&right)));
+
+            let weights: Vec<f32> = (0..len).map(|row| 0.5 + (row % 7) as f32).collect();
+            let weighted = wide(&left) * Array1::from(weights.clone()).mapv(f64::from).insert_axis(Axis(1));
+            for right in [&left, &right] {
+                assert_agree(left.transposed_times(Some(&weights), right), weighted.t().dot(&wide(right)));
+            }
+        }
+    }
+}
