@@ -35,7 +35,9 @@ class Reading(TypedDict, total=False):
     sheet: str
 
 
-def load(data: Data, reading: Reading, progress: Progress) -> tuple[_native.Ratings, dict[str, str]]:
+def load(
+    data: Data, reading: Reading, progress: Progress, may_be_empty: bool = False
+) -> tuple[_native.Ratings, dict[str, str]]:
     """The ratings, and labels that record the ids' types."""
     check_names(reading, Reading)
     if isinstance(data, _native.Ratings):
@@ -50,18 +52,25 @@ def load(data: Data, reading: Reading, progress: Progress) -> tuple[_native.Rati
     if isinstance(data, str | os.PathLike):
         if not isinstance(columns := options.get("columns"), str | None):
             options["columns"] = ",".join("-" if column is None else str(column) for column in columns)
-        ratings = _native.Ratings.read(data, keywords(options), progress)
+        ratings = _native.Ratings.read(data, keywords(options), may_be_empty, progress)
     else:
-        ratings, labels = _from_table(data, options, progress)
+        ratings, labels = _from_table(data, options, progress, may_be_empty)
     if titles is not None:
-        ratings.set_titles(
-            [(as_text(item), title) for item, title in titles.items() if isinstance(title, str)]
-        )
+        ratings.set_titles(load_titles(reading, progress))
     return ratings, labels
 
 
+def load_titles(reading: Reading, progress: Progress) -> list[tuple[str, str]]:
+    """Each item with its title, from the mapping or file in ``reading``, if there is one."""
+    titles: Any = reading.get("titles")
+    if hasattr(titles, "items"):
+        return [(as_text(item), title) for item, title in titles.items() if isinstance(title, str)]
+    names = ("titles", "titles_columns", "titles_encoding", "skip_bad_rows")
+    return _native.Ratings.read_titles(keywords({name: reading.get(name) for name in names}), progress)
+
+
 def _from_table(
-    data: Data, options: dict[str, Any], progress: Progress
+    data: Data, options: dict[str, Any], progress: Progress, may_be_empty: bool
 ) -> tuple[_native.Ratings, dict[str, str]]:
     columns, wide = options.get("columns"), options.get("layout") == "wide"
     table = Table.of(data, index_first=wide and columns is None)
@@ -70,7 +79,9 @@ def _from_table(
     if not isinstance(columns, str | None):
         table, options["columns"] = table.select(columns)
     arrow = table.to_arrow()
-    ratings = _native.Ratings.from_bytes(stream(arrow), keywords(options), progress)
+    ratings = _native.Ratings.from_bytes(stream(arrow), keywords(options), may_be_empty, progress)
+    if ratings.is_empty():
+        return ratings, {}
     user, item = (arrow.column_names.index(name) if name is not None else 0 for name in ratings.id_columns())
     types = [id_type(arrow.schema[at].type) for at in (user, item)]
     if wide:

@@ -55,7 +55,10 @@ class Model:
         return Model(_native.Model.load(path))
 
     def save(self, path: Path) -> None:
-        """Writes the file that the command reads. It replaces only a model, whole or not at all."""
+        """Writes the file that the command reads. It replaces only a model, whole or not at all.
+
+        It raises ``OSError`` if this model was made from that file, and the file has changed since.
+        """
         self._native.save(path)
 
     def update(self, data: Data = None, **changes: Unpack[Changes]) -> Model:

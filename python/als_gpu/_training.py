@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, Literal
 
 from . import _native
 from ._bridge import Progress, keywords
-from ._data import Data, Path, Reading, load, load_features
+from ._data import Data, Path, Reading, load, load_features, load_titles
 from ._model import Model
 
 if TYPE_CHECKING:
@@ -146,5 +146,7 @@ class ALS:
         _native.check_settings(options, init or retrained)
         described = load_features(users, items, progress)
         ratings, labels = (retrained.ratings(), {}) if retrained else load(data, reading, progress)
+        if retrained:
+            ratings.rename_items(load_titles(reading, progress))
         held_out = None if test is None else load(test, reading, progress)[0]
         return ratings, options, (held_out, init, retrained, described), labels

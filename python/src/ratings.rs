@@ -11,7 +11,7 @@ pub fn copied<T: Element + Copy>(array: &PyReadonlyArray1<'_, T>) -> Vec<T> {
     array.as_array().to_vec()
 }
 
-/// Ratings for one job, which takes them so that it can reuse their memory.
+/// Ratings for one job, which takes them so that it can reuse their memory. An update's may be none.
 #[pyclass]
 pub struct Ratings(pub Option<als_gpu::Ratings>);
 
@@ -24,21 +24,35 @@ impl Ratings {
 #[pymethods]
 impl Ratings {
     #[staticmethod]
-    fn read(path: PathBuf, options: &str, callback: &Bound<'_, PyAny>) -> PyResult<Self> {
+    fn read(path: PathBuf, options: &str, may_be_empty: bool, callback: &Bound<'_, PyAny>) -> PyResult<Self> {
         let options = Keywords::parse(options)?.reading()?;
-        monitored(callback, |monitor| als_gpu::Ratings::read(path, &options, monitor)).map(Some).map(Self)
+        monitored(callback, |monitor| match may_be_empty {
+            true => als_gpu::Ratings::read_if_any(path, &options, monitor),
+            false => als_gpu::Ratings::read(path, &options, monitor).map(Some),
+        })
+        .map(Self)
+    }
+
+    /// The pairs in the `titles` file of these options.
+    #[staticmethod]
+    fn read_titles(options: &str, callback: &Bound<'_, PyAny>) -> PyResult<Vec<(String, String)>> {
+        let options = Keywords::parse(options)?.reading()?;
+        monitored(callback, |monitor| options.read_titles(monitor))
     }
 
     #[staticmethod]
     fn from_bytes(
         bytes: PyReadonlyArray1<'_, u8>,
         options: &str,
+        may_be_empty: bool,
         callback: &Bound<'_, PyAny>,
     ) -> PyResult<Self> {
         let (bytes, options) = (bytes.as_slice()?, Keywords::parse(options)?.reading()?);
-        monitored(callback, |monitor| als_gpu::Ratings::from_bytes(bytes, &options, monitor))
-            .map(Some)
-            .map(Self)
+        monitored(callback, |monitor| match may_be_empty {
+            true => als_gpu::Ratings::from_bytes_if_any(bytes, &options, monitor),
+            false => als_gpu::Ratings::from_bytes(bytes, &options, monitor).map(Some),
+        })
+        .map(Self)
     }
 
     /// Ratings by index into ids, which are taken exactly as they are.
@@ -64,8 +78,18 @@ impl Ratings {
         detached(py, build).map(Some).map(Self)
     }
 
+    fn is_empty(&self) -> bool {
+        self.0.is_none()
+    }
+
     fn id_columns(&self) -> [Option<&str>; 2] {
         self.0.as_ref().map(als_gpu::Ratings::id_columns).unwrap_or_default()
+    }
+
+    fn rename_items(&mut self, titles: Vec<(String, String)>) {
+        if let Some(ratings) = &mut self.0 {
+            ratings.rename_items(titles);
+        }
     }
 
     fn set_titles(&mut self, titles: Vec<(String, String)>) {

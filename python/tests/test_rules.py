@@ -3,7 +3,7 @@
 import pandas as pd
 import pytest
 
-from als_gpu import ALS, Model
+from als_gpu import ALS, Model, update
 
 
 def test_the_ratings_file_is_not_overwritten(sample, tmp_path):
@@ -53,3 +53,19 @@ def test_an_update_is_the_commands(frame, command, tmp_path):
     found = updated.recommend(900, by="appeal")
     assert [line.id for line in found] == [int(line["item"]) for line in lines]
     assert [line.rating for line in found] == pytest.approx([line["rating"] for line in lines], abs=1e-4)
+
+
+def test_no_save_undoes_a_change_made_since_the_load(frame, tmp_path):
+    path = tmp_path / "m"
+    ALS(rank=2, iters=1).fit(frame).save(path)
+    loaded = Model.load(path)
+    made = [loaded, loaded.update(forget_users=[1]), ALS().fit(path), ALS(init=loaded).fit(frame)]
+    update(path, forget_users=[2])
+    for model in made:
+        with pytest.raises(OSError, match="has changed since it was read"):
+            model.save(path)
+    model = Model.load(path)
+    for user in (3, 4):
+        model = ALS().fit(model.update(forget_users=[user]))
+        model.save(path)
+    assert {1, 2, 3, 4} & set(Model.load(path).user_ids) == {1}

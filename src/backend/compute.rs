@@ -80,7 +80,6 @@ impl Compute {
     /// Runs `work` on the host threads, for work that holds a lock. A pool's thread that waits for a part of its
     /// job takes up other jobs meanwhile, and one of those may want the same lock. So if this is such a thread,
     /// the work gets a pool of its own.
-    #[allow(dead_code)]
     pub(crate) fn run_apart<T: Send>(&self, work: impl FnOnce() -> Result<T> + Send) -> Result<T> {
         if rayon::current_thread_index().is_none() {
             return self.pool()?.install(work);

@@ -47,8 +47,11 @@ struct AboutFile<'a>(&'a Path, &'a Console);
 
 impl Monitor for AboutFile<'_> {
     fn event(&self, event: Event<'_>) {
-        if let Event::Note(text) = event {
-            self.1.note(&format!("{}: {text}", self.0.display()));
+        let about = |text: &str| format!("{}: {text}", self.0.display());
+        match event {
+            Event::Note(text) => self.1.event(Event::Note(&about(text))),
+            Event::Warning(text) => self.1.event(Event::Warning(&about(text))),
+            _ => {}
         }
     }
 }
@@ -139,7 +142,7 @@ impl<'a> Answerer<'a> {
         };
         if !model.has_history() && !args.include_seen && args.ratings.is_none() {
             self.console
-                .note("this imported model lacks its training ratings, so what was rated is not left out");
+                .warn("this imported model lacks its training ratings, so what was rated is not left out");
         }
         if let Some(user) = &args.user {
             let list = if args.fallback_popular && model.find(Side::Users, user).is_none() {

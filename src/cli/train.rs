@@ -8,8 +8,8 @@ use crate::error::{Result, bail};
 use crate::train::timed;
 use crate::tune::Search;
 use crate::{
-    Choices, Dropped, Error, ErrorKind, Features, Grid, Model, Ratings, Seconds, Side, Spelling,
-    TrainOptions, Trial, TuneReport, system::atomic,
+    Choices, Error, ErrorKind, Features, Grid, Model, Ratings, Seconds, Side, Spelling, TrainOptions, Trial,
+    TuneReport, system::atomic,
 };
 use serde_json::{Value, json};
 use std::path::{Path, PathBuf};
@@ -69,7 +69,9 @@ impl<'a> Job<'a> {
             options.open_early(&self.flags.data);
             options.test = self.flags.test.as_ref().map(read).transpose()?;
             if Model::is_meant(&self.flags.data) {
-                Model::load(&self.flags.data)?.ratings()
+                let mut ratings = Model::load(&self.flags.data)?.ratings()?;
+                ratings.rename_items(self.flags.read.options().read_titles(console)?);
+                Ok(ratings)
             } else {
                 read(&self.flags.data)
             }
@@ -77,11 +79,9 @@ impl<'a> Job<'a> {
         console.catch_interrupts();
         let ratings = ratings?;
         // Saving would find this too, but only after the fit.
-        if let Some(path) = self.flags.output.as_ref().filter(|path| path.exists())
-            && let Some(spared) =
-                options.spared(options.init.as_ref().map(|init| Dropped::count(init, &ratings)))
-        {
-            spared.check(path)?;
+        if let Some(path) = self.flags.output.as_ref().filter(|path| path.exists()) {
+            let (_, guard) = options.guard(&ratings);
+            guard.check(path)?;
         }
         Ok(ratings)
     }
@@ -93,9 +93,10 @@ impl<'a> Job<'a> {
         report: Value,
         seconds: Seconds,
         refitted: bool,
+        console: &Console,
     ) -> Result<(Value, String)> {
         let (mut report, mut lines) = (report, Lines::default());
-        self.flags.output.as_ref().map(|path| model.save(path)).transpose()?;
+        self.flags.output.as_ref().map(|path| model.save_with(path, None, console)).transpose()?;
         let total = self.start.elapsed().as_secs_f64();
         report["backend_reason"] =
             Spelling::Command.apply(report["backend_reason"].as_str().unwrap_or_default()).into();
@@ -138,7 +139,8 @@ pub fn train(args: TrainArgs, format: Format, console: &Console) -> Outcome {
         _ => error,
     })?;
     let report = &trained.report;
-    let (json, closing) = job.finish(&trained.model, json!(report), report.seconds, report.refitted)?;
+    let (json, closing) =
+        job.finish(&trained.model, json!(report), report.seconds, report.refitted, console)?;
     output::record(format, &json, || {
         let mut lines = Lines::default();
         lines.data(&report.data).settings("model", &report.settings).add(
@@ -181,7 +183,8 @@ pub fn tune(args: TuneArgs, format: Format, console: &Console) -> Outcome {
     let ratings = job.read(&mut options, console)?;
     let tuned = crate::tune(ratings, &options, &grid, console)?;
     let report = &tuned.report;
-    let (json, closing) = job.finish(&tuned.model, json!(report), report.seconds, report.refitted)?;
+    let (json, closing) =
+        job.finish(&tuned.model, json!(report), report.seconds, report.refitted, console)?;
     if let Some(path) = &page {
         let name = fit.data.file_name().unwrap_or(fit.data.as_os_str()).to_string_lossy();
         report.save_html(path, &name)?;

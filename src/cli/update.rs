@@ -1,4 +1,4 @@
-//! `update`.
+//! The `update` command.
 
 use super::flags::{ComputeFlags, ReadFlags};
 use super::output::{self, Format};
@@ -10,15 +10,19 @@ use serde_json::json;
 use std::{path::PathBuf, time::Instant};
 
 #[derive(Args)]
-#[command(group(ArgGroup::new("change").required(true).multiple(true).args(["data", "forget_users", "remove_items", "item_features", "user_features"])))]
+#[command(group(ArgGroup::new("change").required(true).multiple(true).args(["data", "forget_users", "remove_items", "item_features", "user_features", "titles"])))]
+#[command(override_usage = "als-gpu update [OPTIONS] <MODEL> [DATA]")]
 pub struct UpdateArgs {
     /// A model file
     model: PathBuf,
-    /// New ratings, as for `train`
+    /// New ratings, as for `train`; a file with none changes nothing
     data: Option<PathBuf>,
     /// The model file to write [default: MODEL]
     #[arg(short, long, value_name = "MODEL")]
     output: Option<PathBuf>,
+    /// Take ratings that are off the model's scale, which otherwise are bad rows
+    #[arg(long)]
+    allow_off_scale: bool,
     /// Remove the users in this file, with their ratings and features
     #[arg(long, value_name = "FILE")]
     forget_users: Option<PathBuf>,
@@ -47,12 +51,15 @@ pub fn run(args: &UpdateArgs, format: Format, console: &Console) -> Outcome {
     let features = |path: &Option<PathBuf>, side| {
         path.as_ref().map(|path| Features::read(path, side, console)).transpose()
     };
+    // The titles are read by themselves, since they need not be of the items in DATA.
+    let without_titles = ReadOptions { titles: None, ..args.read.options() };
     let update = Update {
-        ratings: args
-            .data
-            .as_ref()
-            .map(|data| Ratings::read(data, &args.read.options(), console))
-            .transpose()?,
+        titles: args.read.options().read_titles(console)?,
+        ratings: match &args.data {
+            Some(data) => Ratings::read_if_any(data, &without_titles, console)?,
+            None => None,
+        },
+        allow_off_scale: args.allow_off_scale,
         forget_users: ids(&args.forget_users, Side::Users)?,
         remove_items: ids(&args.remove_items, Side::Items)?,
         user_features: features(&args.user_features, Side::Users)?,
@@ -67,12 +74,16 @@ pub fn run(args: &UpdateArgs, format: Format, console: &Console) -> Outcome {
         let pair = |first, second, words: [&str; 2]| {
             format!("{} {}, {} {}", grouped(first), words[0], grouped(second), words[1])
         };
+        let renamed = match report.renamed_items {
+            0 => String::new(),
+            count => format!(", {} renamed", grouped(count)),
+        };
         Lines::default()
             .add("ratings", pair(report.added, report.changed, ["added", "changed"]))
             .add("users", pair(report.new_users, report.forgotten_users, ["new", "forgotten"]))
-            .add("items", pair(report.new_items, report.removed_items, ["new", "removed"]))
+            .add("items", pair(report.new_items, report.removed_items, ["new", "removed"]) + &renamed)
             .add("seconds", format!("update {:.2}, total {total:.2}", report.seconds.update))
-            .add("saved", output.to_string_lossy())
+            .add(if report.left_alone { "unchanged" } else { "saved" }, output.to_string_lossy())
             .finish()
     })
 }

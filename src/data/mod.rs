@@ -10,9 +10,7 @@ mod formats;
 mod id;
 mod intern;
 mod options;
-#[allow(dead_code)]
 mod outliers;
-#[allow(dead_code)]
 mod ratings;
 mod read;
 mod row;
@@ -31,6 +29,7 @@ pub use escape::{escape_cell, unescape_cell};
 pub use features::{Features, SideFeatures};
 pub(crate) use formats::starts_as_model;
 pub use options::{Layout, ReadOptions};
+pub(crate) use outliers::UsualScale;
 pub use ratings::{Ratings, Times};
 pub use read::{read_ids, read_pairs, read_personal};
 pub(crate) use source::size_on_disk;

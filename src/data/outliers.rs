@@ -27,7 +27,15 @@ impl UsualScale {
         if values.len() < LEAST_VALUES {
             return None;
         }
-        let mut sample: Vec<f32> = values.iter().copied().step_by(values.len().div_ceil(SAMPLE)).collect();
+        let mut sample: Vec<f32> = if values.len() <= SAMPLE {
+            values.to_vec()
+        } else {
+            // Steps of the golden ratio spread evenly, and unlike a fixed stride never fall in with a file's own period.
+            let place = |n: usize| {
+                ((n as f64 * std::f64::consts::GOLDEN_RATIO).fract() * values.len() as f64) as usize
+            };
+            (0..SAMPLE).map(|n| values[place(n)]).collect()
+        };
         sample.sort_unstable_by(f32::total_cmp);
         let trimmed = sample.len().div_ceil(TRIMMED);
         let ends = [sample[trimmed], sample[sample.len() - 1 - trimmed]];

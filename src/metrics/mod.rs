@@ -150,7 +150,7 @@ impl Model {
             ratings.prepare_for(&self.objective, monitor)?;
             let pairs = Pairs::new([&ratings.users, &ratings.items], &ratings.entries, &self.dataset);
             if let seen @ 1.. = pairs.seen(&self.dataset) {
-                monitor.note(&format!(
+                monitor.warn(&format!(
                     "the model was trained on {} of these {} ratings: they flatter RMSE, and never appear in its lists",
                     grouped(seen),
                     grouped(ratings.entries.len())

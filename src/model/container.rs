@@ -4,11 +4,12 @@
 //! header included. So any part of a large file can be verified without reading the rest.
 
 use crate::error::{Error, ErrorKind, Result};
+use crate::system::provenance::Version;
 use bytemuck::Pod;
 use safetensors::tensor::{Dtype, Metadata, TensorInfo};
 use std::io::{self, Read, Seek, SeekFrom, Write};
 use std::{borrow::Cow, collections::HashMap, ops::Range, path::Path};
-use xxhash_rust::xxh3::{Xxh3, xxh3_64_with_seed};
+use xxhash_rust::xxh3::{Xxh3, xxh3_64, xxh3_64_with_seed};
 
 const _: () = assert!(cfg!(target_endian = "little"), "tensors are stored as they lie in memory");
 
@@ -61,7 +62,16 @@ impl<'a> Tensor<'a> {
 }
 
 /// Writes `tensors`, with `description` as the metadata.
-pub fn write(out: &mut dyn Write, description: &str, mut tensors: Vec<Tensor<'_>>) -> io::Result<()> {
+pub fn write(out: &mut dyn Write, description: &str, tensors: Vec<Tensor<'_>>) -> io::Result<()> {
+    write_versioned(out, description, tensors).map(drop)
+}
+
+/// The same, and gives what [`Reader::version`] will.
+pub fn write_versioned(
+    out: &mut dyn Write,
+    description: &str,
+    mut tensors: Vec<Tensor<'_>>,
+) -> io::Result<Version> {
     // The widest elements first, which aligns every tensor.
     tensors.sort_by_key(|tensor| std::cmp::Reverse(tensor.dtype.bitsize()));
     let data: usize = tensors.iter().map(|tensor| tensor.bytes.len()).sum();
@@ -87,7 +97,8 @@ pub fn write(out: &mut dyn Write, description: &str, mut tensors: Vec<Tensor<'_>
         }
     }
     sums.extend((room < BLOCK).then(|| hasher.digest()));
-    out.write_all(bytemuck::cast_slice(&sums))
+    out.write_all(bytemuck::cast_slice(&sums))?;
+    Ok(xxh3_64(bytemuck::cast_slice(&sums)))
 }
 
 fn header(description: &str, tensors: &[Tensor<'_>], blocks: usize) -> io::Result<Vec<u8>> {
@@ -173,6 +184,11 @@ impl<'p, R: Read + Seek> Reader<'p, R> {
     /// The description that [`write`] was given.
     pub fn description(&self) -> &str {
         self.metadata.metadata().as_ref().and_then(|keys| keys.get(KEY)).map_or("", String::as_str)
+    }
+
+    /// A hash of the whole file, made from its checksums.
+    pub fn version(&self) -> Version {
+        xxh3_64(bytemuck::cast_slice(&self.sums))
     }
 
     /// The bytes that the checksums cover.

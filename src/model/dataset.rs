@@ -15,8 +15,10 @@ pub(crate) struct Dataset {
     pub titles: Texts,
     /// Each user's training items and their values as read. An imported model may have none.
     pub history: Arc<Rows>,
-    /// Each item's number of training ratings.
+    /// Each item's number of training ratings, which a model may know without its history.
     pub item_counts: Vec<u32>,
+    /// Whether the model has a history, of which a question about one user loads only a part.
+    pub has_history: bool,
 }
 
 impl Dataset {
@@ -25,7 +27,7 @@ impl Dataset {
         for &item in history.indices() {
             item_counts[item as usize] = item_counts[item as usize].saturating_add(1);
         }
-        Self { ids, titles, history, item_counts }
+        Self { ids, titles, has_history: !history.indices().is_empty(), history, item_counts }
     }
 
     /// Of the users and items that have one of `entries`, which index `ids`. Also gives the ratings by item.
@@ -52,7 +54,10 @@ impl Dataset {
         drop(entries);
         let count = |span: &[usize]| u32::try_from(span[1] - span[0]).unwrap_or(u32::MAX);
         let item_counts = by_item.offsets().windows(2).map(count).collect();
-        (Self { ids, titles, history: Arc::new(by_item.transposed()), item_counts }, by_item)
+        (
+            Self { ids, titles, history: Arc::new(by_item.transposed()), item_counts, has_history: true },
+            by_item,
+        )
     }
 
     /// With other ids. New ones have no ratings or titles, and the ratings of those that go are dropped.
@@ -85,8 +90,11 @@ impl Dataset {
         self.titles = all.into_iter().collect();
     }
 
-    /// The number of training ratings.
+    /// The number of ratings in the history.
     pub fn ratings(&self) -> usize {
+        if !self.has_history {
+            return 0;
+        }
         self.item_counts.iter().map(|&count| count as usize).sum()
     }
 }

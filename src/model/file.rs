@@ -10,7 +10,9 @@ use super::{Dataset, Model};
 use crate::error::{Error, Result, bail};
 use crate::ids::id_order;
 use crate::settings::{Objective, Scale, Settings};
-use crate::{Side, linalg::Factors, system::atomic, system::limits};
+use crate::system::provenance::{Provenance, Version};
+use crate::system::{access::Readers, atomic, limits, lock::WriteLock};
+use crate::{Monitor, Side, linalg::Factors};
 use serde::{Deserialize, Serialize};
 use std::io::{self, Cursor, Read, Seek, Write};
 use std::{cmp::Ordering, collections::BTreeMap, fs::File, path::Path, sync::Arc};
@@ -20,6 +22,9 @@ const VERSION: u64 = 3;
 
 /// A file up to this size is verified whole even if only a part is used: it takes milliseconds.
 const ALWAYS_VERIFIED: u64 = 32 << 20;
+
+/// A file up to this size is loaded without asking whether it fits in memory, which would take longer.
+const NEVER_COUNTED: u64 = 1 << 20;
 
 #[derive(Serialize, Deserialize)]
 struct Description {
@@ -57,16 +62,53 @@ enum Users<'a> {
 impl Model {
     /// Writes the model as one file. If that fails, a file already at `path` stays as it was.
     ///
-    /// It refuses to replace a file that is no model, or the model that this one was continued from
-    /// if most of its ratings would be lost (see [`allow_drop`](crate::TrainOptions::allow_drop)).
+    /// It refuses to replace:
+    ///
+    /// - a file that is no model;
+    /// - a file that this model was made from (by loading, updating or training), if something else has been
+    ///   written there since;
+    /// - the model that this one was continued from, if most of its ratings would be lost (see
+    ///   [`allow_drop`](crate::TrainOptions::allow_drop)).
     pub fn save(&self, path: impl AsRef<Path>) -> Result<()> {
-        self.save_with(path.as_ref(), None)
+        self.save_with(path.as_ref(), None, &())
     }
 
-    pub(crate) fn save_with(&self, path: &Path, attachment: Option<&Attachment>) -> Result<()> {
-        Self::check_replaceable(path)?;
-        self.spared.as_ref().map_or(Ok(()), |spared| spared.check(path))?;
-        atomic::write(path, |out| self.write(out, attachment))
+    /// Saves with an `attachment`, if there is one. `monitor` hears of a wait for another writer, and may end it.
+    pub(crate) fn save_with(
+        &self,
+        path: &Path,
+        attachment: Option<&Attachment>,
+        monitor: &dyn Monitor,
+    ) -> Result<()> {
+        atomic::check_writable(path)?;
+        self.guard.check(path)?;
+        self.save_under(&WriteLock::acquire(path, monitor)?, path, attachment)
+    }
+
+    /// Saves for a caller that holds the file's lock.
+    pub(crate) fn save_under(
+        &self,
+        lock: &WriteLock,
+        path: &Path,
+        attachment: Option<&Attachment>,
+    ) -> Result<()> {
+        self.check_unchanged(path, lock)?;
+        self.write_file(path, |out| self.write(out, attachment).map(drop))
+    }
+
+    /// Writes a file that holds some of the model. If it is new, only those may read it who could read the files
+    /// that the model was made from.
+    pub(super) fn write_file(
+        &self,
+        path: &Path,
+        fill: impl FnOnce(&mut (dyn Write + Send)) -> io::Result<()>,
+    ) -> Result<()> {
+        atomic::write_for(self.guard.provenance.readers, path, fill)
+    }
+
+    /// The version that the model's file would have.
+    pub(super) fn version(&self) -> Version {
+        self.write(&mut io::sink(), None).expect("writing to nowhere cannot fail")
     }
 
     /// The bytes of the model's file.
@@ -78,7 +120,12 @@ impl Model {
 
     /// Reads and verifies a model file.
     pub fn load(path: impl AsRef<Path>) -> Result<Self> {
-        read(open(path.as_ref())?, path.as_ref(), Users::All)
+        let path = path.as_ref();
+        let input = open(path)?;
+        let readers = Readers::of(&input.metadata().map_err(|cause| Error::io("read", path, &cause))?);
+        let file = &mut reader(input, path)?;
+        let guard = Provenance::of_file(path, file.version(), readers).into();
+        Ok(Self { guard, ..read_from(file, path, Users::All)? })
     }
 
     /// Reads and verifies the bytes of a model file.
@@ -117,8 +164,8 @@ impl Model {
         named || (read && crate::data::starts_as_model(&head))
     }
 
-    fn write(&self, out: &mut dyn Write, attachment: Option<&Attachment>) -> io::Result<()> {
-        let Dataset { ids, titles, history, item_counts } = &*self.dataset;
+    fn write(&self, out: &mut dyn Write, attachment: Option<&Attachment>) -> io::Result<Version> {
+        let Dataset { ids, titles, history, item_counts, .. } = &*self.dataset;
         let mut all = self.prior_tensors();
         for side in Side::BOTH {
             all.push(tensors::matrix(&format!("{}_factors", side.noun()), &self.factors[side]));
@@ -141,7 +188,7 @@ impl Model {
                 (attachment.summary.clone(), attachment.matrices.keys().cloned().collect())
             }),
         };
-        container::write(out, &serde_json::to_string(&description)?, all)
+        container::write_versioned(out, &serde_json::to_string(&description)?, all)
     }
 }
 
@@ -182,7 +229,8 @@ fn read(input: impl Read + Seek, path: &Path, wanted: Users<'_>) -> Result<Model
 fn read_from(file: &mut Reader<'_, impl Read + Seek>, path: &Path, wanted: Users<'_>) -> Result<Model> {
     if file.size() <= ALWAYS_VERIFIED {
         file.verify(0..file.size())?;
-    } else if matches!(wanted, Users::All) {
+    }
+    if matches!(wanted, Users::All) && file.size() > NEVER_COUNTED {
         limits::check_memory(file.size(), &format!("loading {}", path.display()))?;
     }
     let Description { settings, asked, scale, mut labels, priors, similar_floor, .. } = describe(file)?;
@@ -222,6 +270,7 @@ fn read_from(file: &mut Reader<'_, impl Read + Seek>, path: &Path, wanted: Users
         titles: texts(file, "titles", 0..titles)?,
         history: Arc::new(history),
         item_counts: file.all("item_counts")?,
+        has_history: file.count::<f32>("history_values")? > 0,
     };
     let mut model =
         Model { labels, similar_floor, ..Model::new(asked, objective, factors, Arc::new(dataset)) };

@@ -15,7 +15,7 @@ pub(crate) use file::Attachment;
 #[cfg(feature = "internals")]
 pub use file::read_resealed;
 pub use replace::Dropped;
-pub(crate) use replace::Spared;
+pub(crate) use replace::SaveGuard;
 
 use crate::error::{Error, ErrorKind, Result, bail, quoted};
 use crate::linalg::dot;
@@ -42,8 +42,8 @@ pub struct Model {
     pub(crate) similar_floor: usize,
     /// Small facts that are saved with the model: Python's id types.
     pub(crate) labels: BTreeMap<String, String>,
-    /// The model that saving this one must not replace. It is not stored.
-    pub(crate) spared: Option<Spared>,
+    /// What saving it must not replace.
+    pub(crate) guard: SaveGuard,
 }
 
 impl Choices {
@@ -76,7 +76,7 @@ impl Model {
             priors: [None, None],
             similar_floor: 0,
             labels: BTreeMap::new(),
-            spared: None,
+            guard: SaveGuard::default(),
         }
     }
 
@@ -107,9 +107,14 @@ impl Model {
     pub fn ratings(&self) -> Result<Ratings> {
         self.require_history("retraining")?;
         let Dataset { ids, titles, history, .. } = &*self.dataset;
-        let users = (0..history.len())
-            .flat_map(|user| std::iter::repeat_n(user as u32, history.row(user).0.len()))
-            .collect();
+        crate::system::limits::check_memory(
+            12 * history.indices().len() as u64,
+            "copying the model's ratings",
+        )?;
+        let mut users = Vec::with_capacity(history.indices().len());
+        users.extend(
+            (0..history.len()).flat_map(|user| std::iter::repeat_n(user as u32, history.row(user).0.len())),
+        );
         let entries = Entries { users, items: history.indices().to_vec(), values: history.values().to_vec() };
         let [users, items] = ids.each_ref().map(|ids| Ids::clone(ids));
         let described =
@@ -121,6 +126,7 @@ impl Model {
             titles: titles.clone(),
             described,
             labels,
+            provenance: self.hand_on_provenance(),
             ..ratings
         })
     }
@@ -187,7 +193,7 @@ impl Model {
 
     /// Whether it has its training ratings, which an imported model may not.
     pub(crate) fn has_history(&self) -> bool {
-        self.dataset.item_counts.iter().any(|&count| count > 0)
+        self.dataset.has_history
     }
 
     pub(crate) fn require_history(&self, purpose: &str) -> Result<()> {

@@ -77,6 +77,12 @@ impl<'m> Searcher<'m> {
         }
         self.note_unknown(Side::Items, &unknown.iter().map(|rating| rating.0).collect::<Vec<_>>(), monitor);
         self.note_off_scale_and_repeats(&found, monitor);
+        if self.model.objective.lacks_counts(&self.model.dataset.item_counts) {
+            monitor.warn(
+                "this model was imported with neither history.csv nor item_counts.csv, so the scores are only near \
+                 those before its export; export it again",
+            );
+        }
         // They stay, so that a list for which nothing else is left can say why.
         found.extend(unknown.into_iter().map(|(name, value)| (name.clone(), value)));
         Ok(found)
@@ -193,18 +199,13 @@ impl Model {
     }
 
     /// Counts the `values` that lie outside the training range. `item` gives each one's.
-    pub(crate) fn note_off_scale<'a>(
-        &self,
-        values: &[f32],
-        item: impl Fn(usize) -> &'a str,
-        monitor: &dyn Monitor,
-    ) {
+    fn note_off_scale<'a>(&self, values: &[f32], item: impl Fn(usize) -> &'a str, monitor: &dyn Monitor) {
         let Some([min, max]) = self.objective.scale.range.filter(|_| !self.settings().implicit) else {
             return;
         };
         let mut outside = values.iter().enumerate().filter(|(_, value)| !(min..=max).contains(value));
         if let Some((at, value)) = outside.next() {
-            monitor.note(&format!(
+            monitor.warn(&format!(
                 "{} rating(s), such as {value} for item {}, are outside the model's scale of {min} to {max}, and may distort the list",
                 1 + outside.count(),
                 quoted(item(at))

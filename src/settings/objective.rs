@@ -135,7 +135,9 @@ impl Objective {
     /// the number of ratings of each item among their columns, or of each of the rows if those are items.
     pub fn prepare(&self, rows: &mut Rows, side: Side, counts: &[u32]) {
         self.compress(rows.values_mut());
-        if let Some(power) = self.loss.item_power().filter(|&power| power > 0.0) {
+        // Where no count is known, every item counts as a usual one.
+        if let Some(power) = self.loss.item_power().filter(|&power| power > 0.0 && !self.lacks_counts(counts))
+        {
             let weight = |count: u32| (self.scale.usual_count / f64::from(count.max(1))).powf(power) as f32;
             match rows.indices().len() < counts.len() {
                 true => rows.scale(|row, column| weight(counts[[column, row][side]])),
@@ -145,6 +147,11 @@ impl Objective {
                 }
             }
         }
+    }
+
+    /// Whether confidence depends on the items' numbers of ratings, and `counts` does not have them.
+    pub(crate) fn lacks_counts(&self, counts: &[u32]) -> bool {
+        self.loss.item_power().is_some_and(|power| power > 0.0) && counts.iter().all(|&count| count == 0)
     }
 
     /// Whether values are strengths of interest, and not ratings.

@@ -3,6 +3,7 @@
 use super::fitter::{FitState, Fitter};
 use crate::Model;
 use crate::error::{Result, bail};
+use crate::system::{access::Readers, provenance::Provenance};
 use std::path::{Path, PathBuf};
 use xxhash_rust::xxh3::Xxh3;
 
@@ -73,10 +74,11 @@ impl Checkpoint {
         Ok(Self { path, fingerprint })
     }
 
-    /// Saves the fit as it now stands.
-    pub fn save(&self, fitter: &mut Fitter<'_>) -> Result<()> {
-        let model = fitter.model()?;
+    /// Saves the fit as it now stands, for these `readers`.
+    pub fn save(&self, fitter: &mut Fitter<'_>, readers: Readers) -> Result<()> {
+        let mut model = fitter.model()?;
+        model.guard = Provenance::for_readers(readers).into();
         let state = fitter.state(self.fingerprint.clone())?;
-        model.save_with(&self.path, Some(&state.into_attachment(&model)))
+        model.save_with(&self.path, Some(&state.into_attachment(&model)), fitter.engine().monitor())
     }
 }

@@ -2,6 +2,7 @@
 
 mod checkpoint;
 mod fitter;
+pub(crate) mod memory;
 mod notes;
 mod options;
 mod parts;
@@ -113,7 +114,8 @@ fn train_on(engine: Engine<'_>, ratings: Ratings, split: Split, options: &TrainO
         if let Some(init) = &options.init {
             parts.compare_with(init, monitor);
         }
-        let (model, losses) = fit(&mut fitter, &options.settings, options, options.checkpoint.clone())?;
+        let (model, losses) =
+            fit(&mut fitter, &parts, &options.settings, options, options.checkpoint.clone())?;
         Ok((fitter, model, losses))
     })?;
     let (train_rmse, [validation, test]) = timed(&mut seconds.evaluate, || -> Result<_> {
@@ -129,13 +131,16 @@ fn train_on(engine: Engine<'_>, ratings: Ratings, split: Split, options: &TrainO
         Ok((Pairs::training(&model.dataset).rmse(&model), [measure(validation)?, measure(test)?]))
     })?;
     note_faults(&model, test.as_ref().or(validation.as_ref()), monitor);
-    let (data, labels) = (parts.report.clone(), parts.labels.clone());
+    let data = parts.report.clone();
+    let labels = parts.labels.clone();
+    let guard = parts.guard.clone();
     let refitted = options.refit && parts.holds_back();
     let (mut fitter, mut model) = match refitted {
         true => timed(&mut seconds.refit, || refit(fitter, model, parts, &options.settings, options))?,
         false => (fitter, model),
     };
-    (model.spared, model.labels) = (options.spared(data.dropped), labels);
+    model.labels = labels;
+    model.guard = guard;
     let engine = fitter.engine();
     note_rescues(engine);
     let report = TrainReport {
@@ -159,6 +164,7 @@ fn train_on(engine: Engine<'_>, ratings: Ratings, split: Split, options: &TrainO
 /// Runs all iterations, or those that a checkpoint lacks. Also gives the losses, if tracked.
 fn fit(
     fitter: &mut Fitter<'_>,
+    parts: &Parts,
     settings: &Settings,
     options: &TrainOptions,
     path: Option<PathBuf>,
@@ -173,13 +179,13 @@ fn fit(
         fitter.iterate(fitter.done() + 1 == total || (due && checkpoint.is_some()))?;
         if fitter.engine().was_misled() {
             // The prior may have been learned from wrong vectors.
-            return fit(fitter, settings, options, path);
+            return fit(fitter, parts, settings, options, path);
         }
         if options.track_loss {
             losses.push(fitter.engine().loss()?);
         }
         if let Some(checkpoint) = checkpoint.as_ref().filter(|_| due) {
-            checkpoint.save(fitter)?;
+            checkpoint.save(fitter, parts.guard.provenance.readers)?;
         }
         monitor.event(Event::Fit { done: fitter.done(), total });
     }
@@ -201,7 +207,7 @@ pub(crate) fn refit<'m>(
     engine.monitor().note(&format!("fitting again on all {} ratings", grouped(entries.len())));
     let mut fitter = Fitter::load(engine, entries, &parts, settings)?;
     let checkpoint = options.checkpoint.as_deref().map(checkpoint::refit_path);
-    let (model, _) = fit(&mut fitter, settings, options, checkpoint)?;
+    let (model, _) = fit(&mut fitter, &parts, settings, options, checkpoint)?;
     Ok((fitter, model))
 }
 

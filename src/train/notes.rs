@@ -18,17 +18,17 @@ pub(crate) fn note_faults(model: &Model, metrics: Option<&Metrics>, monitor: &dy
         } else {
             "lists are best by appeal, with `prior=pattern`"
         };
-        monitor.note(&format!("the model's lists are worse than the most popular items; {remedy}"));
+        monitor.warn(&format!("the model's lists are worse than the most popular items; {remedy}"));
     }
     if model.settings().implicit {
         return;
     }
     match model.objective.scale.range {
-        Some([min, max]) if min == max => monitor.note(&format!(
+        Some([min, max]) if min == max => monitor.warn(&format!(
             "every rating is {min}, so there is nothing to predict; if the rows are clicks, plays or purchases, \
              use `implicit=true`"
         )),
-        _ if metrics.and_then(|metrics| metrics.accuracy.gain).is_some_and(|gain| gain < 0.0) => monitor.note(
+        _ if metrics.and_then(|metrics| metrics.accuracy.gain).is_some_and(|gain| gain < 0.0) => monitor.warn(
             "the model predicts worse than the mean; if the values are counts, such as plays or clicks, \
              use `implicit=true`",
         ),

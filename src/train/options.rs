@@ -2,7 +2,7 @@
 
 use crate::backend::Job;
 use crate::error::{Result, bail};
-use crate::model::Spared;
+use crate::model::SaveGuard;
 use crate::settings::{Objective, Statistics};
 use crate::{
     Compute, Dropped, Features, Model, RankingOptions, Ratings, Settings, Split, SplitBy, system::atomic,
@@ -102,9 +102,10 @@ impl TrainOptions {
         let _ = job;
     }
 
-    /// The `init` model, if a model that has `dropped` this much of it must not replace it.
-    pub(crate) fn spared(&self, dropped: Option<Dropped>) -> Option<Spared> {
-        dropped.filter(|_| !self.allow_drop)?.spares(self.init.as_ref()?)
+    /// What the `init` model has and `ratings` lack, and the guard of a model that is trained on them.
+    pub(crate) fn guard(&self, ratings: &Ratings) -> (Option<Dropped>, SaveGuard) {
+        let init = self.init.as_ref().map(|init| (init, Dropped::count(init, ratings)));
+        (init.map(|(_, dropped)| dropped), SaveGuard::for_training(ratings, init, self.allow_drop))
     }
 
     /// Fails unless `settings` could be trained with these options.

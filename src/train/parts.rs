@@ -1,12 +1,12 @@
 //! The data around a fit: every id and title, and the ratings that are held out.
 
-use super::TrainOptions;
+use super::{TrainOptions, memory};
 use crate::Side;
-use crate::data::{SideFeatures, features::vocabulary::Vocabulary};
+use crate::data::{SideFeatures, UsualScale, features::vocabulary::Vocabulary};
 use crate::error::{Result, bail, grouped, quoted};
 use crate::ids::{Ids, Texts};
 use crate::metrics::Pairs;
-use crate::model::Dataset;
+use crate::model::{Dataset, SaveGuard};
 use crate::settings::Objective;
 use crate::sparse::Entries;
 use crate::{Dropped, Model, Monitor, Ratings, Split, system::limits};
@@ -55,6 +55,7 @@ pub(crate) struct Parts {
     pub described: [Option<SideFeatures>; 2],
     other_titles: Vec<(String, String)>,
     pub labels: std::collections::BTreeMap<String, String>,
+    pub guard: SaveGuard,
     pub report: DataReport,
     /// The validation and test parts.
     held: [Entries; 2],
@@ -84,8 +85,11 @@ impl Parts {
         if let Some(init) = &options.init {
             ratings.inherit_titles(init);
         }
-        let (count, dropped) =
-            (ratings.entries.len(), options.init.as_ref().map(|init| Dropped::count(init, &ratings)));
+        if !objective.is_implicit() {
+            ratings.warn_if_far_off(UsualScale::of(&ratings.entries.values), monitor);
+        }
+        let count = ratings.entries.len();
+        let (dropped, guard) = options.guard(&ratings);
         let held = ratings.hold_out(split, options.split_by, options.settings.seed)?;
         let Ratings {
             users,
@@ -115,20 +119,7 @@ impl Parts {
             }
         }
 
-        // Rows of 8 bytes an entry, two sets or three, replace entries of 12. The vectors are held by the back
-        // end, its table and the model, a pattern has 100 numbers a row, and a change of basis takes squares.
-        let (per_entry, rank) = (if objective.prepares_values() { 12 } else { 8 }, rank as u64);
-        let per_row = 12 * rank + if objective.loss.prior() == crate::Prior::Pattern { 432 } else { 32 };
-        let squares = (24 + 12 * rayon::current_num_threads().min(8) as u64) * rank * rank;
-        let features: usize = described
-            .iter()
-            .flatten()
-            .map(|described| 5 * described.rows.columns() + described.rows.len())
-            .sum();
-        let bytes = per_entry * entries.len() as u64
-            + (users.len() + items.len()) as u64 * per_row
-            + squares
-            + 4 * rank * features as u64;
+        let bytes = memory::of_fit(&objective, rank, entries.len(), users.len() + items.len(), &described);
         limits::check_memory(bytes, &format!("training on {} ratings at rank {rank}", grouped(count)))?;
 
         let test = separate.as_ref().map_or(held[1].len(), |test| test.entries.len());
@@ -149,6 +140,7 @@ impl Parts {
                 described,
                 other_titles,
                 labels,
+                guard,
                 report,
                 held,
                 separate,
@@ -216,7 +208,7 @@ impl Parts {
         if let (Some(_), Some(test)) = (&self.separate, &test)
             && let seen @ 1.. = test.seen(trained)
         {
-            monitor.note(&format!(
+            monitor.warn(&format!(
                 "{} of the {} test ratings are of pairs in the training data: they flatter RMSE, and never appear in lists",
                 grouped(seen),
                 grouped(self.report.split.test)
@@ -240,7 +232,7 @@ impl Parts {
             self.held_out(&init.dataset).iter().flatten().map(|pairs| pairs.seen(&init.dataset)).sum();
         if leaked > 0 {
             let leaked = grouped(leaked);
-            monitor.note(&format!(
+            monitor.warn(&format!(
                 "the `init` model was trained on {leaked} of the held-out ratings, so the scores flatter it"
             ));
         }

@@ -223,12 +223,15 @@ impl<'a> Search<'a> {
             ))
         })?;
         note_faults(&model, test.as_ref().or(Some(&best.validation)), monitor);
-        let (data, labels) = (parts.report.clone(), parts.labels.clone());
+        let data = parts.report.clone();
+        let labels = parts.labels.clone();
+        let guard = parts.guard.clone();
         let (mut fitter, mut model) = match options.refit {
             true => timed(&mut seconds.refit, || refit(fitter, model, parts, &asked, options))?,
             false => (fitter, model),
         };
-        (model.spared, model.labels) = (options.spared(data.dropped), labels);
+        model.labels = labels;
+        model.guard = guard;
         let engine = fitter.engine();
         note_rescues(engine);
         let (backend, device, metric) =

@@ -157,3 +157,59 @@ fn a_damaged_folder_is_refused() {
     }
     assert!(!scratch.path("back").exists());
 }
+
+#[test]
+fn the_users_features_are_in_their_own_files_alone() {
+    let scratch = Scratch::with_films();
+    let rows: String = (1..=60).map(|user| format!("{user},ailment{}\n", user % 3)).collect();
+    scratch.write("people.csv", format!("user,diagnosis\n{rows}"));
+    scratch.write("mine.csv", "item,rating\n1,5\n2,1\n");
+    for flags in ["", "--implicit", "--bayes --iters 14"] {
+        scratch.ok(&format!("train films --rank 4 --user-features people.csv -o m {flags}"));
+        scratch.ok("export m out");
+        for entry in std::fs::read_dir(scratch.path("out")).unwrap().map(Result::unwrap) {
+            let text = String::from_utf8_lossy(&std::fs::read(entry.path()).unwrap()).into_owned();
+            let is_personal = ["ailment", "diagnosis", "user_feature"].iter().any(|word| text.contains(word));
+            assert_eq!(
+                is_personal,
+                entry.file_name().to_string_lossy().starts_with("user_features"),
+                "{entry:?}"
+            );
+        }
+        scratch.ok("import out -o back");
+        assert!(scratch.read("back") == scratch.read("m"));
+        assert!(scratch.shell("rm out/user_features*").status.success());
+        scratch.ok("import out -o back");
+        assert_eq!(scratch.json("info back")["user_features"], 0);
+        let [own, back] = ["m", "back"]
+            .map(|model| scores(&scratch.json(&format!("recommend {model} --ratings mine.csv"))));
+        assert_abs_diff_eq!(own[..], back[..], epsilon = 1e-5);
+    }
+    scratch.ok("export m out");
+    scratch.ok("export back out");
+    assert!(!scratch.path("out/user_features.safetensors").exists());
+}
+
+#[test]
+fn fold_in_needs_no_history() {
+    let scratch = Scratch::with_model("--implicit");
+    scratch.write("mine.csv", "item,rating\n1,5\n38,1\n");
+    let own = scores(&scratch.json("recommend m --ratings mine.csv"));
+    scratch.ok("export m out");
+    std::fs::remove_file(scratch.path("out/history.csv")).unwrap();
+    // The counts outlast a second round.
+    for command in ["import out -o back", "export back again", "import again -o back"] {
+        scratch.ok(command);
+    }
+    assert_abs_diff_eq!(
+        scores(&scratch.json("recommend back --ratings mine.csv"))[..],
+        own[..],
+        epsilon = 1e-5
+    );
+    assert_eq!(scratch.json("info back")["ratings"], 0);
+    scratch.fails("history back --user 1", 1, &["lacks"]);
+
+    std::fs::remove_file(scratch.path("out/item_counts.csv")).unwrap();
+    scratch.ok("import out -o back");
+    assert!(scratch.both("recommend back --ratings mine.csv -q").1.contains("item_counts.csv"));
+}

@@ -123,3 +123,56 @@ fn a_model_is_retrained_from_its_own_history() {
     scratch.ok("train films --rank 4 --seed 5 -o next");
     assert!(scratch.read("m") == scratch.read("next"));
 }
+
+#[test]
+fn a_slip_is_a_bad_row_and_its_warnings_outlast_quiet() {
+    let scratch = Scratch::with_model("");
+    let before = scratch.read("m");
+    scratch.write("slip.csv", "user,item,rating\nnew,1,4\n7,15,45\n");
+    scratch.fails("update m slip.csv -q", 1, &["slip.csv, line 3", "45", "1 to 5", "--allow-off-scale"]);
+    assert!(scratch.read("m") == before);
+    let report = scratch.json("update m slip.csv --skip-bad-rows -o next");
+    assert_eq!((&report["added"], &report["skipped"]), (&json!(1), &json!(1)));
+    for command in ["update m slip.csv --allow-off-scale -q", "train m -q", "tune m --rank 2,3 -q"] {
+        let warnings = scratch.both(command).1;
+        assert_eq!(warnings.matches(r#"45 (user "7", item "15")"#).count(), 1, "{command}: {warnings}");
+        assert!(warnings.lines().all(|line| line.starts_with("warning: ")), "{command}: {warnings}");
+    }
+}
+
+#[test]
+fn a_quiet_hour_is_no_error_and_rewrites_nothing() {
+    let scratch = Scratch::with_model("");
+    let written = || scratch.path("m").metadata().unwrap().modified().unwrap();
+    let before = written();
+    for text in ["user,item,rating\n", "userId;movieId;rating;timestamp", "\u{feff}user,item\r\n\r\n", ""] {
+        scratch.write("new.csv", text);
+        assert_eq!(scratch.both("update m new.csv -q").1, "");
+    }
+    assert_eq!(written(), before);
+    scratch.write("people.txt", "7\n");
+    assert_eq!(scratch.json("update m new.csv --forget-users people.txt")["forgotten_users"], 1);
+    scratch.ok("update m new.csv -o next");
+    assert!(scratch.read("m") == scratch.read("next"));
+    scratch.fails("train new.csv", 1, &["no ratings"]);
+}
+
+#[test]
+fn items_are_renamed() {
+    let scratch = Scratch::with_model("");
+    scratch.write("batch.csv", "user,item,rating\nnew,9,4\n");
+    scratch.write("names.csv", "item,title\n2,Second Thoughts\n");
+    for command in ["update m", "update m batch.csv", "train m"] {
+        scratch.ok(&format!("{command} --titles names.csv -o next"));
+        let model = Model::load(scratch.path("next")).unwrap();
+        assert_eq!(
+            [model.title("1"), model.title("2")],
+            ["Harbour Lights (1991)", "Second Thoughts"].map(Some)
+        );
+    }
+}
+
+#[test]
+fn the_usage_line_has_the_model_first() {
+    assert!(Scratch::new().ok("update --help").contains("update [OPTIONS] <MODEL> [DATA]"));
+}

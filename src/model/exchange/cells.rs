@@ -2,16 +2,17 @@
 
 use crate::data::unescape_cell;
 use crate::error::{Error, ErrorKind, Result, bail, quoted};
-use crate::{Model, Side, system::atomic};
+use crate::{Model, Side};
 use std::{borrow::Cow, fs::File, path::Path};
 
-/// Writes a file. Ids and titles must have been through `escape_cell`.
+/// Writes a file about `model`. Ids and titles must have been through `escape_cell`.
 pub fn write<'a, Row: IntoIterator<Item = Cow<'a, str>>>(
+    model: &Model,
     path: &Path,
     header: impl IntoIterator<Item = impl AsRef<[u8]>>,
     rows: impl Iterator<Item = Row>,
 ) -> Result<()> {
-    atomic::write(path, |out| {
+    model.write_file(path, |out| {
         let mut csv = csv::Writer::from_writer(out);
         csv.write_record(header)?;
         for row in rows {
@@ -41,6 +42,10 @@ impl Line<'_> {
         let number =
             self.record[column].trim().parse().ok().filter(|&number: &f64| (number as f32).is_finite());
         number.ok_or_else(|| self.wrong(column, "is not a finite number"))
+    }
+
+    pub fn count(&self, column: usize) -> Result<u32> {
+        self.record[column].trim().parse().map_err(|_| self.wrong(column, "is not a count"))
     }
 
     /// The model's index of the id in a cell.

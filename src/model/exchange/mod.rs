@@ -1,9 +1,10 @@
 //! Models as folders that other tools read and write. `docs/models.md` lists their files.
 //!
-//! Every form holds factors and biases in rating units. Beside them lie `model.json`, `titles.csv`
-//! and `history.csv`, with which [`Model::import`] gives the whole model back.
+//! Every form holds factors and biases in rating units. Beside them lie `model.json` and the
+//! [`extras`], with which [`Model::import`] gives the whole model back.
 
 mod cells;
+mod extras;
 #[cfg(feature = "formats")]
 mod npy;
 #[cfg(feature = "formats")]
@@ -11,13 +12,12 @@ mod spark;
 mod text;
 
 use super::{Dataset, Model};
-use crate::data::escape_cell;
 use crate::error::{Error, Result, bail, quoted};
 use crate::ids::{Ids, Texts};
 use crate::settings::{Objective, Scale};
-use crate::sparse::{Entries, Rows};
+use crate::sparse::Rows;
 use crate::system::limits::{MAX_EXACT_RANK, MAX_RANK};
-use crate::{Preset, Settings, Side, Solver, linalg::Factors, system::atomic};
+use crate::{Preset, Settings, Side, Solver, linalg::Factors};
 use serde::{Deserialize, Serialize};
 use std::{collections::BTreeMap, fs, path::Path, sync::Arc};
 
@@ -36,9 +36,6 @@ pub enum ExportFormat {
 }
 
 const MANIFEST: &str = "model.json";
-const TITLES: &str = "titles.csv";
-const PRIOR: &str = "prior.safetensors";
-const HISTORY: &str = "history.csv";
 
 /// `model.json`. A folder made by other means needs only `mean`, and that only if it has biases.
 #[derive(Default, Serialize, Deserialize)]
@@ -74,7 +71,7 @@ impl Model {
         check_vacant(folder, format)?;
         fs::create_dir_all(folder).map_err(|cause| Error::io("create", folder, &cause))?;
         // An empty manifest marks the folder as ours, and as unfinished.
-        atomic::write(&manifest, |_| Ok(()))?;
+        self.write_file(&manifest, |_| Ok(()))?;
         match format {
             ExportFormat::Csv => text::write(self, folder)?,
             #[cfg(feature = "formats")]
@@ -84,20 +81,7 @@ impl Model {
             #[cfg(not(feature = "formats"))]
             _ => return Err(not_built()),
         }
-        let titles = self.ids(Side::Items).zip(self.dataset.titles.iter());
-        cells::write(
-            &folder.join(TITLES),
-            ["id", "title"],
-            titles.map(|(id, title)| [id, title].map(escape_cell)),
-        )?;
-        let history = self.ids(Side::Users).enumerate().flat_map(|(row, user)| {
-            let line = move |(item, value): (u32, f32)| {
-                [escape_cell(user), escape_cell(self.id(Side::Items, item)), value.to_string().into()]
-            };
-            self.dataset.history.entries(row).map(line)
-        });
-        cells::write(&folder.join(HISTORY), ["user", "item", "rating"], history)?;
-        self.export_priors(&folder.join(PRIOR))?;
+        extras::write(self, folder)?;
         let content = Manifest {
             format: Some(format),
             mean: Some(self.mean()),
@@ -107,7 +91,7 @@ impl Model {
             labels: self.labels.clone(),
             similar_floor: self.similar_floor,
         };
-        atomic::write(&manifest, |out| Ok(serde_json::to_writer_pretty(out, &content)?))
+        self.write_file(&manifest, |out| Ok(serde_json::to_writer_pretty(out, &content)?))
     }
 
     /// Reads a folder written by [`export`](Self::export), or by Spark's `ml` or `mllib`.
@@ -136,17 +120,12 @@ impl Model {
                 folder.display()
             ),
         };
-        let has_prior = manifest.settings.is_some() && folder.join(PRIOR).exists();
+        let has_prior = manifest.settings.is_some() && folder.join(extras::PRIOR).exists();
         if let Some(settings) = manifest.settings.as_mut().filter(|_| !has_prior) {
             (settings.prior, settings.bayes) = (None, false);
         }
         let mut model = assemble(folder, manifest, tables)?;
-        if has_prior {
-            model.import_priors(&folder.join(PRIOR))?;
-        }
-        let (titles, history) =
-            (read_titles(&model, &folder.join(TITLES))?, read_history(&model, &folder.join(HISTORY))?);
-        model.dataset = Arc::new(Dataset::new(model.dataset.ids.clone(), titles, Arc::new(history)));
+        extras::read(&mut model, folder, has_prior)?;
         Ok(model)
     }
 }
@@ -182,7 +161,8 @@ fn check_vacant(folder: &Path, format: ExportFormat) -> Result<()> {
     };
     match own
         .iter()
-        .chain(&[MANIFEST, TITLES, HISTORY, PRIOR])
+        .chain(&[MANIFEST])
+        .chain(&extras::FILES)
         .map(|name| folder.join(name))
         .find(|path| path.exists())
     {
@@ -305,36 +285,4 @@ fn mean_score(tables: &[Table; 2], rank: usize) -> f64 {
         table.factors.iter().skip(column).step_by(rank).sum::<f64>() / table.ids.len() as f64
     };
     (0..rank).map(|column| mean(&tables[Side::Users], column) * mean(&tables[Side::Items], column)).sum()
-}
-
-fn read_titles(model: &Model, path: &Path) -> Result<Texts> {
-    let mut titles = Vec::new();
-    if path.exists() {
-        cells::read(path, &["id", "title"], |line| {
-            titles.resize(model.ids(Side::Items).len(), String::new());
-            titles[line.index(0, model, Side::Items)? as usize] = line.text(1).into_owned();
-            Ok(())
-        })?;
-    }
-    Ok(titles.into_iter().collect())
-}
-
-fn read_history(model: &Model, path: &Path) -> Result<Rows> {
-    let mut entries = Entries::default();
-    if path.exists() {
-        cells::read(path, &["user", "item", "rating"], |line| {
-            entries.push(
-                line.index(0, model, Side::Users)?,
-                line.index(1, model, Side::Items)?,
-                line.number(2)? as f32,
-            );
-            Ok(())
-        })?;
-    }
-    Ok(Rows::group(
-        (model.factors[Side::Users].len(), model.factors[Side::Items].len()),
-        &entries.users,
-        &entries.items,
-        &entries.values,
-    ))
 }

@@ -2,7 +2,7 @@
 
 use super::{Table, cells};
 use crate::error::{Error, Result, bail};
-use crate::{Model, Side, data::escape_cell, system::atomic};
+use crate::{Model, Side, data::escape_cell};
 use ndarray::{ArrayD, ArrayView1, ArrayView2, ArrayViewD};
 use ndarray_npy::{ViewNpyExt, WriteNpyExt};
 use std::{fs, io, path::Path};
@@ -15,12 +15,12 @@ pub const FILES: [[&str; 3]; 2] = [
 pub fn write(model: &Model, folder: &Path) -> Result<()> {
     for (side, names) in Side::BOTH.into_iter().zip(FILES) {
         let [ids_path, factors_path, biases_path] = names.map(|name| folder.join(name));
-        cells::write(&ids_path, ["id"], model.ids(side).map(|id| [escape_cell(id)]))?;
+        cells::write(model, &ids_path, ["id"], model.ids(side).map(|id| [escape_cell(id)]))?;
         let (factors, biases) = (model.factors(side), model.biases(side));
         let matrix = ArrayView2::from_shape((biases.len(), model.settings().rank), &factors)
             .expect("a row for each id");
-        atomic::write(&factors_path, |out| matrix.write_npy(out).map_err(io::Error::other))?;
-        atomic::write(&biases_path, |out| {
+        model.write_file(&factors_path, |out| matrix.write_npy(out).map_err(io::Error::other))?;
+        model.write_file(&biases_path, |out| {
             ArrayView1::from(&biases).write_npy(out).map_err(io::Error::other)
         })?;
     }

@@ -2,7 +2,7 @@
 
 use super::{Manifest, Table};
 use crate::error::{Error, ErrorKind, Result, bail, quoted};
-use crate::{Model, Preset, Side, system::atomic};
+use crate::{Model, Preset, Side};
 use parquet::data_type::{FloatType, Int32Type};
 use parquet::errors::ParquetError;
 use parquet::file::{reader::SerializedFileReader, writer::SerializedFileWriter};
@@ -50,7 +50,7 @@ pub fn write(model: &Model, folder: &Path) -> Result<()> {
     }
     let width = model.settings().rank + if model.objective.has_biases() { 2 } else { 0 };
     for (side, folder) in [(Side::Users, users), (Side::Items, items)] {
-        atomic::write(&folder.join("part-00000.parquet"), |out| {
+        model.write_file(&folder.join("part-00000.parquet"), |out| {
             write_side(model, side, width, out).map_err(io::Error::other)
         })?;
     }
@@ -65,7 +65,7 @@ pub fn write(model: &Model, folder: &Path) -> Result<()> {
         },
         "rank": width,
     });
-    atomic::write(&metadata.join("part-00000"), |out| writeln!(out, "{line}"))
+    model.write_file(&metadata.join("part-00000"), |out| writeln!(out, "{line}"))
 }
 
 fn write_side(

@@ -15,7 +15,7 @@ pub fn write(model: &Model, folder: &Path) -> Result<()> {
             let numbers = [bias].into_iter().chain(factors).map(|number| format!("{number:?}").into());
             [escape_cell(id)].into_iter().chain(numbers)
         });
-        cells::write(&folder.join(name), header, rows)?;
+        cells::write(model, &folder.join(name), header, rows)?;
     }
     Ok(())
 }
