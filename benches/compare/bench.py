@@ -6,6 +6,7 @@ import subprocess
 import sys
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -55,14 +56,20 @@ class Bench:
     bars: list[tuple[str, bool, float]] = field(default_factory=list)
     targets: list[tuple[str, str, str, str]] = field(default_factory=list)
     splits: dict[str, data.Split] = field(default_factory=dict)
+    # By data set and rank.
+    weights: dict[tuple[str, int], dict[str, float]] = field(default_factory=dict)
 
     def split(self, name: str, rank: int = 50) -> data.Split:
-        """With the default weights of that rank."""
+        """A data set's split. Its weights are the defaults for ``rank``, learned when first read."""
         if name not in self.splits:
             self.splits[name] = data.split(self.data_dir, name, self.work)
-        split = self.splits[name]
-        flags = ["--implicit", "--lambda", 0, "--rank", rank, "--iters", 1, "--split", "none"]
-        return replace(split, weights=self.train(split.train_file, *flags).report["settings"])
+        return replace(self.splits[name], learn_weights=partial(self._default_weights, name, rank))
+
+    def _default_weights(self, name: str, rank: int) -> dict[str, float]:
+        if (name, rank) not in self.weights:
+            flags = ["--implicit", "--lambda", 0, "--rank", rank, "--iters", 1, "--split", "none"]
+            self.weights[name, rank] = self.train(self.splits[name].train_file, *flags).report["settings"]
+        return self.weights[name, rank]
 
     def run(self, *arguments: object, threads: int | None = None, simd: str = "") -> Run:
         command = [self.binary, *arguments, "--quiet", "--threads", threads or self.threads]

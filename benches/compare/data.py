@@ -1,7 +1,8 @@
 """One split of each data set for every library, and the quality of factors on it."""
 
 import sys
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -29,8 +30,12 @@ class Split:
     test: Any
     train_file: Path
     test_file: Path
-    # The default weights of als-gpu with one ridge for all rows, which the peers can take too.
-    weights: dict[str, float] = field(default_factory=dict)
+    learn_weights: Callable[[], dict[str, float]] = dict
+
+    @property
+    def weights(self) -> dict[str, float]:
+        """The default weights of als-gpu with one ridge for all rows, which the peers can take too."""
+        return self.learn_weights()
 
     def extra_confidence(self) -> Any:
         """`c - 1` as als-gpu has it, so that all solve the same system."""
