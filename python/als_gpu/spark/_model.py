@@ -23,8 +23,8 @@ _FOLDERS = ("userFactors", "itemFactors")
 _LONGEST_SUM = 64
 
 
-def _dot(left: str, right: str, rank: int) -> Column:
-    if hasattr(sql, "vector_inner_product"):
+def _dot(session: SparkSession, left: str, right: str, rank: int) -> Column:
+    if hasattr(sql, "vector_inner_product") and _session.server_version(session) >= (4, 3):
         return sql.vector_inner_product(left, right)
     if rank <= _LONGEST_SUM:
         return sql.expr(" + ".join(f"{left}[{at}] * {right}[{at}]" for at in range(rank)))
@@ -105,7 +105,8 @@ class ALSModel(Model, ModelParams, MLReadable["ALSModel"], MLWritable):
                 like(dataset, column, factors) == sql.col(key),
                 "inner" if drops_cold else "left",
             )
-        score = sql.coalesce(_dot(user, item, self._rank), sql.lit(math.nan)).cast("float")
+        product = _dot(dataset.sparkSession, user, item, self._rank)
+        score = sql.coalesce(product, sql.lit(math.nan)).cast("float")
         return scored.select("*", score.alias(prediction)).drop(user_id, user, item_id, item)
 
     def recommendForAllUsers(self, numItems: int) -> DataFrame:

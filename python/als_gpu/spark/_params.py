@@ -12,7 +12,7 @@ from pyspark.ml.recommendation import _ALSModelParams, _ALSParams
 
 from .. import _native
 from .._bridge import keywords
-from ._session import setting
+from ._session import task_threads
 
 # The library's options that only a fit on the driver has, by their names here.
 _DRIVER_OPTIONS = {
@@ -106,7 +106,7 @@ class ModelParams(_ALSModelParams):
 
     def _compute(self, session: Any) -> str:
         """Where one task runs: on as many threads as Spark gives it cores."""
-        return keywords(self._where() | {"threads": int(setting(session, "spark.task.cpus", "1"))})
+        return keywords(self._where() | {"threads": task_threads(session)})
 
 
 class EstimatorParams(ModelParams, _ALSParams):

@@ -1,5 +1,6 @@
 """What differs between classic Spark and Spark Connect, and between Spark 3.5 and 4."""
 
+import math
 import re
 from typing import Any
 
@@ -17,6 +18,12 @@ _OLD = pyspark.__version__.startswith("3.")
 def is_connect(session: SparkSession) -> bool:
     """Whether the session talks to a server, and so has no ``SparkContext``."""
     return ".connect." in type(session).__module__
+
+
+def server_version(session: SparkSession) -> tuple[int, int]:
+    """The major and minor version of the Spark that runs queries. A Connect client may be newer."""
+    major, minor = re.findall(r"\d+", session.version)[:2]
+    return int(major), int(minor)
 
 
 def setting(session: SparkSession, name: str, default: str) -> str:
@@ -53,6 +60,11 @@ def cores(session: SparkSession) -> int:
     return session.range(1 << 16).select(sql.spark_partition_id()).distinct().count()
 
 
+def task_threads(session: SparkSession) -> int:
+    """One for each core that a task is given. From Spark 4.3 that may be a fraction, which is rounded up."""
+    return math.ceil(float(setting(session, "spark.task.cpus", "1")))
+
+
 def to_arrow(frame: DataFrame) -> pa.Table:
     """All rows, on the driver."""
     if not _OLD:
@@ -64,7 +76,12 @@ def to_arrow(frame: DataFrame) -> pa.Table:
 def from_arrow(session: SparkSession, table: pa.Table, schema: StructType) -> DataFrame:
     """A table of the driver's as a DataFrame, with no row ever a Python object."""
     if not _OLD:
-        return session.createDataFrame(table, schema)
+        try:
+            return session.createDataFrame(table, schema)
+        except pyspark.errors.PySparkException as error:
+            # A Connect client asks here for settings that an older server does not have.
+            if "SQL_CONF_NOT_FOUND" not in str(error):
+                raise
     made = session.range(1, numPartitions=1).mapInArrow(lambda _: iter(table.to_batches()), schema)
     return made.cache()
 

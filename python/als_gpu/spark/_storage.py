@@ -33,7 +33,10 @@ class Writer(util.MLWriter):
 
     def _handleOverwrite(self, path: str) -> None:
         if _session.is_connect(self.sparkSession):
-            util._remove_dfs_dir(path, self.sparkSession)
+            # What Spark's own pipelines call. Importing it needs Connect's dependencies.
+            from pyspark.ml.connect.readwrite import RemoteMLWriter
+
+            RemoteMLWriter.handleOverwrite(path, True)
         else:
             super()._handleOverwrite(path)
 
@@ -41,7 +44,13 @@ class Writer(util.MLWriter):
         for folder, table in self._tables.items():
             table.write.parquet(posixpath.join(path, folder))
         context = _session.for_metadata(self.sparkSession)
-        util.DefaultParamsWriter.saveMetadata(self._stage, path, context, self._extra)
+        if _session.is_connect(self.sparkSession):
+            # ``saveMetadata`` calls ``createDataFrame``, which fails if the server is older than the client.
+            metadata = util.DefaultParamsWriter._get_metadata_to_save(self._stage, context, self._extra)
+            line = self.sparkSession.range(1, numPartitions=1).select(sql.lit(metadata))
+            line.write.text(posixpath.join(path, "metadata"))
+        else:
+            util.DefaultParamsWriter.saveMetadata(self._stage, path, context, self._extra)
 
 
 class Reader(util.MLReader[_Stage]):

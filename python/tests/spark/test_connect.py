@@ -1,15 +1,19 @@
 """Spark Connect, with a server on loopback. It runs in a process of its own, which has no classic session."""
 
+import json
 import os
 import subprocess
 import sys
+from unittest import mock
 
 import numpy as np
 import pandas as pd
 import pyspark
 import pytest
+from pyspark.errors import PySparkException
 from pyspark.ml import Pipeline
 from pyspark.sql import SparkSession
+from pyspark.sql import functions as sql
 
 import als_gpu
 from als_gpu.spark import ALS, ALSModel
@@ -21,6 +25,24 @@ def test_every_path_works_under_connect(sample, tmp_path):
     # With SPARK_TESTING, the server takes a free port.
     environment |= {"SPARK_TESTING": "1", "SPARK_LOCAL_IP": "127.0.0.1", "PYSPARK_PYTHON": sys.executable}
     subprocess.run([sys.executable, __file__, sample], cwd=tmp_path, env=environment, check=True, timeout=600)
+
+
+@pytest.mark.parametrize(("cpus", "threads"), [("0.5", 1), ("1", 1), ("1.5", 2), ("4", 4)])
+def test_a_fraction_of_a_core_is_one_thread(cpus, threads):
+    session = mock.Mock(conf={"spark.task.cpus": cpus})
+    assert json.loads(ALS()._compute(session))["threads"] == threads
+
+
+def check_as_if_the_server_were_4_0(spark, ratings, expected):
+    """That server lacks a function, and settings that a newer client's ``createDataFrame`` asks for."""
+    with (
+        mock.patch.object(type(spark), "version", "4.0.0"),
+        mock.patch.object(spark, "createDataFrame", side_effect=PySparkException("[SQL_CONF_NOT_FOUND]")),
+        mock.patch.object(sql, "vector_inner_product", side_effect=AssertionError, create=True),
+    ):
+        ALS(rank=4, maxIter=2, seed=3).fit(ratings).write().overwrite().save("model")
+        scored = ALSModel.load("model").transform(ratings).toPandas()
+    np.testing.assert_allclose(scored.prediction, expected.predict(scored.user, scored.item), atol=2e-3)
 
 
 def main(sample):
@@ -51,6 +73,7 @@ def main(sample):
         assert [hit.item for hit in hits] == [
             line.id for line in single.recommend(user, 2, include_seen=True)
         ]
+    check_as_if_the_server_were_4_0(spark, ratings, single)
     spark.stop()
 
 
