@@ -37,6 +37,7 @@ class Serving(TypedDict, total=False):
     cors: list[str]
     max_queue: int
     timeout: float
+    idle_timeout: float
 
 
 def run_update(
@@ -65,7 +66,10 @@ def update(
 
 
 def serve(model: Path, *, ready: Callable[[str], object] | None = None, **options: Unpack[Serving]) -> None:
-    """Serves a model's file until Ctrl-C or SIGTERM. The address goes to ``ready``, or is printed."""
+    """Serves a model's file until Ctrl-C or SIGTERM. The address goes to ``ready``, or is printed.
+
+    Afterwards both signals do what they did before.
+    """
     check_names(options, Serving)
     _native.serve(
         model, keywords(options), ready or (lambda address: print(address, flush=True)), Progress(False)

@@ -32,7 +32,7 @@ pub fn update(
     Ok((model.map(Model::from), to_json(&report)?))
 }
 
-/// Serves until Python is interrupted. `ready` is called with the address first.
+/// Serves until Python is interrupted, or SIGTERM arrives. `ready` is called with the address first.
 #[pyfunction]
 pub fn serve(
     path: PathBuf,

@@ -4,6 +4,7 @@ import contextlib
 import http.client
 import json
 import os
+import resource
 import shutil
 import signal
 import socket
@@ -23,6 +24,7 @@ ODD = "a/b c?é#%"
 MARKUP = "<img src=x onerror=\"document.title='run'\"> & Co"
 SLOW_POST = b"POST /recommendations HTTP/1.1\r\nHost: localhost\r\nContent-Length: %d\r\n"
 SLOW_POST += b"Expect: 100-continue\r\n\r\n"
+GET = b"GET %s HTTP/1.1\r\nHost: localhost\r\n\r\n"
 
 
 class Running:
@@ -41,6 +43,11 @@ class Running:
             is_json = answer.getheader("content-type") == "application/json"
             return answer.status, json.loads(text) if is_json else text, answer.headers
 
+    def connect(self, sent=b""):
+        connection = socket.create_connection(("127.0.0.1", self.port), 60)
+        connection.sendall(sent)
+        return connection
+
     def wait_for(self, line):
         deadline = time.monotonic() + 60
         while line not in self.ask("/metrics")[1]:
@@ -49,13 +56,22 @@ class Running:
 
 
 @contextlib.contextmanager
-def serving(model, *flags, **environment):
+def serving(model, *flags, files=None, **environment):
     words = [sys.executable, "-m", "als_gpu", "serve", model, "--port", "0", *flags]
+    if files:
+        words = ["sh", "-c", f'ulimit -n {files} && exec "$@"', "sh", *words]
     with subprocess.Popen(words, stdout=subprocess.PIPE, text=True, env=os.environ | environment) as process:
         try:
             yield Running(process)
         finally:
             process.kill()
+
+
+def status_of_reply(connection):
+    reply = http.client.HTTPResponse(connection)
+    reply.begin()
+    reply.read()
+    return reply.status
 
 
 @pytest.fixture
@@ -128,34 +144,136 @@ def test_bad_requests_get_an_error_and_its_status(model):
         assert server.ask("/recommendations", "", **{"Content-Length": str(2 << 20)})[0] == 413
 
 
-def test_a_full_queue_and_a_slow_request_get_503(model):
-    head = SLOW_POST % 9
-    for flags, words in [
-        (["--max-queue", "1", "--timeout", "600"], "too many"),
-        (["--timeout", "0.2"], "too long"),
-    ]:
-        with (
-            serving(model, *flags) as server,
-            socket.create_connection(("127.0.0.1", server.port), 60) as slow,
-        ):
-            slow.sendall(head)
-            reader = slow.makefile("rb")
-            assert b"100" in reader.readline()
-            if words == "too many":
-                status, answer, _ = server.ask("/model")
-                assert status == 503 and words in answer["error"] and server.ask("/healthz")[0] == 200
-            else:
-                assert reader.readline() == b"\r\n" and b"503" in reader.readline()
+def test_errors_advise_in_terms_of_http(model):
+    with serving(model) as server:
+        for path, body, words in [
+            ("/users/nobody/recommendations", None, "with POST /recommendations, or use GET /items"),
+            ("/users/%60k%60/recommendations", None, r'no user "\`k\`"'),
+            ("/recommendations", {}, '"user", "ratings" or both'),
+            ("/recommendations", {"rank": 1}, '"rank", expected one of "user", "ratings"'),
+        ]:
+            assert words in server.ask(path, body)[1]["error"]
+        assert "--allow-hosts" in server.ask("/model", Host="shop.example")[1]["error"]
+
+
+def test_true_and_false_may_be_written_as_clients_write_them(model):
+    with serving(model) as server:
+        for name in ("explain", "include_seen"):
+            true, false = (
+                [server.ask(f"/users/2/recommendations?k=100&{name}={word}")[:2] for word in words.split()]
+                for words in ("true True TRUE 1 yes on", "false False FALSE 0 no off")
+            )
+            assert true == [true[0]] * 6 and false == [false[0]] * 6 and true != false
+            assert server.ask(f"/users/2/recommendations?{name}=maybe")[0] == 400
+
+
+def test_a_client_that_half_closes_is_answered(model):
+    with serving(model) as server:
+        for sent, status in [
+            (GET % b"/users/1/recommendations", 200),
+            (SLOW_POST % 10 + b'{"user":1}', 200),
+            (SLOW_POST % 11 + b'{"user":1}', 400),
+        ]:
+            with server.connect(sent) as connection:
+                connection.shutdown(socket.SHUT_WR)
+                assert status_of_reply(connection) == status
+
+
+def test_unfinished_bodies_take_no_place_in_the_queue(model):
+    with serving(model, "--max-queue", "1", "--timeout", "600") as server, contextlib.ExitStack() as stack:
+        for _ in range(8):
+            assert b"100" in stack.enter_context(server.connect(SLOW_POST % 9)).recv(99)
+        assert server.ask("/recommendations", {"user": 1})[0] == 200
+
+
+def test_every_wait_for_a_client_has_a_limit(model):
+    with serving(model, "--timeout", "0.2", "--idle-timeout", "1") as server:
+        with server.connect() as silent, server.connect(b"GET /model HT") as unfinished_head:
+            assert silent.recv(1) == b"" and unfinished_head.recv(1) == b""
+        with server.connect(GET % b"/healthz") as kept_alive:
+            assert status_of_reply(kept_alive) == 200 and kept_alive.recv(1) == b""
+        with server.connect(SLOW_POST % 9) as unfinished_body:
+            reply = unfinished_body.makefile("rb").read()
+            assert b"503" in reply and b"the body took too long" in reply
+        # Once the buffers are full both ways, sending waits for the server to give up.
+        with server.connect() as never_reading, pytest.raises(ConnectionError):
+            for _ in range(2000):
+                never_reading.sendall(GET % b"/openapi.json" * 1000)
+    with pytest.raises(ValueError, match="idle_timeout must be above 0"):
+        als_gpu.serve(model, port=0, idle_timeout=0, ready=pytest.fail)
+
+
+def test_a_full_server_closes_idle_connections_first_and_still_reloads(model):
+    flags = ["--timeout", "600", "--idle-timeout", "600"]
+    with serving(model, *flags, files=64) as server, contextlib.ExitStack() as stack:
+        uploading = stack.enter_context(server.connect(SLOW_POST % 10))
+        assert b"100" in uploading.recv(99)
+        idle = [stack.enter_context(server.connect()) for _ in range(80)]
+        assert server.ask("/model")[0] == 200 and idle[0].recv(1) == b""
+        als_gpu.update(model, forget_users=[2], quiet=True)
+        server.wait_for('reloads_total{result="ok"} 1')
+        server.wait_for('reloads_total{result="failed"} 0')
+        assert server.ask("/users/2/recommendations")[0] == 404
+        uploading.sendall(b'{"user":1}')
+        assert status_of_reply(uploading) == 200
+        # With nothing idle left, unfinished bodies give way too.
+        for _ in range(80):
+            stack.enter_context(server.connect(SLOW_POST % 10))
+        assert server.ask("/model")[0] == 200
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux can change another process's limits")
+def test_a_reload_that_fails_is_tried_again(model):
+    with serving(model) as server, server.connect(GET % b"/healthz") as connection:
+        assert status_of_reply(connection) == 200
+        _, hard = limits = resource.prlimit(server.process.pid, resource.RLIMIT_NOFILE)
+        resource.prlimit(server.process.pid, resource.RLIMIT_NOFILE, (3, hard))
+        als_gpu.update(model, forget_users=[2], quiet=True)
+        deadline, metrics = time.monotonic() + 60, b""
+        while b'{result="failed"} 1' not in metrics:
+            assert time.monotonic() < deadline
+            time.sleep(0.02)
+            connection.sendall(GET % b"/metrics")
+            metrics = connection.recv(1 << 16)
+        resource.prlimit(server.process.pid, resource.RLIMIT_NOFILE, limits)
+        server.wait_for('reloads_total{result="ok"} 1')
+        assert server.ask("/users/2/recommendations")[0] == 404
+
+
+def test_sigterm_does_after_serving_what_it_did_before(model):
+    script = """
+import signal, sys, threading, als_gpu
+
+def terminate(*_):
+    signal.raise_signal(signal.SIGTERM)
+
+def serve(ready=terminate):
+    als_gpu.serve(sys.argv[1], port=0, ready=ready)
+
+signal.signal(signal.SIGTERM, lambda *_: print("own"))
+serve()
+terminate()
+signal.signal(signal.SIGTERM, signal.SIG_DFL)
+serve()
+serve(lambda _: serve())
+thread = threading.Thread(target=serve)
+thread.start()
+thread.join()
+try:
+    serve(lambda _: 1 / 0)
+except ZeroDivisionError:
+    print("served", flush=True)
+terminate()
+"""
+    done = subprocess.run([sys.executable, "-c", script, model], capture_output=True, text=True, timeout=120)
+    assert (done.returncode, done.stdout.split()) == (-signal.SIGTERM, ["own", "own", "served"]), done.stderr
 
 
 def test_only_those_who_may_ask_get_an_answer(model):
     origin = {"Origin": "https://shop.example"}
-    with serving(model) as server:
-        assert [server.ask("/model", Host=host)[0] for host in ("shop.example", "localhost:1", "[::1]")] == [
-            400,
-            200,
-            200,
-        ]
+    with serving(model, "--allow-hosts", "proxy.example:8443") as server:
+        hosts = ["shop.example", "localhost:1", "[::1]", "proxy.example:8443"]
+        assert [server.ask("/model", Host=host)[0] for host in hosts] == [400, 200, 200, 200]
         assert "access-control-allow-origin" not in server.ask("/model", **origin)[2]
     with serving(model, "--cors", origin["Origin"], ALS_GPU_TOKEN="secret") as server:
         given = ["", "Bearer secre", "Bearer secretsecret", "Basic secret", "Bearer secret"]

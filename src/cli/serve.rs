@@ -18,7 +18,7 @@ pub struct ServeArgs {
     /// Let anyone who can reach the address read what the model knows of each user
     #[arg(long)]
     no_auth: bool,
-    /// Other names that a server on loopback answers to, such as a proxy's
+    /// Other names that a server on loopback answers to, such as a proxy's: NAME or NAME:PORT
     #[arg(long, value_name = "LIST", value_delimiter = ',')]
     allow_hosts: Vec<String>,
     /// Origins whose pages may call the server, or *
@@ -30,10 +30,13 @@ pub struct ServeArgs {
     /// The most that a request may take
     #[arg(long, value_name = "SECONDS", default_value_t = ServeOptions::default().timeout)]
     timeout: f64,
+    /// How long a connection stays open with no request; keep it above your load balancer's
+    #[arg(long, value_name = "SECONDS", default_value_t = ServeOptions::default().idle_timeout)]
+    idle_timeout: f64,
 }
 
 pub fn run(args: ServeArgs, console: &Console) -> Outcome {
-    let ServeArgs { model, host, port, no_auth, allow_hosts, cors, max_queue, timeout } = args;
+    let ServeArgs { model, host, port, no_auth, allow_hosts, cors, max_queue, timeout, idle_timeout } = args;
     let server = Server::bind(
         model,
         &ServeOptions {
@@ -44,6 +47,7 @@ pub fn run(args: ServeArgs, console: &Console) -> Outcome {
             cors,
             max_queue,
             timeout,
+            idle_timeout,
             ..ServeOptions::default()
         },
     )?;

@@ -2,13 +2,14 @@
 //!
 //! Errors and notes put a setting in backticks, under its Rust name:
 //!
-//! | In the library | The command | Python |
-//! |---|---|---|
-//! | `` `lambda_base` `` | `--lambda-base` | `lambda_base` |
-//! | `` `layout=lists` `` | `--layout lists` | `layout="lists"` |
-//! | `` `implicit=true` `` | `--implicit` | `implicit=True` |
-//! | `` `header=false` `` | `--no-header` | `header=False` |
-//! | `` `update()` `` | `` `als-gpu update` `` | `update()` |
+//! | In the library | The command | Python | HTTP |
+//! |---|---|---|---|
+//! | `` `lambda_base` `` | `--lambda-base` | `lambda_base` | as the command |
+//! | `` `layout=lists` `` | `--layout lists` | `layout="lists"` | as the command |
+//! | `` `implicit=true` `` | `--implicit` | `implicit=True` | as the command |
+//! | `` `header=false` `` | `--no-header` | `header=False` | as the command |
+//! | `` `update()` `` | `` `als-gpu update` `` | `update()` | as the command |
+//! | `` `by=appeal` `` | `--by appeal` | `by="appeal"` | `by=appeal` |
 //!
 //! Anything else in backticks stays as it is. So does a user's text, in which
 //! [`quoted`](crate::error::quoted) escapes them.
@@ -21,7 +22,16 @@ pub enum Spelling {
     Command,
     /// As keyword arguments.
     Python,
+    /// As the server's parameters and routes. What no request can set is written as a flag, for its operator.
+    Http,
 }
+
+/// The settings that a request has under the same name.
+const HTTP_PARAMETERS: [&str; 9] =
+    ["by", "exclude", "explain", "include_seen", "item", "k", "min_ratings", "only", "user"];
+/// What the server offers as a route.
+const HTTP_ROUTES: [[&str; 2]; 2] =
+    [["ratings", "POST /recommendations"], ["popular()", "GET /items for the most rated items"]];
 
 /// The names that do not follow the pattern: in the library, the command and Python.
 const IRREGULAR: [[&str; 3]; 7] = [
@@ -61,24 +71,39 @@ impl Spelling {
         if word.is_empty() || !word.bytes().all(|byte| byte.is_ascii_lowercase() || byte == b'_') {
             return None;
         }
-        let name = match (IRREGULAR.iter().find(|names| names[0] == name), self) {
-            (Some([_, flag, _]), Self::Command) => flag.to_string(),
-            (Some([_, _, keyword]), Self::Python) => keyword.to_string(),
-            (None, Self::Command) if word != name => format!("`als-gpu {word}`"),
-            (None, Self::Command) => format!("--{}", name.replace('_', "-")),
-            (None, Self::Python) => name.into(),
-        };
-        Some(match (value, self) {
-            (None, _) | (Some("true"), Self::Command) => name,
-            (Some("false"), Self::Command) => name.replacen("--", "--no-", 1),
-            (Some(value), Self::Command) => format!("{name} {}", shell_word(value)),
-            (Some("true"), Self::Python) => format!("{name}=True"),
-            (Some("false"), Self::Python) => format!("{name}=False"),
-            (Some(number), Self::Python) if number.parse::<f64>().is_ok_and(f64::is_finite) => {
-                format!("{name}={number}")
-            }
-            (Some(value), Self::Python) => format!("{name}={}", serde_json::Value::from(value)),
+        Some(match self {
+            Self::Command => as_flag(name, value),
+            Self::Python => as_keyword(name, value),
+            Self::Http if HTTP_PARAMETERS.contains(&name) => text.into(),
+            Self::Http => match HTTP_ROUTES.iter().find(|names| names[0] == name) {
+                Some([_, route]) => route.to_string(),
+                None => as_flag(name, value),
+            },
         })
+    }
+}
+
+fn as_flag(name: &str, value: Option<&str>) -> String {
+    let flag = match (IRREGULAR.iter().find(|names| names[0] == name), name.strip_suffix("()")) {
+        (Some([_, flag, _]), _) => flag.to_string(),
+        (None, Some(command)) => format!("`als-gpu {command}`"),
+        (None, None) => format!("--{}", name.replace('_', "-")),
+    };
+    match value {
+        None | Some("true") => flag,
+        Some("false") => flag.replacen("--", "--no-", 1),
+        Some(value) => format!("{flag} {}", shell_word(value)),
+    }
+}
+
+fn as_keyword(name: &str, value: Option<&str>) -> String {
+    let keyword = IRREGULAR.iter().find(|names| names[0] == name).map_or(name, |names| names[2]);
+    match value {
+        None => keyword.into(),
+        Some("true") => format!("{keyword}=True"),
+        Some("false") => format!("{keyword}=False"),
+        Some(number) if number.parse::<f64>().is_ok_and(f64::is_finite) => format!("{keyword}={number}"),
+        Some(value) => format!("{keyword}={}", serde_json::Value::from(value)),
     }
 }
 
@@ -92,7 +117,7 @@ fn shell_word(text: &str) -> String {
 
 #[cfg(test)]
 mod tests {
-    use super::Spelling::{Command, Python};
+    use super::Spelling::{Command, Http, Python};
     use crate::error::quoted;
 
     #[test]
@@ -113,6 +138,14 @@ mod tests {
         ] {
             assert_eq!((&*Command.apply(library), &*Python.apply(library)), (command, python));
         }
+    }
+
+    #[test]
+    fn http_has_parameters_and_routes_and_leaves_the_rest_to_the_command() {
+        assert_eq!(
+            Http.apply("`by=appeal` and `k` need `prior=pattern`; send `ratings`"),
+            "by=appeal and k need --prior pattern; send POST /recommendations"
+        );
     }
 
     #[test]

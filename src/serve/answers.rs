@@ -5,11 +5,16 @@ use crate::{By, Query, Reason, Recommender, Scored, Side, Subject};
 use serde::{Deserialize, Serialize, de::DeserializeOwned};
 use serde_json::{Map, Value, json};
 
-/// The longest list, and the most reasons for a line. Each reason's line costs a solve.
+/// The longest list. These limits bound the time and the memory of one request.
 const MAX_K: usize = 1000;
+/// The longest list with reasons, and the most reasons for a line.
 const MAX_EXPLAINED: usize = 100;
 /// The most ratings in a request.
 const MAX_RATINGS: usize = 10_000;
+/// The reasons for each line with `explain=true`, as many as the command gives.
+const DEFAULT_REASONS: usize = 3;
+/// The most characters of a JSON error that a message repeats: enough for its list of the known keys.
+const MAX_JSON_ERROR: usize = 400;
 
 /// The parts of a request.
 pub struct Asked {
@@ -35,17 +40,27 @@ impl Asked {
     }
 }
 
-/// A parameter that is a number, a truth or a word.
+/// A parameter that is a number or a word, in either case. An empty one counts as absent.
 fn parsed<T: DeserializeOwned>(name: &str, text: Option<&str>) -> Result<Option<T>> {
-    let Some(text) = text.filter(|text| !text.is_empty()) else { return Ok(None) };
-    match serde_json::from_value(serde_json::from_str(text).unwrap_or(text.into())) {
+    let Some(text) = text.map(str::trim).filter(|text| !text.is_empty()) else { return Ok(None) };
+    let lower = text.to_ascii_lowercase();
+    match serde_json::from_value(serde_json::from_str(&lower).unwrap_or(lower.into())) {
         Ok(value) => Ok(Some(value)),
-        Err(_) => bail!(Settings, "{name} cannot be {}; see /openapi.json", quoted(text)),
+        Err(_) => bail!(Settings, "{name} cannot be {}; /openapi.json gives its values", quoted(text)),
+    }
+}
+
+/// A parameter that may be true or false, as any language's HTTP client or an HTML form writes those.
+fn switch<T: DeserializeOwned>(name: &str, text: Option<&str>) -> Result<Option<T>> {
+    match text.map(|text| text.trim().to_ascii_lowercase()).as_deref() {
+        Some("1" | "yes" | "on") => parsed(name, Some("true")),
+        Some("0" | "no" | "off") => parsed(name, Some("false")),
+        _ => parsed(name, text),
     }
 }
 
 #[derive(Deserialize)]
-#[serde(untagged)]
+#[serde(untagged, expecting = "explain must be true, false or a number of reasons")]
 enum Explain {
     Whether(bool),
     Reasons(usize),
@@ -53,7 +68,7 @@ enum Explain {
 
 /// An id, which JSON may give as a whole number.
 #[derive(Deserialize)]
-#[serde(untagged, expecting = "an id")]
+#[serde(untagged, expecting = "an id must be a string or a whole number")]
 enum Id {
     Text(String),
     Number(i64),
@@ -88,13 +103,14 @@ impl Question {
             model.find_all(Side::Items, &names.into_iter().map(Id::text).collect::<Vec<_>>(), &())
         };
         let explain = match self.explain {
-            Some(Explain::Whether(true) | Explain::Reasons(1)) => 3,
+            Some(Explain::Whether(true) | Explain::Reasons(1)) => DEFAULT_REASONS,
             Some(Explain::Reasons(reasons)) => reasons.min(MAX_EXPLAINED),
             _ => 0,
         };
-        let (k, most) = (self.k.unwrap_or(10), if explain > 0 { MAX_EXPLAINED } else { MAX_K });
+        let k = self.k.unwrap_or(Query::default().k);
+        let (most, condition) = if explain > 0 { (MAX_EXPLAINED, " with explain") } else { (MAX_K, "") };
         if !(1..=most).contains(&k) {
-            bail!(Settings, "k is {k}; it must be from 1 to {MAX_K}, or to {MAX_EXPLAINED} with explain");
+            bail!(Settings, "k is {k}; it must be from 1 to {most}{condition}");
         }
         Ok(Query {
             k,
@@ -140,9 +156,15 @@ fn lines(list: &[Scored<'_>], query: &Query) -> Result<Vec<u8>> {
 
 pub fn for_user(model: &Recommender, asked: Asked) -> Result<Vec<u8>> {
     let [k, by, explain, least, seen] = asked.take(["k", "by", "explain", "min_ratings", "include_seen"])?;
-    let (k, by, explain) = (parsed("k", k)?, parsed("by", by)?, parsed("explain", explain)?);
-    let (min_ratings, include_seen) = (parsed("min_ratings", least)?, parsed("include_seen", seen)?);
-    let query = Question { k, by, explain, min_ratings, include_seen, ..Question::default() }.query(model)?;
+    let question = Question {
+        k: parsed("k", k)?,
+        by: parsed("by", by)?,
+        explain: switch("explain", explain)?,
+        min_ratings: parsed("min_ratings", least)?,
+        include_seen: switch("include_seen", seen)?,
+        ..Question::default()
+    };
+    let query = question.query(model)?;
     lines(&model.recommend(Subject::User(&asked.id), &query)?, &query)
 }
 
@@ -150,24 +172,26 @@ pub fn for_anyone(model: &Recommender, asked: Asked) -> Result<Vec<u8>> {
     asked.take([])?;
     let mut question: Question = match serde_json::from_slice(&asked.body) {
         Ok(question) => question,
-        Err(cause) => bail!(
-            Data,
-            "the body is not the JSON that /openapi.json describes: {}",
-            quoted(&cause.to_string())
-        ),
+        Err(cause) => {
+            // In backticks, a key that the client sent would be spelled as a setting.
+            let cause: String = cause.to_string().replace('`', "\"").chars().take(MAX_JSON_ERROR).collect();
+            bail!(Data, "the body is not the JSON that /openapi.json describes: {cause}")
+        }
     };
-    let (user, given) = (question.user.take().map(Id::text), question.ratings.take().unwrap_or_default());
+    if question.user.is_none() && question.ratings.is_none() {
+        bail!(Data, r#"nothing is rated and no user is named; give "user", "ratings" or both"#);
+    }
+    let user = question.user.take().map(Id::text);
+    let given = question.ratings.take().unwrap_or_default();
     if given.len() > MAX_RATINGS {
-        bail!(Limit, "there are {} ratings; the limit is {MAX_RATINGS}", given.len());
+        bail!(Limit, "there are {} ratings; send at most {MAX_RATINGS}", given.len());
     }
     let rating = |(item, value): (String, Value)| match value.as_f64() {
         Some(value) => Ok((item, value as f32)),
         None => bail!(Data, "the rating of item {} is not a number", quoted(&item)),
     };
-    let (ratings, query) = (
-        model.find_ratings(&given.into_iter().map(rating).collect::<Result<Vec<_>>>()?, &())?,
-        question.query(model)?,
-    );
+    let ratings = model.find_ratings(&given.into_iter().map(rating).collect::<Result<Vec<_>>>()?, &())?;
+    let query = question.query(model)?;
     let subject = match &user {
         Some(user) if ratings.is_empty() => Subject::User(user),
         Some(user) => Subject::UserWith(user, &ratings),
@@ -203,7 +227,7 @@ pub fn search(model: &Recommender, asked: Asked) -> Result<Vec<u8>> {
 
 pub fn predict(model: &Recommender, asked: Asked) -> Result<Vec<u8>> {
     let [Some(user), Some(item)] = asked.take(["user", "item"])? else {
-        bail!(Settings, "give both user and item")
+        bail!(Settings, "give both parameters, as in /predict?user=ID&item=ID")
     };
     bytes(&json!({"user": user, "item": item, "score": model.predict(user, item)?}))
 }

@@ -16,8 +16,9 @@ struct Counts {
     requests: BTreeMap<(&'static str, u16), u64>,
     buckets: [u64; BUCKETS.len()],
     seconds: f64,
-    /// Those that failed, and those that did not.
-    reloads: [u64; 2],
+    reloads: u64,
+    /// A file that is tried again and again counts once.
+    failed_reloads: u64,
 }
 
 impl Metrics {
@@ -26,19 +27,24 @@ impl Metrics {
     }
 
     pub fn count_request(&self, route: &'static str, status: u16, time: Duration) {
-        let (mut counts, seconds) = (self.counts(), time.as_secs_f64());
+        let seconds = time.as_secs_f64();
+        let mut counts = self.counts();
         *counts.requests.entry((route, status)).or_default() += 1;
         counts.buckets[BUCKETS.partition_point(|&bound| bound < seconds)] += 1;
         counts.seconds += seconds;
     }
 
-    pub fn count_reload(&self, succeeded: bool) {
-        self.counts().reloads[usize::from(succeeded)] += 1;
+    pub fn count_reload(&self) {
+        self.counts().reloads += 1;
+    }
+
+    pub fn count_failed_reload(&self) {
+        self.counts().failed_reloads += 1;
     }
 
     pub fn text(&self, model: &Model) -> String {
-        let (Counts { requests, buckets, seconds, reloads }, mut text) =
-            (self.counts().clone(), String::new());
+        let Counts { requests, buckets, seconds, reloads, failed_reloads } = self.counts().clone();
+        let mut text = String::new();
         let mut family = |name: &str, kind: &str, help: &str, samples: Vec<String>| {
             text += &format!("# HELP als_gpu_{name} {help}\n# TYPE als_gpu_{name} {kind}\n");
             text.extend(samples.iter().map(|sample| format!("als_gpu_{name}{sample}\n")));
@@ -61,11 +67,12 @@ impl Metrics {
             "Time to answer.",
             BUCKETS.iter().enumerate().map(bucket).chain(totals).collect(),
         );
-        let by_result = ["failed", "ok"]
-            .iter()
-            .zip(reloads)
-            .map(|(result, count)| format!("{{result=\"{result}\"}} {count}"));
-        family("reloads_total", "counter", "Times that a changed model file was tried.", by_result.collect());
+        family(
+            "reloads_total",
+            "counter",
+            "Changed model files that loaded, or that failed at the first try.",
+            vec![format!("{{result=\"failed\"}} {failed_reloads}"), format!("{{result=\"ok\"}} {reloads}")],
+        );
         family(
             "model_users",
             "gauge",

@@ -1,28 +1,32 @@
 //! A read-only HTTP server for one model file. `docs/running.md` describes it.
 
 mod answers;
+mod body;
+mod client;
+mod connections;
 mod guard;
 mod metrics;
+mod reload;
 mod routes;
 mod state;
+#[cfg(unix)]
+mod termination;
+#[cfg(test)]
+mod tests;
 
 use crate::Monitor;
 use crate::error::{Error, ErrorKind, Result, bail, quoted};
-use hyper_util::rt::{TokioIo, TokioTimer};
-use hyper_util::{server::graceful::GracefulShutdown, service::TowerToHyperService};
+use reload::ModelFile;
 use state::State;
 use std::net::{SocketAddr, TcpListener};
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::{path::Path, time::Duration};
-use tokio::sync::Semaphore;
 
 /// How often the file is looked at, and the caller asked whether to stop.
 const POLL: Duration = Duration::from_millis(100);
-/// How long a connection may take to send a request's head, or lie idle.
-const HEAD_TIMEOUT: Duration = Duration::from_secs(30);
-/// Open connections. It is under the usual limit on files; further ones wait to be accepted.
-const CONNECTIONS: usize = 900;
+
+/// The status and the message with which the server itself turns a request down.
+type Refusal = (axum::http::StatusCode, &'static str);
 
 /// Where a [`Server`] listens, and whom it answers.
 #[derive(Clone)]
@@ -36,7 +40,7 @@ pub struct ServeOptions {
     pub token: Option<String>,
     /// Whether to listen beyond loopback even without a token.
     pub no_auth: bool,
-    /// Names that a server on loopback also answers to, such as a proxy's.
+    /// Names that a server on loopback also answers to, such as a proxy's: `name` on any port, or `name:port`.
     pub allow_hosts: Vec<String>,
     /// Origins whose pages may call it, or `*`.
     pub cors: Vec<String>,
@@ -44,20 +48,23 @@ pub struct ServeOptions {
     pub max_queue: usize,
     /// The most seconds that one may take: 5 by default.
     pub timeout: f64,
+    /// The seconds for which a connection stays open with no request. The default of 75 outlasts the 60
+    /// of most load balancers, which then never send a request down a connection that is closing.
+    pub idle_timeout: f64,
 }
 
 impl Default for ServeOptions {
     fn default() -> Self {
-        let (host, token) = ("127.0.0.1".into(), std::env::var("ALS_GPU_TOKEN").ok());
         Self {
-            host,
+            host: "127.0.0.1".into(),
             port: 8080,
-            token,
+            token: std::env::var("ALS_GPU_TOKEN").ok(),
             no_auth: false,
             allow_hosts: Vec::new(),
             cors: Vec::new(),
             max_queue: 256,
             timeout: 5.0,
+            idle_timeout: 75.0,
         }
     }
 }
@@ -67,8 +74,10 @@ pub struct Server {
     listener: TcpListener,
     address: SocketAddr,
     state: Arc<State>,
+    file: ModelFile,
     runtime: tokio::runtime::Runtime,
-    stopped: Arc<AtomicBool>,
+    #[cfg(unix)]
+    termination: std::sync::OnceLock<termination::Termination>,
 }
 
 fn failure(what: &str, cause: std::io::Error) -> Error {
@@ -82,6 +91,9 @@ impl Server {
         options.token.take_if(|token| token.trim().is_empty());
         if options.max_queue == 0 || !(1e-6..=3600.0).contains(&options.timeout) {
             bail!(Settings, "`max_queue` must be at least 1, and `timeout` above 0 and at most 3600");
+        }
+        if !(1e-6..=86_400.0).contains(&options.idle_timeout) {
+            bail!(Settings, "`idle_timeout` must be above 0 and at most 86400 seconds");
         }
         let found =
             std::net::ToSocketAddrs::to_socket_addrs(&(options.host.trim_matches(['[', ']']), options.port));
@@ -97,7 +109,8 @@ impl Server {
                 wanted.ip()
             );
         }
-        let state = Arc::new(State::load(path.as_ref(), options, loopback)?);
+        let (file, model) = ModelFile::open(path.as_ref())?;
+        let state = Arc::new(State::new(model, options, loopback));
         let refused = |cause| {
             Error::new(
                 ErrorKind::Io,
@@ -115,7 +128,9 @@ impl Server {
             address,
             state,
             runtime: runtime.map_err(|cause| failure("start threads", cause))?,
-            stopped: Arc::default(),
+            file,
+            #[cfg(unix)]
+            termination: std::sync::OnceLock::new(),
         })
     }
 
@@ -124,67 +139,33 @@ impl Server {
         self.address
     }
 
-    /// Makes SIGTERM stop the server cleanly from now on. This takes over the process's handler.
+    /// Makes SIGTERM stop the server cleanly, and not end the process. Once the server has stopped or
+    /// been dropped, the signal does again what it did before.
     pub fn stop_on_termination(&self) -> Result<()> {
         #[cfg(unix)]
         {
-            use tokio::signal::unix::{SignalKind, signal};
-            let (_entered, stopped) = (self.runtime.enter(), self.stopped.clone());
-            let mut signals =
-                signal(SignalKind::terminate()).map_err(|cause| failure("watch for signals", cause))?;
-            self.runtime.spawn(async move {
-                signals.recv().await;
-                stopped.store(true, Relaxed);
-            });
+            let watch =
+                termination::Termination::watch().map_err(|cause| failure("watch for signals", cause))?;
+            self.termination.get_or_init(|| watch);
         }
         Ok(())
     }
 
     /// Answers requests, and picks up a replaced file, until `monitor` cancels. Requests in hand are finished first.
-    pub fn run(self, monitor: &dyn Monitor) -> Result<()> {
-        let Self { listener, state, runtime, stopped, .. } = self;
+    pub fn run(mut self, monitor: &dyn Monitor) -> Result<()> {
+        #[cfg(unix)]
+        let terminated = || self.termination.get().is_some_and(termination::Termination::requested);
+        #[cfg(not(unix))]
+        let terminated = || false;
         let (stop, stopping) = tokio::sync::oneshot::channel();
-        let serving = runtime.spawn(accept(listener, state.clone(), stopping));
-        while !monitor.cancelled() && !stopped.load(Relaxed) && !serving.is_finished() {
+        let serving = self.runtime.spawn(connections::serve(self.listener, self.state.clone(), stopping));
+        while !monitor.cancelled() && !terminated() && !serving.is_finished() {
             std::thread::sleep(POLL);
-            state.refresh(monitor);
+            self.file.refresh(&self.state, monitor);
         }
         let _ = stop.send(());
-        let served = runtime.block_on(serving);
-        runtime.shutdown_timeout(POLL);
+        let served = self.runtime.block_on(serving);
+        self.runtime.shutdown_timeout(POLL);
         served.map_err(std::io::Error::other).flatten().map_err(|cause| failure("serve", cause))
     }
-}
-
-async fn accept(
-    listener: TcpListener,
-    state: Arc<State>,
-    mut stopping: tokio::sync::oneshot::Receiver<()>,
-) -> std::io::Result<()> {
-    let (listener, patience) =
-        (tokio::net::TcpListener::from_std(listener)?, Duration::from_secs_f64(state.options.timeout));
-    let (service, open, room) = (
-        TowerToHyperService::new(routes::router(state)),
-        GracefulShutdown::new(),
-        Arc::new(Semaphore::new(CONNECTIONS)),
-    );
-    let mut http = hyper::server::conn::http1::Builder::new();
-    http.timer(TokioTimer::new()).header_read_timeout(HEAD_TIMEOUT).max_buf_size(64 << 10);
-    loop {
-        let (place, accepted) = tokio::select! {
-            next = async { (room.clone().acquire_owned().await, listener.accept().await) } => next,
-            _ = &mut stopping => break,
-        };
-        // Running out of files passes as connections close.
-        let Ok((stream, _)) = accepted else {
-            tokio::time::sleep(POLL).await;
-            continue;
-        };
-        let _ = stream.set_nodelay(true);
-        let connection = open.watch(http.serve_connection(TokioIo::new(stream), service.clone()));
-        tokio::spawn(async move { (connection.await.ok(), place) });
-    }
-    drop(listener);
-    let _ = tokio::time::timeout(patience, open.shutdown()).await;
-    Ok(())
 }

@@ -1,24 +1,28 @@
 //! The routes, and what every request passes through: the guard, the limits and the counters.
 
 use super::answers::{self, Asked};
-use super::{guard, state::State};
-use crate::{Error, ErrorKind, Recommender, Result};
+use super::client::{Activity, Client};
+use super::{body, guard, state::State};
+use crate::{Error, ErrorKind, Recommender, Result, Spelling};
 use axum::extract::{self, FromRequestParts, MatchedPath, Path, Request};
 use axum::http::{HeaderValue, Method, StatusCode, header};
 use axum::response::{IntoResponse, Response};
-use axum::{Router, middleware, routing};
+use axum::{Extension, Router, middleware, routing};
 use std::sync::Arc;
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
-/// The largest body of a request.
-const MAX_BODY: usize = 1 << 20;
+/// The status under which a request is counted if its client left before the reply. It is nginx's, and in no standard.
+const CLIENT_CLOSED: u16 = 499;
+
+type Work = fn(&Recommender, Asked) -> Result<Vec<u8>>;
 
 /// What a route answers with.
 #[derive(Clone, Copy)]
 enum Answer {
-    /// JSON that is worked out from the model, for a GET or else a POST.
-    Get(fn(&Recommender, Asked) -> Result<Vec<u8>>),
-    Post(fn(&Recommender, Asked) -> Result<Vec<u8>>),
+    /// JSON that is worked out from the model, for a GET.
+    Get(Work),
+    /// The same for a POST.
+    Post(Work),
     /// A content type and a text that anyone may have.
     Fixed(&'static str, &'static str),
     Metrics,
@@ -43,7 +47,8 @@ const POLICY: &str = "default-src 'none'; script-src 'unsafe-inline'; style-src 
 pub fn router(state: Arc<State>) -> Router {
     let add = |router: Router, (path, answer): (&str, Answer)| {
         let state = state.clone();
-        let handler = move |request: Request| respond(state.clone(), answer, request);
+        let handler =
+            move |Extension(client), request: Request| respond(state.clone(), answer, client, request);
         router.route(
             path,
             if matches!(answer, Answer::Post(_)) { routing::post(handler) } else { routing::get(handler) },
@@ -61,7 +66,7 @@ pub fn router(state: Arc<State>) -> Router {
         .method_not_allowed_fallback(async || {
             error(StatusCode::METHOD_NOT_ALLOWED, "this route takes another method; see /openapi.json")
         })
-        .layer(middleware::from_fn_with_state(state, around))
+        .layer(middleware::from_fn_with_state(state, guard_and_count))
 }
 
 fn error(status: StatusCode, text: &str) -> Response {
@@ -80,12 +85,15 @@ fn error(status: StatusCode, text: &str) -> Response {
     response
 }
 
-async fn around(
+/// What every request passes through: the guard, the time limit, the counters and the common headers.
+async fn guard_and_count(
     extract::State(state): extract::State<Arc<State>>,
+    Extension(client): Extension<Client>,
     request: Request,
     next: middleware::Next,
 ) -> Response {
-    let (start, matched) = (Instant::now(), request.extensions().get::<MatchedPath>());
+    let start = Instant::now();
+    let matched = request.extensions().get::<MatchedPath>();
     let route = ROUTES.iter().find(|route| matched.is_some_and(|matched| matched.as_str() == route.0));
     let origin = guard::allowed_origin(&state, request.headers());
     let preflight = origin.is_some() && request.method() == Method::OPTIONS;
@@ -99,14 +107,15 @@ async fn around(
             ];
             (StatusCode::NO_CONTENT, allowed).into_response()
         }
-        None => tokio::time::timeout(Duration::from_secs_f64(state.options.timeout), next.run(request))
-            .await
-            .unwrap_or_else(|_| {
-                error(
-                    StatusCode::SERVICE_UNAVAILABLE,
-                    "the request took too long; ask for less, or try again",
-                )
-            }),
+        None => tokio::time::timeout(state.timeout(), next.run(request)).await.unwrap_or_else(|_| {
+            let text = match client.activity() {
+                (Activity::Receiving, _) => {
+                    "the body took too long to arrive; check its Content-Length, or try again"
+                }
+                _ => "the request took too long; ask for less, or try again",
+            };
+            error(StatusCode::SERVICE_UNAVAILABLE, text)
+        }),
     };
     state.metrics.count_request(
         route.map_or("other", |route| route.0),
@@ -120,7 +129,7 @@ async fn around(
     response
 }
 
-async fn respond(state: Arc<State>, answer: Answer, request: Request) -> Response {
+async fn respond(state: Arc<State>, answer: Answer, client: Client, request: Request) -> Response {
     let work = match answer {
         Answer::Get(work) | Answer::Post(work) => work,
         Answer::Fixed(kind, text) => {
@@ -135,9 +144,6 @@ async fn respond(state: Arc<State>, answer: Answer, request: Request) -> Respons
                 .into_response();
         }
     };
-    let Ok(place) = state.queue.clone().try_acquire_owned() else {
-        return error(StatusCode::SERVICE_UNAVAILABLE, "too many requests are waiting; try again");
-    };
     let (mut head, body) = request.into_parts();
     let (Ok(Path(ids)), Ok(extract::Query(parameters))) = (
         Path::<Vec<String>>::from_request_parts(&mut head, &()).await,
@@ -145,27 +151,34 @@ async fn respond(state: Arc<State>, answer: Answer, request: Request) -> Respons
     ) else {
         return error(StatusCode::BAD_REQUEST, "the address is not percent-encoded UTF-8");
     };
-    let declared = head
-        .headers
-        .get(header::CONTENT_LENGTH)
-        .and_then(|length| length.to_str().ok()?.parse::<usize>().ok());
-    let body = if declared > Some(MAX_BODY) { None } else { axum::body::to_bytes(body, MAX_BODY).await.ok() };
-    let Some(body) = body else {
-        return error(StatusCode::PAYLOAD_TOO_LARGE, "the body is over the limit of 1 MiB");
+    let body = match body::read(body, &state.body_bytes).await {
+        Ok(body) => body,
+        Err((status, text)) => return error(status, text),
     };
-    let (asked, turn) = (
-        Asked { id: ids.into_iter().next().unwrap_or_default(), parameters, body: body.into() },
-        state.workers.clone().acquire_owned().await,
-    );
-    // Work that has timed out cannot be stopped, so it keeps its place and its turn to its end.
+    client.begin(Activity::Working);
+    let asked = Asked { id: ids.into_iter().next().unwrap_or_default(), parameters, body };
+    queue_and_run(state, &client, work, asked).await
+}
+
+/// The time limit drops this future, which takes a waiting request out of the queue.
+async fn queue_and_run(state: Arc<State>, client: &Client, work: Work, asked: Asked) -> Response {
+    let Ok(place) = state.queue.clone().try_acquire_owned() else {
+        return error(StatusCode::SERVICE_UNAVAILABLE, "too many requests are waiting; try again");
+    };
+    let worker = tokio::select! {
+        biased;
+        worker = state.workers.clone().acquire_owned() => worker,
+        () = client.gone() => return StatusCode::from_u16(CLIENT_CLOSED).expect("three digits").into_response(),
+    };
     let worked = tokio::task::spawn_blocking(move || {
-        let _held = (place, turn);
+        // The permits are held until the work has really ended, which may be after the time limit.
+        let _permits = (place, worker);
         work(&state.model(), asked)
     })
     .await;
     match worked {
         Ok(Ok(json)) => ([(header::CONTENT_TYPE, JSON)], json).into_response(),
-        Ok(Err(cause)) => error(status_of(&cause), &cause.to_string().replace('`', "")),
+        Ok(Err(cause)) => error(status_of(&cause), &Spelling::Http.apply(&cause.to_string())),
         Err(_) => error(StatusCode::SERVICE_UNAVAILABLE, "the request could not be finished; try again"),
     }
 }

@@ -1,55 +1,43 @@
-//! What all requests share: the current model, and the turns that they take.
+//! What all requests share: the current model, the counters and the limits.
 
-use super::{ServeOptions, metrics::Metrics};
-use crate::{Model, Monitor, Recommender, Result};
-use std::path::{Path, PathBuf};
-use std::sync::{Arc, Mutex, PoisonError, RwLock};
-use std::time::SystemTime;
+use super::{ServeOptions, body, metrics::Metrics};
+use crate::Recommender;
+use std::sync::{Arc, PoisonError, RwLock};
+use std::time::Duration;
 use tokio::sync::Semaphore;
 
-/// What changes when a file is replaced or rewritten.
-type Stamp = Option<(Option<SystemTime>, u64, (u64, i64, i64))>;
+/// Requests that run at once for each core. With a second, a core has work while the first hands over its reply.
+const WORKERS_PER_CORE: usize = 2;
 
 pub struct State {
     pub options: ServeOptions,
     pub loopback: bool,
     pub metrics: Metrics,
-    /// Places for requests that wait or run, and for those that run.
+    /// A permit for each whole request that is waiting or running.
     pub queue: Arc<Semaphore>,
+    /// A permit for each request that is running.
     pub workers: Arc<Semaphore>,
-    path: PathBuf,
+    /// A permit for each byte of the large bodies that are still arriving.
+    pub body_bytes: Semaphore,
     model: RwLock<Recommender>,
-    /// Of the file that was last tried.
-    stamp: Mutex<Stamp>,
-}
-
-fn stamp(path: &Path) -> Stamp {
-    let file = path.metadata().ok()?;
-    #[cfg(unix)]
-    let identity = {
-        use std::os::unix::fs::MetadataExt;
-        (file.ino(), file.ctime(), file.ctime_nsec())
-    };
-    #[cfg(not(unix))]
-    let identity = (0, 0, 0);
-    Some((file.modified().ok(), file.len(), identity))
 }
 
 impl State {
-    pub fn load(path: &Path, options: ServeOptions, loopback: bool) -> Result<Self> {
-        let (stamp, model) = (Mutex::new(stamp(path)), RwLock::new(Recommender::new(Model::load(path)?)));
-        let places = [options.max_queue.min(Semaphore::MAX_PERMITS), 2 * rayon::current_num_threads()];
-        let [queue, workers] = places.map(|places| Arc::new(Semaphore::new(places)));
-        Ok(Self {
+    pub fn new(model: Recommender, options: ServeOptions, loopback: bool) -> Self {
+        Self {
+            queue: Arc::new(Semaphore::new(options.max_queue.min(Semaphore::MAX_PERMITS))),
+            workers: Arc::new(Semaphore::new(WORKERS_PER_CORE * rayon::current_num_threads())),
+            body_bytes: Semaphore::new(body::SHARED_BYTES),
             options,
             loopback,
             metrics: Metrics::default(),
-            queue,
-            workers,
-            path: path.into(),
-            model,
-            stamp,
-        })
+            model: RwLock::new(model),
+        }
+    }
+
+    /// The most that a request may take.
+    pub fn timeout(&self) -> Duration {
+        Duration::from_secs_f64(self.options.timeout)
     }
 
     /// The model for one request, which keeps it to its end.
@@ -57,24 +45,9 @@ impl State {
         self.model.read().unwrap_or_else(PoisonError::into_inner).clone()
     }
 
-    /// Loads the file if it has changed. Requests go on with the old model until the new one is whole.
-    pub fn refresh(&self, monitor: &dyn Monitor) {
-        let now = stamp(&self.path);
-        if std::mem::replace(&mut *self.stamp.lock().unwrap_or_else(PoisonError::into_inner), now) == now {
-            return;
-        }
-        let loaded = Model::load(&self.path).map(Recommender::new);
-        self.metrics.count_reload(loaded.is_ok());
-        match loaded {
-            Ok(model) => {
-                // The old one is freed after the lock.
-                let _old = std::mem::replace(
-                    &mut *self.model.write().unwrap_or_else(PoisonError::into_inner),
-                    model,
-                );
-                monitor.note(&format!("loaded the new {}", self.path.display()));
-            }
-            Err(error) => monitor.note(&format!("going on with the old model: {error}")),
-        }
+    pub fn replace_model(&self, model: Recommender) {
+        let old = std::mem::replace(&mut *self.model.write().unwrap_or_else(PoisonError::into_inner), model);
+        // Freeing a model takes a while, so the lock is released first.
+        drop(old);
     }
 }
