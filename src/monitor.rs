@@ -1,6 +1,8 @@
 //! Progress and cancellation. The library never prints.
 
 use crate::error::{Result, bail};
+use std::cell::RefCell;
+use std::sync::Weak;
 
 /// Something that happened during a long call.
 #[derive(Debug, Clone, Copy)]
@@ -60,5 +62,41 @@ impl dyn Monitor + '_ {
             bail!(Cancelled, "interrupted");
         }
         Ok(())
+    }
+}
+
+thread_local! {
+    /// Who waits for this thread's work, during `while_wanted`.
+    static INTEREST: RefCell<Option<Weak<()>>> = const { RefCell::new(None) };
+}
+
+/// What [`stop_if_unwanted`] unwinds with.
+struct Unwanted;
+
+/// Runs `work`, and gives `None` if it stopped early because the last `Arc` of `interest` was dropped.
+///
+/// This is for a single question to a model, which takes no [`Monitor`] and changes nothing. It stops by
+/// unwinding, so that the algebra in which it spends its time needs no error of its own.
+#[cfg(feature = "serve")]
+pub(crate) fn while_wanted<T>(interest: Weak<()>, work: impl FnOnce() -> T) -> Option<T> {
+    let outer = INTEREST.replace(Some(interest));
+    let result = std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| {
+        stop_if_unwanted();
+        work()
+    }));
+    INTEREST.set(outer);
+    match result {
+        Ok(value) => Some(value),
+        Err(cause) if cause.is::<Unwanted>() => None,
+        Err(panic) => std::panic::resume_unwind(panic),
+    }
+}
+
+/// A point at which the work of `while_wanted` may end. Anywhere else it does nothing.
+pub(crate) fn stop_if_unwanted() {
+    let unwanted =
+        INTEREST.with_borrow(|interest| interest.as_ref().is_some_and(|it| it.strong_count() == 0));
+    if unwanted && cfg!(panic = "unwind") {
+        std::panic::resume_unwind(Box::new(Unwanted));
     }
 }

@@ -164,6 +164,7 @@ impl<'m> Explainer<'m> {
             terms.iter_mut().for_each(|term| *term += &(&ridge * &rest / count));
         }
         let explain = |&item: &u32| {
+            crate::monitor::stop_if_unwanted();
             let pull = system.solve_free(&y(item), &free).ok_or_else(undetermined)?;
             let reason = |((item, rating), term): ((u32, f32), &Array1<f64>)| Reason {
                 item: model.id(Side::Items, item),

@@ -9,8 +9,6 @@ use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
 use tokio::net::TcpStream;
 use tokio::time::{Sleep, sleep};
 
-/// How often a queued request checks that its client is still there. Most are answered before the first check.
-const PRESENCE_CHECK: Duration = Duration::from_millis(50);
 /// The first byte of every HTTP reply.
 const FIRST_BYTE: &[u8] = b"H";
 
@@ -74,13 +72,14 @@ impl Client {
         socket.activity_since = Instant::now();
     }
 
-    /// Returns once the client has closed the connection. Call it only between a request and its reply.
+    /// Returns once the client has closed the connection, which is checked at each `interval`. Call it only
+    /// between a request and its reply.
     ///
     /// A client that has closed looks the same as one that has only finished sending (a half-close), until
     /// something is written to it: then the former resets the connection. So the reply's first byte is sent early.
-    pub async fn gone(&self) {
+    pub async fn gone(&self, interval: Duration) {
         loop {
-            sleep(PRESENCE_CHECK).await;
+            sleep(interval).await;
             if std::future::poll_fn(|context| Poll::Ready(self.socket().probe(context))).await.is_err() {
                 return;
             }

@@ -3,16 +3,20 @@
 use super::answers::{self, Asked};
 use super::client::{Activity, Client};
 use super::{body, guard, state::State};
-use crate::{Error, ErrorKind, Recommender, Result, Spelling};
+use crate::{Error, ErrorKind, Recommender, Result, Spelling, monitor};
 use axum::extract::{self, FromRequestParts, MatchedPath, Path, Request};
 use axum::http::{HeaderValue, Method, StatusCode, header};
 use axum::response::{IntoResponse, Response};
 use axum::{Extension, Router, middleware, routing};
 use std::sync::Arc;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 /// The status under which a request is counted if its client left before the reply. It is nginx's, and in no standard.
 const CLIENT_CLOSED: u16 = 499;
+/// How often a queued request checks that its client is still there.
+const QUEUED_CHECK: Duration = Duration::from_millis(50);
+/// The same for a running one. Nearly all are answered before the first check.
+const RUNNING_CHECK: Duration = Duration::from_millis(500);
 
 type Work = fn(&Recommender, Asked) -> Result<Vec<u8>>;
 
@@ -160,26 +164,35 @@ async fn respond(state: Arc<State>, answer: Answer, client: Client, request: Req
     queue_and_run(state, &client, work, asked).await
 }
 
-/// The time limit drops this future, which takes a waiting request out of the queue.
+/// Dropping this future, as the time limit does, takes a waiting request out of the queue and stops a running one.
 async fn queue_and_run(state: Arc<State>, client: &Client, work: Work, asked: Asked) -> Response {
+    let client_closed = || StatusCode::from_u16(CLIENT_CLOSED).expect("three digits").into_response();
     let Ok(place) = state.queue.clone().try_acquire_owned() else {
         return error(StatusCode::SERVICE_UNAVAILABLE, "too many requests are waiting; try again");
     };
     let worker = tokio::select! {
         biased;
         worker = state.workers.clone().acquire_owned() => worker,
-        () = client.gone() => return StatusCode::from_u16(CLIENT_CLOSED).expect("three digits").into_response(),
+        () = client.gone(QUEUED_CHECK) => return client_closed(),
     };
-    let worked = tokio::task::spawn_blocking(move || {
-        // The permits are held until the work has really ended, which may be after the time limit.
+    let waiting = Arc::new(());
+    let interest = Arc::downgrade(&waiting);
+    let running = tokio::task::spawn_blocking(move || {
+        // The permits are held until the work has really ended.
         let _permits = (place, worker);
-        work(&state.model(), asked)
-    })
-    .await;
+        monitor::while_wanted(interest, || work(&state.model(), asked))
+    });
+    let worked = tokio::select! {
+        biased;
+        worked = running => worked,
+        () = client.gone(RUNNING_CHECK) => return client_closed(),
+    };
     match worked {
-        Ok(Ok(json)) => ([(header::CONTENT_TYPE, JSON)], json).into_response(),
-        Ok(Err(cause)) => error(status_of(&cause), &Spelling::Http.apply(&cause.to_string())),
-        Err(_) => error(StatusCode::SERVICE_UNAVAILABLE, "the request could not be finished; try again"),
+        Ok(Some(Ok(json))) => ([(header::CONTENT_TYPE, JSON)], json).into_response(),
+        Ok(Some(Err(cause))) => error(status_of(&cause), &Spelling::Http.apply(&cause.to_string())),
+        Ok(None) | Err(_) => {
+            error(StatusCode::SERVICE_UNAVAILABLE, "the request could not be finished; try again")
+        }
     }
 }
 

@@ -1,7 +1,7 @@
 //! The limits that only a busy server reaches. Taking the permits here stands in for the load.
 
 use super::{ServeOptions, Server, state::State};
-use crate::Monitor;
+use crate::{Model, Monitor, Query, Side, Subject, monitor};
 use std::io::{Read, Write};
 use std::net::{Shutdown, SocketAddr, TcpStream};
 use std::sync::Arc;
@@ -131,4 +131,21 @@ fn small_bodies_are_read_when_large_ones_have_taken_the_memory() {
     drop(taken);
     assert!(post(just_large).contains("nothing is rated"));
     assert_eq!(server.state.body_bytes.available_permits(), super::body::SHARED_BYTES);
+}
+
+#[test]
+fn a_question_stops_once_nobody_waits_for_it() {
+    let model = Model::load("tests/fixtures/v2-explicit.als").unwrap();
+    let user = model.id(Side::Users, 0);
+    let query = Query { explain: 1, include_seen: true, ..Query::default() };
+    let explain = || model.recommend(Subject::User(user), &query).unwrap();
+    let waiting = Arc::new(());
+    let interest = Arc::downgrade(&waiting);
+    let wanted = monitor::while_wanted(interest.clone(), explain);
+    let given_up = monitor::while_wanted(interest, || {
+        drop(waiting);
+        explain()
+    });
+    assert_eq!(given_up, None);
+    assert_eq!(wanted, Some(explain()));
 }
