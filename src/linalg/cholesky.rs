@@ -15,6 +15,7 @@ impl Cholesky {
     pub fn new(matrix: &Array2<f64>, judge: impl Fn(usize, f64) -> Option<f64>) -> Self {
         let mut lower = Array2::<f64>::zeros(matrix.dim());
         for j in 0..matrix.nrows() {
+            crate::monitor::stop_if_unwanted();
             let known = lower.slice(s![j.., ..j]).dot(&lower.slice(s![j, ..j]));
             let mut column = &matrix.slice(s![j.., j]) - &known;
             if let Some(pivot) = judge(j, column[0]) {

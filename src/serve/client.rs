@@ -13,7 +13,7 @@ use tokio::time::{Sleep, sleep};
 const FIRST_BYTE: &[u8] = b"H";
 
 /// What a connection is doing. A full server closes connections in this order, but never a working one.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Activity {
     /// There is no request, or only a part of its head.
     Idle,

@@ -141,13 +141,19 @@ impl Connections {
 
     /// The connection that has been idle longest, or else the oldest unfinished body.
     fn first_to_close(&self) -> Option<&AbortHandle> {
-        let now = Instant::now();
-        self.clients
-            .values()
-            .map(|(client, task)| (client.activity(), task))
-            .filter(|&((activity, since), _)| activity != Activity::Working && now - since >= GRACE)
-            .min_by_key(|&(activity_and_start, _)| activity_and_start)
-            .map(|(_, task)| task)
+        let doing = |wanted: Activity| {
+            self.clients.values().filter_map(move |(client, task)| {
+                let (activity, since) = client.activity();
+                (activity == wanted).then_some((since, task))
+            })
+        };
+        let oldest = |activity| {
+            let (since, task) = doing(activity).min_by_key(|&(since, _)| since)?;
+            (since.elapsed() >= GRACE).then_some(task)
+        };
+        // Where idle ones crowd the server, wait out their grace rather than break off a request.
+        let crowded_by_bodies = || doing(Activity::Receiving).count() > doing(Activity::Idle).count();
+        oldest(Activity::Idle).or_else(|| oldest(Activity::Receiving).filter(|_| crowded_by_bodies()))
     }
 }
 

@@ -66,6 +66,7 @@ impl System {
         let (mut matrix, mut rhs) = (shared.clone(), Array1::zeros(width));
         let (indices, values) = rows.row(row);
         for (indices, values) in indices.chunks(BLOCK).zip(values.chunks(BLOCK)) {
+            crate::monitor::stop_if_unwanted();
             let mut y = Array2::from_shape_fn((indices.len(), width), |(i, j)| {
                 f64::from(others.row(indices[i] as usize)[j])
             });
