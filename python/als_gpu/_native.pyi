@@ -136,6 +136,7 @@ def update(
     files: tuple[_Path, _Path] | None,
     ratings: Ratings | None,
     features: list[Features | None],
+    extras: tuple[list[tuple[str, str]], bool],
     options: str,
     callback: _Callback,
 ) -> tuple[Model | None, str]: ...

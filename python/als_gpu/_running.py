@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, TypedDict
 
 from . import _native
 from ._bridge import Progress, check_names, keywords
-from ._data import Data, Path, Reading, load, load_features
+from ._data import Data, Path, Reading, load, load_features, load_titles
 from ._ids import Id, as_texts
 from ._lists import Where
 
@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 class Changes(Where, Reading, total=False):
     """The options of ``als-gpu update``."""
 
+    allow_off_scale: bool
     forget_users: Iterable[Id]
     remove_items: Iterable[Id]
     item_features: Data
@@ -53,8 +54,14 @@ def run_update(
     }
     with Progress(given.pop("quiet", False)) as progress:
         features = load_features(given.pop("user_features", None), given.pop("item_features", None), progress)
-        ratings = None if data is None else load(data, reading, progress)[0]
-        updated, report = _native.update(model, files, ratings, features, keywords(given), progress)
+        # The titles are read by themselves, since they need not be of the items in the data.
+        titles = load_titles(reading, progress)
+        reading.pop("titles", None)
+        ratings = None if data is None else load(data, reading, progress, may_be_empty=True)[0]
+        if ratings is not None and ratings.is_empty():
+            ratings = None
+        extras = (titles, bool(given.pop("allow_off_scale", False)))
+        updated, report = _native.update(model, files, ratings, features, extras, keywords(given), progress)
     return updated, json.loads(report)
 
 

@@ -9,16 +9,19 @@ use pyo3::prelude::*;
 use std::path::PathBuf;
 
 /// The updated model and the report as JSON. With `files`, the first is updated into the second, and no model is given.
+/// `extras` has the new titles, and whether ratings off the scale are allowed.
 #[pyfunction]
 pub fn update(
     model: Option<PyRef<'_, Model>>,
     files: Option<(PathBuf, PathBuf)>,
     ratings: Option<PyRefMut<'_, Ratings>>,
     features: [Option<Features>; 2],
+    extras: (Vec<(String, String)>, bool),
     options: &str,
     callback: &Bound<'_, PyAny>,
 ) -> PyResult<(Option<Model>, String)> {
     let mut update: Update = Keywords::parse(options)?.update()?;
+    (update.titles, update.allow_off_scale) = extras;
     update.ratings = ratings.map(|mut ratings| ratings.take()).transpose()?;
     [update.user_features, update.item_features] = features.map(|features| Some(features?.0));
     let model = model.as_ref().map(|model| &model.0);

@@ -69,3 +69,27 @@ def test_no_save_undoes_a_change_made_since_the_load(frame, tmp_path):
         model = ALS().fit(model.update(forget_users=[user]))
         model.save(path)
     assert {1, 2, 3, 4} & set(Model.load(path).user_ids) == {1}
+
+
+def test_a_slip_is_a_bad_row(frame):
+    model = ALS(rank=2, iters=1).fit(frame)
+    slip = {"user": [7, 900], "item": [15, 1], "rating": [45, 4]}
+    with pytest.raises(ValueError, match=r"45 .*allow_off_scale=True"):
+        model.update(slip)
+    assert model.update(slip, skip_bad_rows=True).report["skipped"] == 1
+    with pytest.warns(UserWarning, match="off the model's scale"):
+        model = model.update(slip, allow_off_scale=True, quiet=True)
+    with pytest.warns(UserWarning, match="far off the scale.*45"):
+        ALS(quiet=True).fit(model)
+
+
+def test_an_empty_batch_is_nothing_to_do_and_items_are_renamed(frame, tmp_path):
+    model = ALS(rank=2, iters=1).fit(frame, titles={1: "One", 2: "Two"})
+    (tmp_path / "none.csv").write_text("user,item,rating\n")
+    (tmp_path / "names.csv").write_text("item,title\n2,Second Thoughts\n")
+    for batch in (frame[:0], tmp_path / "none.csv", {"user": [], "item": [], "rating": []}):
+        assert model.update(batch).report["added"] == 0
+    for titles in ({2: "Second Thoughts"}, tmp_path / "names.csv"):
+        made = [model.update(titles=titles), model.update(frame[:1], titles=titles)]
+        for renamed in [*made, ALS().fit(model, titles=titles)]:
+            assert {line.title for line in renamed.popular(only=[1, 2])} == {"One", "Second Thoughts"}
