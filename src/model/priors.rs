@@ -7,7 +7,7 @@ use crate::data::SideFeatures;
 use crate::data::features::vocabulary::{Reading, Vocabulary};
 use crate::error::{Error, Result, bail};
 use crate::prior::pattern::{Pattern, Summary};
-use crate::prior::{PriorWeights, Ridge};
+use crate::prior::{PriorWeights, Ridge, cold_start::ColdStart};
 use crate::{Side, linalg::Factors, system::atomic};
 use serde::{Deserialize, Serialize};
 use std::io::{Read, Seek};
@@ -19,14 +19,17 @@ pub struct Outline {
     pattern: Option<Summary>,
     columns: Option<Vec<(String, Reading)>>,
     ridge: Option<Ridge>,
+    #[serde(default)]
+    has_cold_start: bool,
 }
 
 impl Model {
     pub(super) fn outlines(&self) -> [Option<Outline>; 2] {
         let outline = |prior: &PriorWeights| Outline {
             pattern: prior.pattern.as_ref().map(|pattern| pattern.summary.clone()),
-            columns: prior.described.as_ref().map(|(described, _)| described.vocabulary.columns.clone()),
+            columns: prior.side_features().map(|features| features.vocabulary.columns.clone()),
             ridge: prior.ridge,
+            has_cold_start: prior.cold_start.is_some(),
         };
         self.priors.each_ref().map(|prior| prior.as_ref().map(outline))
     }
@@ -48,6 +51,9 @@ impl Model {
                 ]);
                 all.extend(tensors::of_texts(&name("feature_keys"), &vocabulary.keys));
                 all.extend(tensors::of_rows(&name("features"), "keys", rows));
+            }
+            if let Some(cold_start) = &prior.cold_start {
+                all.push(tensors::matrix(&name("cold_start_weights"), &cold_start.weights));
             }
         }
         all
@@ -92,12 +98,14 @@ impl Model {
             };
             Result::<_>::Ok((described, matrix(file, &name("feature_weights"), count, width)?))
         };
-        Ok(PriorWeights {
-            pattern,
-            weights,
-            described: outline.columns.map(described).transpose()?,
-            ridge: outline.ridge,
-        })
+        let described = outline.columns.map(described).transpose()?;
+        let cold_start = match &described {
+            Some((_, weights)) if outline.has_cold_start => Some(ColdStart {
+                weights: matrix(file, &name("cold_start_weights"), weights.len() + 1, width)?,
+            }),
+            _ => None,
+        };
+        Ok(PriorWeights { pattern, weights, described, cold_start, ridge: outline.ridge })
     }
 
     fn id_hashes(&self) -> [u64; 2] {

@@ -1,7 +1,8 @@
 //! Solving some of a model's rows again, and giving a model other rows.
 
 use super::{Dataset, Model};
-use crate::{Side, backend::Equation, linalg::Factors, sparse::Rows};
+use crate::prior::cold_start::ColdStart;
+use crate::{Side, backend::Equation, linalg::Factors, linalg::add_scaled, sparse::Rows};
 use std::{borrow::Cow, sync::Arc};
 
 impl Model {
@@ -12,7 +13,9 @@ impl Model {
         let own_counts = (side == Side::Items).then(own_counts);
         self.objective.prepare(&mut rows, side, own_counts.as_ref().unwrap_or(&self.dataset.item_counts));
         let mut equation = self.objective.equation(&rows, rows.columns());
-        self.priors[side].iter().for_each(|prior| prior.apply(&mut equation, &rows, places));
+        if let Some(prior) = &self.priors[side] {
+            prior.apply(&mut equation, &rows, places);
+        }
         (rows, equation)
     }
 
@@ -41,6 +44,39 @@ impl Model {
             labels: self.labels.clone(),
             ..Self::new(self.asked.clone(), self.objective.clone(), factors, dataset)
         }
+    }
+
+    /// Learns what side features alone say of a vector. Every row must have a rating.
+    pub(crate) fn fit_cold_start(&mut self) {
+        // Implicit data has no pattern, so its prior is a regression on the side features already.
+        if self.objective.is_implicit() {
+            return;
+        }
+        for side in Side::BOTH {
+            let Some(features) = self.priors[side].as_ref().and_then(|prior| prior.side_features()) else {
+                continue;
+            };
+            let counts: Vec<usize> =
+                (0..features.rows.len() as u32).map(|row| self.ratings_of(side, row)).collect();
+            let cold_start =
+                ColdStart::fit(&features.rows, &self.factors[side], &counts, &self.partner_sums(side));
+            if let Some(prior) = &mut self.priors[side] {
+                prior.cold_start = Some(cold_start);
+            }
+        }
+    }
+
+    /// For each row of a side, the sum of the other side's vectors over its ratings.
+    fn partner_sums(&self, side: Side) -> Factors {
+        let history = &self.dataset.history;
+        let mut sums = Factors::zeros(self.factors[side].len(), self.objective.width());
+        for user in 0..history.len() {
+            for &item in history.row(user).0 {
+                let pair = [user, item as usize];
+                add_scaled(sums.row_mut(pair[side]), 1.0, self.factors[side.other()].row(pair[side.other()]));
+            }
+        }
+        sums
     }
 
     /// Gives these rows the vector that they would have with no ratings.

@@ -2,15 +2,21 @@
 //!
 //! Features are dense (the [`pattern`]'s, or just a 1) and sparse (a table's, by its vocabulary).
 //! [`regression`] fits `W` before each half-step, and with `bayes` the [`sampler`] draws it instead.
+//! A row with no rating gets its vector from [`cold_start`].
 
+pub(crate) mod cold_start;
 pub(crate) mod pattern;
 pub(crate) mod regression;
 pub(crate) mod sampler;
+mod sparse_ridge;
+#[cfg(test)]
+mod tests;
 
 use crate::backend::{self, Equation};
 use crate::data::SideFeatures;
 use crate::linalg::products;
 use crate::{ids::Ids, linalg::Factors, sparse::Rows};
+use cold_start::ColdStart;
 use pattern::Pattern;
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
@@ -32,6 +38,9 @@ pub struct PriorWeights {
     pub weights: Factors,
     /// The sparse features, and their `W`.
     pub described: Option<(SideFeatures, Factors)>,
+    /// What takes the place of both for a row with no rating. Implicit models lack it, as do those of format
+    /// version 2.
+    pub cold_start: Option<ColdStart>,
     pub ridge: Option<Ridge>,
 }
 
@@ -51,8 +60,7 @@ impl Coefficients {
 
 impl PriorWeights {
     pub fn coefficients(&self) -> Coefficients {
-        let sparse = self.described.as_ref().map(|(_, weights)| weights.clone());
-        Coefficients { dense: self.weights.clone(), sparse }
+        Coefficients { dense: self.weights.clone(), sparse: self.sparse_weights().cloned() }
     }
 
     pub fn set_coefficients(&mut self, Coefficients { dense, sparse }: Coefficients) {
@@ -62,26 +70,50 @@ impl PriorWeights {
         }
     }
 
+    /// The side's features, if it has any.
+    pub fn side_features(&self) -> Option<&SideFeatures> {
+        self.described.as_ref().map(|(features, _)| features)
+    }
+
+    /// `W` of the sparse features.
+    pub fn sparse_weights(&self) -> Option<&Factors> {
+        self.described.as_ref().map(|(_, weights)| weights)
+    }
+
     /// Gives `equation` the prior of `rows`, which are those of the side's ids at `places`.
     pub fn apply(&self, equation: &mut Equation, rows: &Rows, places: &[Option<u32>]) {
+        let mut dense = self.dense_features(rows);
+        let offsets = self.described.as_ref().map(|(features, weights)| {
+            let sparse = features.rows.select(places.iter().copied(), features.rows.columns(), Some);
+            let mut offsets = products::times(&sparse, weights);
+            if let Some(cold_start) = &self.cold_start {
+                for row in (0..rows.len()).filter(|&row| rows.row(row).0.is_empty()) {
+                    dense.row_mut(row).fill(0.0);
+                    offsets.row_mut(row).copy_from_slice(&cold_start.vector(sparse.entries(row)));
+                }
+            }
+            Arc::new(offsets)
+        });
+        let weights = self.weights.clone();
+        equation.prior = Some(backend::Prior { features: Arc::new(dense), weights, offsets, noise: None });
+        if let Some(ridge) = self.ridge {
+            ridge.apply(equation, rows);
+        }
+    }
+
+    fn dense_features(&self, rows: &Rows) -> Factors {
         let of_row =
             |row: usize| self.pattern.as_ref().map_or(vec![1.0], |pattern| pattern.features(rows.row(row).0));
-        // One person's question does not wait for a pool.
-        let all: Vec<_> = if rows.len() > 1 {
+        // A single row is one person's query, which should not wait for the thread pool.
+        let features: Vec<_> = if rows.len() > 1 {
             (0..rows.len()).into_par_iter().map(of_row).collect()
         } else {
             (0..rows.len()).map(of_row).collect()
         };
-        let features = Arc::new(Factors::new(self.weights.len(), all.concat()));
-        let offsets = self.described.as_ref().map(|(SideFeatures { rows, .. }, weights)| {
-            Arc::new(products::times(&rows.select(places.iter().copied(), rows.columns(), Some), weights))
-        });
-        equation.prior =
-            Some(backend::Prior { features, weights: self.weights.clone(), offsets, noise: None });
-        self.ridge.iter().for_each(|ridge| ridge.apply(equation, rows));
+        Factors::new(self.weights.len(), features.concat())
     }
 
-    /// The same for a model with these `own` ids, whose other side's rows come from `others`.
+    /// The same prior for a model with these `own` ids. `others` has the former place of each id of the other side.
     pub fn reindexed(&self, own: &Arc<Ids>, others: &[Option<u32>]) -> Self {
         let unchanged =
             |pattern: &Pattern| others.iter().copied().eq((0..pattern.directions.len() as u32).map(Some));
@@ -92,12 +124,14 @@ impl PriorWeights {
                 summary: pattern.summary.clone(),
             }),
         };
-        let described =
-            self.described.as_ref().map(|(described, weights)| (described.lined_up(own), weights.clone()));
         Self {
             pattern: self.pattern.as_ref().map(moved),
-            described,
             weights: self.weights.clone(),
+            described: self
+                .described
+                .as_ref()
+                .map(|(features, weights)| (features.lined_up(own), weights.clone())),
+            cold_start: self.cold_start.clone(),
             ridge: self.ridge,
         }
     }

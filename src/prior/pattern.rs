@@ -9,10 +9,14 @@ use crate::{Monitor, Result, linalg::Factors, linalg::eigen::Eigen, sparse::Rows
 use rand::{RngExt, SeedableRng, rngs::Xoshiro256PlusPlus};
 use serde::{Deserialize, Serialize};
 
-/// The mean squared length of a row's coordinates.
+/// The mean squared length of a row's coordinates. The regression's least ridges are chosen for this scale.
 const SQUARED_LENGTH: f64 = 4.0;
-/// A direction is found by looking for spread between rows, so this much of it arises by chance.
+/// Directions are chosen for their variance between rows, so even in random data it is about this many times
+/// the variance of one entry.
 const CHANCE_SPREAD: f64 = 1.75;
+/// The pattern of a row with one entry only names that entry, and a prior learned from it counts the row's one
+/// rating twice. So the first entry is discounted, which also gains on validation parts of denser data.
+const DISCOUNT: f32 = 1.0;
 
 /// How many directions to find, and how closely.
 #[derive(Clone, Copy)]
@@ -35,7 +39,7 @@ pub struct Pattern {
     pub summary: Summary,
 }
 
-/// The small part of a [`Pattern`].
+/// The part of a [`Pattern`] that does not grow with the data.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct Summary {
     /// The mean of the coordinates.
@@ -48,12 +52,17 @@ pub struct Summary {
     pub trust: Vec<f32>,
     /// What the unit singular vectors were multiplied by.
     pub stretch: f32,
+    /// How many of a row's entries count for nothing: its coordinates are multiplied by `1 − discount / n`.
+    /// It is 0 in models of format version 2.
+    #[serde(default)]
+    pub discount: f32,
 }
 
 impl Summary {
     pub fn is_sound(&self) -> bool {
         let lists = [&self.centre, &self.usual, &self.trust];
-        let mut numbers = lists.into_iter().flatten().chain(&self.log_count).chain([&self.stretch]);
+        let mut numbers =
+            lists.into_iter().flatten().chain(&self.log_count).chain([&self.stretch, &self.discount]);
         !self.centre.is_empty()
             && lists.iter().all(|list| list.len() == self.centre.len())
             && numbers.all(|n| n.is_finite())
@@ -119,11 +128,12 @@ impl Pattern {
             usual: narrow(&usual),
             trust: (0..width).map(|j| trust(j) as f32).collect(),
             stretch,
+            discount: DISCOUNT,
         };
         let pattern = Self { directions, summary };
         let mut features = Vec::with_capacity(rows.len() * (width + 2));
         (coordinates.rows().enumerate())
-            .for_each(|(row, found)| features.extend(pattern.completed(found, rows.row(row).0.len())));
+            .for_each(|(row, found)| features.extend(pattern.with_count(found, rows.row(row).0.len())));
         Ok((pattern, Factors::new(width + 2, features)))
     }
 
@@ -145,13 +155,20 @@ impl Pattern {
         } else {
             self.sum(columns).iter().map(|sum| sum * scale).collect()
         };
-        self.completed(&coordinates, columns.len().max(1)).collect()
+        self.with_count(&coordinates, columns.len().max(1)).collect()
     }
 
-    fn completed(&self, coordinates: &[f32], count: usize) -> impl Iterator<Item = f32> {
+    /// What the centred coordinates of a row with `count` entries are multiplied by.
+    pub fn reliability(&self, count: usize) -> f32 {
+        1.0 - self.summary.discount / count as f32
+    }
+
+    /// The features of a row with these coordinates and `count` entries.
+    fn with_count(&self, coordinates: &[f32], count: usize) -> impl Iterator<Item = f32> {
         let [mean, scale] = self.summary.log_count;
-        let centred =
-            coordinates.iter().zip(&self.summary.centre).map(|(coordinate, centre)| coordinate - centre);
+        let reliability = self.reliability(count);
+        let centred = coordinates.iter().zip(&self.summary.centre);
+        let centred = centred.map(move |(coordinate, centre)| reliability * (coordinate - centre));
         centred.chain([((count as f32).ln() - mean) * scale, 1.0])
     }
 }

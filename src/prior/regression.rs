@@ -1,185 +1,190 @@
-//! Fitting a side's vectors to their features, weighted by the ridge `d`.
+//! Fitting a side's vectors to their features: a ridge regression in which each row counts as much as its own
+//! ridge `d`.
 //!
-//! Left alone, `W` and the vectors would confirm each other more with every iteration. So each feature is
-//! shrunk by how little it explains beyond chance, and not at all used below [`CHANCE`].
+//! The vectors were pulled toward the last `W`, so an unpenalised `W` would fit them better with every
+//! iteration, whether or not the features mean anything. Each feature is therefore shrunk by how little it
+//! explains beyond chance.
 
-use super::{PriorWeights, pattern::Pattern};
+use super::{Coefficients, PriorWeights, pattern::Pattern, sparse_ridge::SparseRidge};
 use crate::backend::{self, Engine, Equation, Moments};
 use crate::data::SideFeatures;
 use crate::linalg::cholesky::solve;
-use crate::linalg::products::{scaled, scatter, times};
-use crate::{Result, Side, linalg::Factors, sparse::Rows};
-use ndarray::{Array1, Array2, Axis, concatenate, s};
+use crate::linalg::products::{scatter, times};
+use crate::{Result, Side, linalg::Factors, linalg::dot, sparse::Rows};
+use ndarray::{Array1, Array2, ArrayView1, ArrayView2, Axis, concatenate, s};
 use std::sync::Arc;
 
-/// A feature must explain this many times what a random one would.
+/// A feature is not used unless it explains this many times what a random one would.
 const CHANCE: f64 = 2.0;
-/// The share of the ridge per rating that holds the prior's own part of a vector toward zero.
-const HELD: f64 = 0.35;
-/// The least ridge on `W`, for the factors and for the bias.
-const FLOORS: [f64; 2] = [300.0, 30.0];
-/// The ridge on a sparse feature's weights, in rows that have it, for explicit and for implicit data.
-const SPARSE_RIDGES: [f64; 2] = [12.0, 0.5];
-/// Conjugate-gradient steps for those, from their last values.
+/// The share of the ridge per rating that also pulls the prior mean itself toward zero.
+const MEAN_RIDGE_SHARE: f64 = 0.35;
+/// The least ridge on `W` for the factors, and for the bias. They matter only where rows are few.
+const LEAST_FACTOR_RIDGE: f64 = 300.0;
+const LEAST_BIAS_RIDGE: f64 = 30.0;
+/// The ridge on a sparse feature's weights, as a number of rows that have the feature and say zero.
+const EXPLICIT_SPARSE_RIDGE: f64 = 12.0;
+const IMPLICIT_SPARSE_RIDGE: f64 = 0.5;
+/// Conjugate-gradient steps for the sparse weights. Few will do, as each half-step goes on from the last.
 const SPARSE_STEPS: usize = 4;
+/// How much of a row's coordinates is added to its random start vector, which has length 1.
+const START_SHARE: f32 = 0.3;
 
 /// One side's features and `W`, during a fit.
 pub struct Regression {
-    pub learned: PriorWeights,
+    pub prior_weights: PriorWeights,
+    /// `F`: each row's dense features.
     pub(super) features: Arc<Factors>,
     /// The transpose of the sparse features.
     by_feature: Option<Rows>,
-    /// `FᵀF` and `Fᵀ·diag(n)·F`.
-    pub(super) plain: Array2<f64>,
-    counted: Array2<f64>,
+    /// `FᵀF`.
+    pub(super) gram: Array2<f64>,
+    /// `Fᵀ·diag(n)·F`, where `n` is each row's number of ratings.
+    gram_by_count: Array2<f64>,
+    /// See [`sparsity_ridge`].
+    sparsity_ridge: f64,
+}
+
+/// A ridge on the pattern's `W`, relative to each feature's own sum of squares: the squared odds that a rating
+/// is the only one of its row. Such a rating links nothing to anything, and its row can fit it by any vector, so
+/// a prior learned from many of them is overfitted. This is about 0.01 where they are a tenth, and 100 where
+/// they are nine tenths.
+fn sparsity_ridge(sides: [&Rows; 2]) -> f64 {
+    let lone = |rows: &Rows| rows.offsets().windows(2).filter(|span| span[1] - span[0] == 1).count();
+    let lone = lone(sides[0]).max(lone(sides[1]));
+    (lone as f64 / (sides[0].indices().len() - lone).max(1) as f64).powi(2)
 }
 
 impl Regression {
-    /// `described` is lined up with `rows`.
-    pub fn new(rows: &Rows, pattern: Option<(Pattern, Factors)>, described: Option<SideFeatures>) -> Self {
+    /// `columns` is the transpose of `rows`, with which `side_features` is lined up.
+    pub fn new(
+        rows: &Rows,
+        columns: &Rows,
+        pattern: Option<(Pattern, Factors)>,
+        side_features: Option<SideFeatures>,
+    ) -> Self {
         let (pattern, features) = pattern.unzip();
         let features = features.unwrap_or_else(|| Factors::new(1, vec![1.0; rows.len()]));
-        let by_feature = described.as_ref().map(|described| described.rows.transposed());
-        let described = described.map(|described| (described, Factors::zeros(0, 1)));
         Self {
-            learned: PriorWeights {
+            sparsity_ridge: if pattern.is_some() { sparsity_ridge([rows, columns]) } else { 0.0 },
+            by_feature: side_features.as_ref().map(|sparse| sparse.rows.transposed()),
+            prior_weights: PriorWeights {
                 pattern: pattern.map(Arc::new),
                 weights: Factors::zeros(0, 1),
-                described,
+                described: side_features.map(|sparse| (sparse, Factors::zeros(0, 1))),
+                cold_start: None,
                 ridge: None,
             },
-            plain: scatter(&features, |_| 1.0),
-            counted: scatter(&features, |row| rows.row(row).0.len() as f32),
+            gram: scatter(&features, |_| 1.0),
+            gram_by_count: scatter(&features, |row| rows.row(row).0.len() as f32),
             features: Arc::new(features),
-            by_feature,
         }
     }
 
     /// Starts a fit whose vectors have this width, with every mean at zero.
     pub fn reset(&mut self, width: usize) {
-        self.learned.weights = Factors::zeros(self.features.width(), width);
-        self.learned
-            .described
-            .iter_mut()
-            .for_each(|(described, weights)| *weights = Factors::zeros(described.rows.columns(), width));
+        self.prior_weights.set_coefficients(Coefficients {
+            dense: Factors::zeros(self.features.width(), width),
+            sparse: self.by_feature.as_ref().map(|by_feature| Factors::zeros(by_feature.len(), width)),
+        });
     }
 
     /// Adds a little of each row's coordinates to its start vector, which saves an iteration or two.
     pub fn seed(&self, start: &mut Factors, rank: usize) {
-        let (directions, width) = (self.features.width().saturating_sub(2).min(rank), start.width());
-        for (vector, features) in start.values_mut().chunks_exact_mut(width).zip(self.features.rows()) {
-            vector
-                .iter_mut()
-                .zip(&features[..directions])
-                .for_each(|(number, feature)| *number += 0.3 * feature);
+        let directions = self.features.width().saturating_sub(2).min(rank);
+        for (row, features) in self.features.rows().enumerate() {
+            for (number, feature) in start.row_mut(row).iter_mut().zip(&features[..directions]) {
+                *number += START_SHARE * feature;
+            }
         }
     }
 
     /// The prior as a back end takes it.
     pub fn prior(&self) -> backend::Prior {
-        let offsets = self
-            .learned
-            .described
-            .as_ref()
-            .map(|(described, weights)| Arc::new(times(&described.rows, weights)));
+        let sparse = self.prior_weights.side_features().zip(self.prior_weights.sparse_weights());
         backend::Prior {
             features: self.features.clone(),
-            weights: self.learned.weights.clone(),
-            offsets,
+            weights: self.prior_weights.weights.clone(),
+            offsets: sparse.map(|(features, weights)| Arc::new(times(&features.rows, weights))),
             noise: None,
         }
     }
 
     /// Fits `W` to the side's vectors, and gives the side the new prior. Its ridge is `lambda·n + base`.
     pub fn learn(&mut self, engine: &mut Engine<'_>, side: Side, [lambda, base]: [f64; 2]) -> Result<()> {
-        let (Moments { cross, scatter }, equation) =
-            (engine.moments(side, false)?, engine.equation(side).clone());
+        let Moments { cross, scatter } = engine.moments(side, false)?;
+        let equation = engine.equation(side).clone();
         let rank = cross.ncols() - usize::from(equation.bias.is_some());
-        let weighted = &self.counted * lambda + &self.plain * base;
-        let fit = |gram: &Array2<f64>, held: f64, columns: std::ops::Range<usize>, floor: f64| {
-            let (cross, variance) = (
-                cross.slice(s![.., columns.clone()]),
-                scatter.diag().slice(s![columns]).sum() / self.features.len() as f64,
-            );
-            let explained = |(j, row): (usize, ndarray::ArrayView1<'_, f64>)| {
-                row.dot(&row) / (gram[[j, j]] * variance).max(1e-200)
-            };
-            let mut ratios: Array1<f64> = cross.rows().into_iter().enumerate().map(explained).collect();
-            // One column alone says too little of each direction.
-            if let (1, directions @ 1..) = (cross.ncols(), ratios.len().saturating_sub(2)) {
-                let pooled = ratios.slice(s![..directions]).sum() / directions as f64;
-                ratios.slice_mut(s![..directions]).fill(pooled);
-            }
-            let ridges = &gram.diag() * &ratios.mapv(|ratio| CHANCE / (ratio - CHANCE).max(1e-3)) + floor;
-            solve(&(gram + &self.counted * held + Array2::from_diag(&ridges)), &cross.to_owned())
-        };
-        let mut weights = fit(&weighted, HELD * lambda, 0..rank, FLOORS[0]);
+        let squares = scatter.diag();
+
+        let gram = &self.gram_by_count * lambda + &self.gram * base;
+        let ridges = self.ridges(&gram, cross.slice(s![.., ..rank]), squares.slice(s![..rank]).sum());
+        let matrix = gram
+            + &self.gram_by_count * (MEAN_RIDGE_SHARE * lambda)
+            + Array2::from_diag(&(ridges + LEAST_FACTOR_RIDGE));
+        let mut weights = solve(&matrix, &cross.slice(s![.., ..rank]).to_owned());
         if equation.bias.is_some() {
-            weights =
-                concatenate![Axis(1), weights, fit(&(&self.plain * base), 0.0, rank..rank + 1, FLOORS[1])];
+            let (gram, cross) = (&self.gram * base, cross.slice(s![.., rank..]));
+            let ridges = self.ridges(&gram, cross, squares[rank]) + LEAST_BIAS_RIDGE;
+            weights = concatenate![
+                Axis(1),
+                weights,
+                solve(&(gram + Array2::from_diag(&ridges)), &cross.to_owned())
+            ];
         }
-        self.learned.weights = Factors::rounded(&weights);
+        self.prior_weights.weights = Factors::rounded(&weights);
+
         if let Some(by_feature) = &self.by_feature {
             let rows = equation.ridge.len() as f64;
-            let mean = equation.ridge.iter().map(|&d| f64::from(d)).sum::<f64>() / rows;
+            let mean_weight = equation.ridge.iter().map(|&d| f64::from(d)).sum::<f64>() / rows;
             // A row with many columns of features has as many ways to explain its vector.
-            let size = crate::linalg::dot(by_feature.values(), by_feature.values()) / rows;
-            let ridge = (SPARSE_RIDGES[usize::from(equation.w > 0.0)] * size.max(1.0) * mean) as f32;
-            self.fit_sparse(self.unexplained(engine.factors(side)?), &equation.ridge, ridge, None);
+            let columns = (dot(by_feature.values(), by_feature.values()) / rows).max(1.0);
+            let in_rows = if equation.w > 0.0 { IMPLICIT_SPARSE_RIDGE } else { EXPLICIT_SPARSE_RIDGE };
+            let targets = self.unexplained(engine.factors(side)?);
+            self.fit_sparse(targets, &equation.ridge, (in_rows * columns * mean_weight) as f32, None);
         }
         engine.set_equation(side, Equation { prior: Some(self.prior()), ..equation })
     }
 
+    /// Each dense feature's ridge, for some columns of the vectors. `cross` has their products with the features,
+    /// and `squares` is their sum of squares, both weighted as `gram` is.
+    fn ridges(&self, gram: &Array2<f64>, cross: ArrayView2<'_, f64>, squares: f64) -> Array1<f64> {
+        let variance = squares / self.features.len() as f64;
+        let over_chance = |(feature, products): (usize, ArrayView1<'_, f64>)| {
+            products.dot(&products) / (gram[[feature, feature]] * variance).max(1e-200)
+        };
+        let mut ratios: Array1<f64> = cross.rows().into_iter().enumerate().map(over_chance).collect();
+        // A single column gives each direction a noisy ratio, so there they all get the mean.
+        if let (1, directions @ 1..) = (cross.ncols(), ratios.len().saturating_sub(2)) {
+            let pooled = ratios.slice(s![..directions]).sum() / directions as f64;
+            ratios.slice_mut(s![..directions]).fill(pooled);
+        }
+        &gram.diag() * &ratios.mapv(|ratio| CHANCE / (ratio - CHANCE).max(1e-3) + self.sparsity_ridge)
+    }
+
     /// The vectors less their dense features' part.
     pub(super) fn unexplained(&self, mut vectors: Factors) -> Factors {
-        add(&mut vectors, -1.0, &self.features.times(&self.learned.weights));
+        add(&mut vectors, -1.0, &self.features.times(&self.prior_weights.weights));
         vectors
     }
 
-    /// Steps the sparse `W` toward the solution of `(SᵀDS + ridge) W = SᵀD·targets + extra`.
-    pub(super) fn fit_sparse(&mut self, mut targets: Factors, d: &[f32], ridge: f32, extra: Option<Factors>) {
-        let (Some(by_feature), Some((SideFeatures { rows, .. }, weights))) =
-            (&self.by_feature, &mut self.learned.described)
-        else {
-            return;
-        };
-        let gathered = |vectors: Factors| times(by_feature, &scaled(vectors, |row| d[row]));
-        let diagonal = |feature: usize| {
-            ridge
-                + by_feature.entries(feature).map(|(row, value)| d[row as usize] * value * value).sum::<f32>()
-        };
-        let inverse: Vec<f32> =
-            (0..by_feature.len()).map(|feature| diagonal(feature).max(1e-20).recip()).collect();
-        add(&mut targets, -1.0, &times(rows, weights));
-        let mut residual = gathered(targets);
-        add(&mut residual, -ridge, weights);
-        extra.iter().for_each(|extra| add(&mut residual, 1.0, extra));
-        let (mut direction, mut last) = (Factors::zeros(by_feature.len(), weights.width()), f64::INFINITY);
-        for _ in 0..SPARSE_STEPS {
-            let mut next = scaled(residual.clone(), |feature| inverse[feature]);
-            let squared = inner(&residual, &next);
-            add(&mut next, (squared / last) as f32, &direction);
-            let mut image = gathered(times(rows, &next));
-            add(&mut image, ridge, &next);
-            let length = (squared / inner(&next, &image)) as f32;
-            if !length.is_normal() {
-                break;
-            }
-            add(weights, length, &next);
-            add(&mut residual, -length, &image);
-            (direction, last) = (next, squared);
+    /// Steps the sparse `W` toward the solution of a [`SparseRidge`] with these `targets`.
+    pub(super) fn fit_sparse(
+        &mut self,
+        targets: Factors,
+        row_weights: &[f32],
+        ridge: f32,
+        noise: Option<Factors>,
+    ) {
+        if let (Some(by_feature), Some((features, weights))) =
+            (&self.by_feature, &mut self.prior_weights.described)
+        {
+            let system = SparseRidge { rows: &features.rows, by_feature, row_weights, ridge };
+            system.improve(weights, targets, noise.as_ref(), SPARSE_STEPS);
         }
     }
 }
 
+/// Adds `scale` times `source` to `target`.
 pub(super) fn add(target: &mut Factors, scale: f32, source: &Factors) {
-    target
-        .values_mut()
-        .iter_mut()
-        .zip(source.values())
-        .for_each(|(target, source)| *target += scale * source);
-}
-
-fn inner(a: &Factors, b: &Factors) -> f64 {
-    crate::linalg::dot(a.values(), b.values())
+    crate::linalg::add_scaled(target.values_mut(), scale, source.values());
 }

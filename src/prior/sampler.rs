@@ -15,12 +15,16 @@ use rand::{RngExt, SeedableRng, rngs::Xoshiro256PlusPlus};
 use rand_distr::{Gamma, StandardNormal};
 use serde::{Deserialize, Serialize};
 
-/// Sweeps that take means and not draws, and sweeps before averaging starts.
+/// The first sweeps take each row's posterior mean and draw nothing, which leaves the random start sooner.
 const WARM_UP: usize = 4;
+/// The weight of a sweep in the average grows as this power of its number until the burn-in ends, and then stays.
+/// So a short run averages its last few sweeps, a long one all but ignores the burn-in, and a checkpoint suits a
+/// run of any length. Both were chosen on validation parts of MovieLens.
 const BURN_IN: usize = 12;
-/// What is believed of a factor's variance and of a bias's before the data is seen, and on how many rows' word.
+const BURN_IN_POWER: i32 = 4;
+/// The prior on the variance of a factor, and on that of a bias: its mean, and its weight as a number of rows.
 const BELIEFS: [(f64, f64); 2] = [(0.035, 1000.0), (0.15, 4.0)];
-/// The most ratings from which the noise is measured.
+/// The most ratings from which the noise is measured. They give its variance to 0.3%.
 const NOISE_SAMPLE: usize = 1 << 18;
 
 type Rng = Xoshiro256PlusPlus;
@@ -36,9 +40,11 @@ pub struct Chain {
     shrinkage: [[Array1<f64>; 2]; 2],
     /// The same for all sparse features.
     sparse_shrinkage: [f64; 2],
-    /// The draws that have been summed, and the sums of each side's `σ²·Λ` and of the items' weighted scatter.
-    draws: usize,
+    /// The total weight of the draws that have been summed. The latest has weight 1.
+    draws: f64,
+    /// The sum of each side's `σ²·Λ`.
     precisions: [Array2<f64>; 2],
+    /// The sum of the items' `Σ n·y yᵀ`.
     scatter: Array2<f64>,
 }
 
@@ -102,7 +108,7 @@ impl Sampler {
             shrinkage: sides
                 .map(|side| [20.0; 2].map(|start| Array1::from_elem(side.features.width(), start))),
             sparse_shrinkage: [10.0; 2],
-            draws: 0,
+            draws: 0.0,
             precisions: Side::BOTH.map(zeros),
             scatter: zeros(Side::Items),
         };
@@ -123,8 +129,7 @@ impl Sampler {
             seed,
         ));
         if sweep <= BURN_IN {
-            (self.chain.draws, self.sums) = (0, None);
-            self.chain.precisions.iter_mut().chain([&mut self.chain.scatter]).for_each(|sum| sum.fill(0.0));
+            self.fade((sweep as f64 / (sweep + 1) as f64).powi(BURN_IN_POWER));
         }
         for side in [Side::Items, Side::Users] {
             self.half_sweep(engine, &mut sides, side, rng, sweep >= WARM_UP)?;
@@ -138,17 +143,33 @@ impl Sampler {
         let back = Side::BOTH.map(|side| Factors::rounded(&self.chain.bases[side.other()].t().to_owned()));
         let draw = Sums {
             items: vectors[Side::Items].times(&back[Side::Items]),
-            priors: Side::BOTH.map(|side| sides[side].learned.coefficients().times(&back[side])),
+            priors: Side::BOTH.map(|side| sides[side].prior_weights.coefficients().times(&back[side])),
         };
         self.chain.scatter += &scatter(&draw.items, |item| rows[Side::Items].row(item).0.len() as f32);
         match &mut self.sums {
             Some(sums) => sums.add(&draw),
             None => self.sums = Some(draw),
         }
-        self.chain.draws += 1;
+        self.chain.draws += 1.0;
         Ok(())
     }
 
+    /// Multiplies the weight of all draws so far by `share`.
+    fn fade(&mut self, share: f64) {
+        self.chain.draws *= share;
+        for sum in self.chain.precisions.iter_mut().chain([&mut self.chain.scatter]) {
+            *sum *= share;
+        }
+        if let Some(Sums { items, priors }) = &mut self.sums {
+            let weights =
+                priors.iter_mut().flat_map(|prior| [&mut prior.dense].into_iter().chain(&mut prior.sparse));
+            for number in weights.chain([items]).flat_map(Factors::values_mut) {
+                *number *= share as f32;
+            }
+        }
+    }
+
+    /// Draws a side's `W` and `Λ`, changes the basis to suit, and draws its vectors. Unless it `draws`, it takes means.
     fn half_sweep(
         &mut self,
         engine: &mut Engine<'_>,
@@ -164,7 +185,7 @@ impl Sampler {
             sums.column_mut(rank).mapv_inplace(|sum| sum / equation.bias.map_or(1.0, f64::from));
         }
         let mut count = own.features.len() as f64;
-        if let Some((_, weights)) = &own.learned.described {
+        if let Some(weights) = own.prior_weights.sparse_weights() {
             scatter.scaled_add(
                 chain.sparse_shrinkage[side],
                 &crate::linalg::products::scatter(weights, |_| 1.0),
@@ -179,7 +200,7 @@ impl Sampler {
             let belief = square(basis).t().dot(&square(basis)) * variance;
             let sums = (cross.slice(s![.., columns.clone()]), square(&scatter), count);
             draw_prior(
-                &own.plain,
+                &own.gram,
                 sums,
                 (belief, weight),
                 &mut chain.shrinkage[side][block],
@@ -192,13 +213,13 @@ impl Sampler {
         chain.precisions[side] += &basis.dot(&bordered(&precision, bias)).dot(&basis.t());
         let [forward, other] = roots(&precision).map(|root| bordered(&root, 1.0));
 
-        sides[side].learned.weights = Factors::rounded(&concatenate![Axis(1), weights, bias_weights]);
+        sides[side].prior_weights.weights = Factors::rounded(&concatenate![Axis(1), weights, bias_weights]);
         for (side, turn) in [(side, &forward), (side.other(), &other)] {
             chain.bases[side] = chain.bases[side].dot(turn);
-            let weights = &mut sides[side].learned;
+            let weights = &mut sides[side].prior_weights;
             weights.set_coefficients(weights.coefficients().times(&Factors::rounded(turn)));
         }
-        if let Some(features) = sides[side].learned.described.as_ref().map(|described| described.1.len()) {
+        if let Some(features) = sides[side].prior_weights.sparse_weights().map(Factors::len) {
             let mut targets =
                 sides[side].unexplained(engine.factors(side)?.times(&Factors::rounded(&forward)));
             let deviations = Array1::from_shape_fn(rank + 1, |column| {
@@ -210,14 +231,14 @@ impl Sampler {
             let (shrinkage, ones) = (chain.sparse_shrinkage[side], vec![1.0; targets.len()]);
             add(&mut targets, 1.0, &noise(ones.len(), 1.0));
             sides[side].fit_sparse(targets, &ones, shrinkage as f32, Some(noise(features, shrinkage.sqrt())));
-            if let Some((_, weights)) = sides[side].learned.described.as_ref().filter(|_| draws) {
+            if let Some(weights) = sides[side].prior_weights.sparse_weights().filter(|_| draws) {
                 let size = (weights.view().mapv(f64::from) / &deviations).pow2().sum();
                 chain.sparse_shrinkage[side] =
                     gamma(rng, 1.0 + (features * (rank + 1)) as f64 / 2.0, 0.1 + size / 2.0);
             }
         }
         engine.transform(side.other(), Factors::rounded(&other))?;
-        // The other side's offsets are what its next moments are measured from.
+        // The other side's next moments subtract its offsets, so those must be in the new basis too.
         let stale = engine.equation(side.other()).clone();
         engine.set_equation(side.other(), Equation { prior: Some(sides[side.other()].prior()), ..stale })?;
         let mut prior = sides[side].prior();
@@ -231,7 +252,7 @@ impl Sampler {
     pub fn average(&self, sides: [&Regression; 2], items: &Rows) -> Option<(Factors, [PriorWeights; 2])> {
         let sums = self.sums.as_ref()?;
         let Chain { draws, precisions, scatter: second_moment, .. } = &self.chain;
-        let (count, rank) = (*draws as f64, second_moment.nrows() - 1);
+        let (count, rank) = (*draws, second_moment.nrows() - 1);
         let factors = |matrix: &Array2<f64>| matrix.slice(s![..rank, ..rank]).to_owned();
         let turns = roots(&(factors(&precisions[Side::Users]) / count));
         let means = turns.each_ref().map(|turn| Factors::rounded(&(bordered(turn, 1.0) / count)));
@@ -245,23 +266,23 @@ impl Sampler {
         let spread =
             (turned(second_moment, &turns[Side::Items]) - certain).max(0.0) / items.indices().len() as f64;
         let item_base = turned(&precisions[Side::Items], &turns[Side::Users]);
-        let learned = Side::BOTH.map(|side| {
+        let priors = Side::BOTH.map(|side| {
             let base = [1.0, item_base][side];
             let ridge = Ridge {
                 base: base as f32,
                 per_rating: (spread * base) as f32,
                 bias: (precisions[side][[rank, rank]] / count) as f32,
             };
-            let mut learned = PriorWeights { ridge: Some(ridge), ..sides[side].learned.clone() };
-            learned.set_coefficients(sums.priors[side].times(&means[side]));
-            learned
+            let mut prior = PriorWeights { ridge: Some(ridge), ..sides[side].prior_weights.clone() };
+            prior.set_coefficients(sums.priors[side].times(&means[side]));
+            prior
         });
-        Some((vectors, learned))
+        Some((vectors, priors))
     }
 }
 
 /// `W` and `Λ` of some columns, given `FᵀF`, and `FᵀX`, `XᵀX` and the number of rows. `belief` is a covariance
-/// and its weight. Without `rng`, `W` is its mean and the rest stays as it was believed.
+/// and its weight. Without `rng`, `W` is its posterior mean, and `Λ` and `shrinkage` are not learned.
 fn draw_prior(
     gram: &Array2<f64>,
     (cross, scatter, count): (ArrayView2<'_, f64>, Array2<f64>, f64),
@@ -281,7 +302,7 @@ fn draw_prior(
     let precision = precision_root.dot(&precision_root.t());
     let weights = root.t().dot(&(explained + normals(rng, cross.dim()).dot(&inverse_root(&precision, 0.0))));
     let sizes = weights.dot(&precision_root).pow2().sum_axis(Axis(1));
-    // One column alone says too little of each direction, so there they share one precision.
+    // A single column has too few numbers for a precision of each direction, so there they share one.
     let shared = if columns == 1 { sizes.len().saturating_sub(2) } else { 0 };
     let mut draw = |terms: usize, size: f64| gamma(rng, 0.5 + terms as f64 / 2.0, 1e-3 + size / 2.0);
     shrinkage.slice_mut(s![..shared]).fill(draw(shared, sizes.slice(s![..shared]).sum()));
@@ -289,7 +310,7 @@ fn draw_prior(
     (weights, precision)
 }
 
-/// The number of a spread of the ratings, and the sum of their squared errors.
+/// The size of an evenly spaced sample of the ratings, and the sum of its squared errors.
 fn errors(rows: &Rows, equation: &Equation, [users, items]: &[Factors; 2], sweep: usize) -> (f64, f64) {
     let (step, rank) = (rows.indices().len().div_ceil(NOISE_SAMPLE), users.width() - 1);
     let (mut user, mut count, mut squares) = (0, 0.0, 0.0);

@@ -28,7 +28,7 @@ impl Algorithm for Alternating {
     }
 
     fn result(&self, problem: &mut Problem<'_>) -> Result<Fitted> {
-        let priors = self.priors.each_ref().map(|prior| Some(prior.as_ref()?.learned.clone()));
+        let priors = self.priors.each_ref().map(|prior| Some(prior.as_ref()?.prior_weights.clone()));
         Ok(Fitted { factors: problem.vectors()?, priors })
     }
 }

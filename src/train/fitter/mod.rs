@@ -46,8 +46,8 @@ struct Fitted {
 trait Algorithm: Send {
     fn prior(&self, side: Side) -> Option<&Regression>;
     fn prior_mut(&mut self, side: Side) -> Option<&mut Regression>;
-    /// Forgets any earlier fit, for one of so many iterations.
-    fn begin(&mut self, _problem: &Problem<'_>, _iterations: usize) {}
+    /// Forgets any earlier fit.
+    fn begin(&mut self, _problem: &Problem<'_>) {}
     /// The iteration of this `number`, from 0: all items, then all users.
     fn iterate(&mut self, problem: &mut Problem<'_>, number: usize) -> Result<()>;
     fn result(&self, problem: &mut Problem<'_>) -> Result<Fitted>;
@@ -93,7 +93,7 @@ impl<'m> Fitter<'m> {
             let pattern = (objective.loss.prior() == Prior::Pattern).then(find).transpose()?;
             let features = parts.described[side].as_ref().map(|features| features.lined_up(&rated.ids[side]));
             priors[side] = (asked.bayes || pattern.is_some() || features.is_some())
-                .then(|| Regression::new(&rows[side], pattern, features));
+                .then(|| Regression::new(&rows[side], &rows[side.other()], pattern, features));
         }
         let algorithm: Box<dyn Algorithm> = match priors {
             [Some(users), Some(items)] if asked.bayes => {
@@ -145,7 +145,7 @@ impl<'m> Fitter<'m> {
             }
             self.problem.engine.set_factors(side, factors)?;
         }
-        self.algorithm.begin(&self.problem, asked.iters);
+        self.algorithm.begin(&self.problem);
         Ok(())
     }
 
@@ -216,15 +216,16 @@ impl<'m> Fitter<'m> {
     pub fn model(&mut self) -> Result<Model> {
         let Fitted { factors, priors } = self.algorithm.result(&mut self.problem)?;
         let asked = Settings { iters: self.inherited.saturating_add(self.done), ..self.asked.clone() };
-        let model = Model {
+        let mut model = Model {
             priors,
             similar_floor: SIMILAR_FLOOR,
             ..Model::new(asked, self.problem.objective.clone(), factors, self.rated.clone())
         };
+        model.fit_cold_start();
         Ok(if Arc::ptr_eq(&self.dataset, &self.rated) { model } else { self.with_unrated(model) })
     }
 
-    /// Adds those who have only features, each with its prior mean.
+    /// Adds those who have only features, each with the vector that those give.
     fn with_unrated(&self, rated: Model) -> Model {
         let mut model = rated.reindexed(self.dataset.clone());
         for side in Side::BOTH {

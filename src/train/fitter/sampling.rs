@@ -24,7 +24,7 @@ impl Algorithm for Sampling {
         Some(&mut self.priors[side])
     }
 
-    fn begin(&mut self, problem: &Problem<'_>, _iterations: usize) {
+    fn begin(&mut self, problem: &Problem<'_>) {
         self.sampler = Sampler::new(problem.objective.width(), self.priors.each_ref());
     }
 
@@ -36,7 +36,7 @@ impl Algorithm for Sampling {
     fn result(&self, problem: &mut Problem<'_>) -> Result<Fitted> {
         let Some((items, priors)) = self.sampler.average(self.priors.each_ref(), &problem.rows[Side::Items])
         else {
-            let priors = self.priors.each_ref().map(|prior| Some(prior.learned.clone()));
+            let priors = self.priors.each_ref().map(|prior| Some(prior.prior_weights.clone()));
             return Ok(Fitted { factors: problem.vectors()?, priors });
         };
         let users = solve_users(problem, &priors[Side::Users], &items)?;

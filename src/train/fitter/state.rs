@@ -94,7 +94,7 @@ impl Fitter<'_> {
             fingerprint,
             done: self.done,
             vectors: self.problem.vectors()?,
-            priors: Side::BOTH.map(|side| Some(self.algorithm.prior(side)?.learned.coefficients())),
+            priors: Side::BOTH.map(|side| Some(self.algorithm.prior(side)?.prior_weights.coefficients())),
             bias_ridges: Side::BOTH.map(|side| self.problem.engine.equation(side).bias),
             sampler: None,
         };
@@ -112,7 +112,7 @@ impl Fitter<'_> {
                 return Ok(false);
             }
             match (self.algorithm.prior_mut(side), saved) {
-                (Some(prior), Some(saved)) => prior.learned.set_coefficients(saved),
+                (Some(prior), Some(saved)) => prior.prior_weights.set_coefficients(saved),
                 (None, None) => {}
                 _ => return Ok(false),
             }
