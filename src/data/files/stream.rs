@@ -52,7 +52,7 @@ impl<'a> Opened<'a> {
         if !is_gzip(&opened.head) {
             return Ok((opened, false));
         }
-        // Growth is measured from the outermost layer, so that layers cannot multiply it.
+        // The limit on expansion is relative to the outermost layer's size, so that nested layers cannot multiply it.
         let consumed = Rc::new(Cell::new(0));
         let decoder = MultiGzDecoder::new(Counted(opened.stream, consumed.clone()));
         let opened = Self::peek(

@@ -95,7 +95,7 @@ fn read_document(text: &[u8], mut origin: Origin, collector: &mut Collector<'_>)
     )
 }
 
-/// At least the number of values in a document.
+/// An upper bound on the number of values in a document.
 fn count_objects(text: &[u8]) -> u64 {
     memchr::memchr_iter(b',', text).count() as u64 + count_lines(text)
 }

@@ -49,7 +49,7 @@ pub fn fetch(
 
 /// The proxy that the environment names. One that cannot be used is an error, and never a direct connection.
 fn proxy(url: &str) -> Result<Option<ureq::Proxy>> {
-    // A proxy would take a mirror on this machine for one on its own.
+    // A mirror on localhost is reached directly: a proxy would connect to its own localhost.
     let is_local = |uri: ureq::http::Uri| matches!(uri.host(), Some("localhost" | "127.0.0.1" | "[::1]"));
     let names = ["ALL_PROXY", "all_proxy", "HTTPS_PROXY", "https_proxy", "HTTP_PROXY", "http_proxy"];
     let set =

@@ -1,4 +1,4 @@
-//! Tables with several ratings to a row: how to know one, and what its columns are.
+//! Tables with several ratings to a row: recognising one, and finding its columns.
 
 use super::columns::Columns;
 use super::kind::Role;
@@ -12,7 +12,7 @@ use crate::error::quoted;
 /// How a row becomes ratings.
 #[derive(Debug, Clone, PartialEq)]
 pub enum Shape {
-    /// It is one.
+    /// Each row is one rating.
     Rows,
     /// Every cell after the user is an item, or several that `separator` divides.
     Lists { separator: Option<char> },
@@ -75,7 +75,7 @@ pub fn lists_doubt(body: &Sample, guessed: bool) -> Option<String> {
     let alike =
         cells().all(|cell| is_digits(cell) && !looks_like_time(cell)) || !cells().any(|cell| is_number(cell));
     let ragged = rows >= 3 && usual * 4 < rows * 3 && lengths.iter().any(|&length| length > 3);
-    // Lists of one length pass for ratings, but for a third column that is like the second.
+    // Lists of equal length look like ratings, except that columns 2 and 3 then hold the same items.
     let shares_items = || {
         body.column(2).filter(|cell| !is_small(cell) && body.column(1).any(|other| other == *cell)).count()
             >= 2

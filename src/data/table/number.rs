@@ -50,7 +50,7 @@ impl Marks {
         }
     }
 
-    /// Corrects the open numbers and says what is worth saying, or gives one that stays open.
+    /// Corrects the ambiguous numbers, and may give a remark for the note. The error is one that stays ambiguous.
     /// `delimiter` is the first byte of the file's, if it has one.
     pub fn settle(&self, values: &mut [f32], delimiter: Option<u8>) -> Result<Option<&'static str>, Fault> {
         let mut remark = self.decimal[1].then_some("decimal commas");
@@ -65,7 +65,7 @@ impl Marks {
                 (true, false) => {}
                 (false, false) if at == 0 && point_is_usual => {}
                 (false, true) => {
-                    // Exact, since an open number has at most six digits.
+                    // Exact, since an ambiguous number has at most six digits.
                     self.open[at].iter().for_each(|row| values[row] = (values[row] * 1000.0).round());
                     remark = Some(["decimal commas and thousands points", "thousands commas"][at]);
                 }

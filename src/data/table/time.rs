@@ -39,7 +39,7 @@ pub enum TimeFormat {
     Detect,
     DayFirst,
     MonthFirst,
-    /// Counts, of which a second has 1000 to this power.
+    /// Counts since 1970: 0 is seconds, 1 milliseconds, 2 microseconds and 3 nanoseconds.
     Unit(u32),
     Pattern(String),
 }
@@ -167,7 +167,8 @@ impl Clock {
         }
     }
 
-    /// Three numbers, with the year first or last, the text after them, and whether the date is open.
+    /// Reads a date of three numbers, with the year first or last. Also gives the text after it, and whether
+    /// its day and month could be swapped.
     fn numeric_date<'a>(&mut self, cell: &'a str, format: &TimeFormat) -> Option<(Date, &'a str, bool)> {
         let (date, rest) = cell.split_at(cell.find([' ', 'T', ',']).unwrap_or(cell.len()));
         let separator = date.chars().find(|c| matches!(c, '/' | '-' | '.'))?;
@@ -220,7 +221,7 @@ impl Clock {
         self.open.absorb(&later.open, first_row);
     }
 
-    /// Corrects the open dates, or says why the times cannot be used.
+    /// Corrects the dates whose day and month were in doubt, or says why the times cannot be used.
     pub fn settle(self, times: &mut [i64]) -> Result<(), Fault> {
         if let Some(fault) = self.fault {
             return Err(fault);

@@ -136,8 +136,8 @@ impl<'a> Blocks<'a> {
     }
 }
 
-/// The length of the records in `lines` that no further text can change. Once `exhausted`, a
-/// quote left open in the first is taken to be no quote.
+/// The length of the complete records at the start of `lines`. If no more text may be read (`exhausted`), an
+/// unclosed quote in the first record is taken as ordinary text.
 fn whole_records(lines: &[u8], dialect: &Dialect, exhausted: bool) -> usize {
     let (mut at, mut row) = (0, Row::default());
     while let Some(quote) = memchr::memchr(b'"', &lines[at..]) {

@@ -81,7 +81,7 @@ fn numbers(npy: &[u8]) -> Option<Vec<f64>> {
     first_of!(f64, f32, i64, i32, i16, i8, u64, u32, u16, u8).or_else(truths)
 }
 
-/// The line of each of so many `entries`, from where each line starts.
+/// Expands the offsets of a CSR or CSC matrix (`starts`) into the row or column of each of its `entries`.
 fn spread(starts: &[f64], entries: usize) -> Option<Vec<f64>> {
     let whole =
         starts.first() == Some(&0.0) && starts.last() == Some(&(entries as f64)) && starts.is_sorted();
