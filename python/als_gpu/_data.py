@@ -1,6 +1,7 @@
 """Ratings from wherever they are: a path, a table or a sparse matrix."""
 
 import os
+import re
 from collections.abc import Mapping, Sequence
 from typing import Any, Literal, TypeAlias, TypedDict
 
@@ -73,7 +74,12 @@ def _from_table(
     data: Data, options: dict[str, Any], progress: Progress, may_be_empty: bool
 ) -> tuple[_native.Ratings, dict[str, str]]:
     columns, wide = options.get("columns"), options.get("layout") == "wide"
-    table = Table.of(data, index_first=wide and columns is None)
+    asked = (
+        re.split(r"\s*[,=]\s*", columns)
+        if isinstance(columns, str)
+        else list(() if columns is None else columns)
+    )
+    table = Table.of(data, index_first=wide and columns is None, asked=asked)
     if isinstance(columns, str) and all(name in table.labels for name in columns.split(",")):
         columns = columns.split(",")
     if not isinstance(columns, str | None):
@@ -90,12 +96,12 @@ def _from_table(
 
 
 def load_features(users: Data, items: Data, progress: Progress) -> list[_native.Features | None]:
-    """Each side's features, from a path or a table. A pandas index that has a name holds the ids."""
+    """Each side's features, from a path, a table or a matrix. A named pandas index holds the ids."""
 
     def one(data: Data, side: bool) -> _native.Features:
         if isinstance(data, str | os.PathLike):
             return _native.Features.read(data, side, progress)
-        table = Table.of(data, index_first=getattr(getattr(data, "index", None), "name", None) is not None)
+        table = Table.of_features(data, "item" if side else "user")
         return _native.Features.from_bytes(stream(table.to_arrow()), side, progress)
 
     return [None if data is None else one(data, side) for data, side in ((users, False), (items, True))]

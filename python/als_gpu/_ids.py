@@ -1,12 +1,14 @@
 """Ids are text inside a model. Their Python type is kept beside them, and saved with the model."""
 
 from collections.abc import Callable, Iterable, Mapping
+from decimal import Decimal
 from typing import Any, TypeAlias
+from uuid import UUID
 
 import numpy as np
 
 Id: TypeAlias = Any
-"""An ``int``, ``str`` or ``float``: the type that the training data had."""
+"""An ``int``, ``str`` or ``float``: the type that the training data had. A ``UUID`` stands for its text."""
 
 LABELS = ("user_id_type", "item_id_type")
 _PARSERS: dict[str, Callable[[str], Id]] = {"int": int, "float": float, "str": str}
@@ -14,13 +16,15 @@ _PARSERS: dict[str, Callable[[str], Id]] = {"int": int, "float": float, "str": s
 
 def as_text(value: Id) -> str:
     """One id as the model spells it. A whole float is the integer that it equals."""
-    if isinstance(value, str):
+    if isinstance(value, str | UUID):
         return str(value)
     if isinstance(value, int | np.integer):
         return str(int(value))
-    if isinstance(value, float | np.floating):
+    if isinstance(value, float | np.floating | Decimal):
         return str(int(value)) if float(value).is_integer() else repr(float(value))
-    raise TypeError(f"an id must be an integer or a string, not {value!r}")
+    if hasattr(value, "as_py"):
+        return as_text(value.as_py())
+    raise TypeError(f"an id must be an integer, a string or a UUID, not {value!r}")
 
 
 def as_texts(values: Iterable[Id]) -> list[str]:

@@ -1,5 +1,6 @@
 """A pandas, polars or Arrow table or a sparse matrix, as an Arrow stream for the library's reader."""
 
+import warnings
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -10,6 +11,8 @@ from numpy.typing import NDArray
 from ._ids import as_text
 
 _ROWS_PER_BATCH = 1 << 18
+# Up to this many columns, a sparse matrix of features is small enough to be made dense.
+_NARROW = 256
 
 
 class Table(NamedTuple):
@@ -19,8 +22,11 @@ class Table(NamedTuple):
     columns: list[Any]
 
     @staticmethod
-    def of(data: Any, index_first: bool = False) -> "Table":
-        """With ``index_first``, a pandas index becomes the first column."""
+    def of(data: Any, index_first: bool = False, asked: Sequence[Any] = ()) -> "Table":
+        """With ``index_first``, a pandas index becomes the first column.
+
+        Otherwise a level of the index becomes a last column if it is ``asked`` for.
+        """
         # First, since under Spark Connect a DataFrame seems to have every attribute.
         if type(data).__module__.startswith("pyspark."):
             raise TypeError("for a Spark DataFrame, use als_gpu.spark.ALS, or collect it with toArrow()")
@@ -28,21 +34,43 @@ class Table(NamedTuple):
             entries = data.tocoo(copy=True)
             entries.sum_duplicates()
             return Table(["user", "item", "rating"], [entries.row, entries.col, entries.data])
-        if hasattr(data, "iloc") and hasattr(data, "columns"):
-            columns = [data.iloc[:, at] for at in range(len(data.columns))]
-            if index_first:
-                return Table([data.index.name or "", *data.columns], [data.index, *columns])
-            return Table(list(data.columns), columns)
+        if hasattr(data, "iloc") and hasattr(data, "index"):
+            return _of_pandas(data, index_first, asked)
         if isinstance(data, dict):
             return Table(list(data), list(data.values()))
         if hasattr(data, "get_columns"):
-            return Table(list(data.columns), [column.to_arrow() for column in data.get_columns()])
+            return Table(list(data.columns), [_of_polars(column) for column in data.get_columns()])
         if hasattr(data, "__arrow_c_stream__"):
             table = pa.table(data)
             return Table(table.column_names, table.columns)
         raise TypeError(
             f"expected a path, a pandas, polars or Arrow table or a sparse matrix, not {type(data).__name__}"
         )
+
+    @staticmethod
+    def of_features(data: Any, side: str) -> "Table":
+        """The features of ``side``, "user" or "item". Row ``n`` of a matrix describes the id ``n``."""
+        is_array = isinstance(data, np.ndarray)
+        if not is_array and not hasattr(data, "tocsr"):
+            name = data.index.name if hasattr(data, "iloc") and hasattr(data, "columns") else None
+            return Table.of(data, index_first=name is not None and name not in data.columns)
+        if data.ndim != 2:
+            raise ValueError(f"{side}_features has shape {data.shape}; give a row for each {side}")
+        rows, width = data.shape
+        if is_array or width <= _NARROW or 2 * data.nnz > rows * width:
+            dense = np.asarray(data) if is_array else data.toarray()
+            return Table([side, *(f"f{at}" for at in range(width))], [np.arange(rows), *dense.T])
+        matrix = data.tocsr(copy=True)
+        matrix.sum_duplicates()
+        matrix.eliminate_zeros()
+        if (matrix.data != 1).any():
+            warnings.warn(
+                f"{side}_features is a sparse matrix of more than {_NARROW} columns, so each entry is a tag"
+                " and its value is not used",
+                stacklevel=2,
+            )
+        tags = pa.array([f"f{at}" for at in range(width)], pa.large_string()).take(matrix.indices)
+        return Table([side, "tags"], [np.arange(rows), pa.LargeListArray.from_arrays(matrix.indptr, tags)])
 
     def select(self, wanted: Sequence[Any]) -> tuple["Table", str]:
         """The columns with these labels, and the library's ``columns`` for them. ``None`` skips a role."""
@@ -59,6 +87,32 @@ class Table(NamedTuple):
     def to_arrow(self) -> pa.Table:
         names = [as_text(label) if isinstance(label, float) else str(label) for label in self.labels]
         return pa.table([_array(column) for column in self.columns], names)
+
+
+def _of_pandas(data: Any, index_first: bool, asked: Sequence[Any]) -> Table:
+    # A Series is what a groupby's size() or sum() gives.
+    frame = data if hasattr(data, "columns") else data.to_frame("count" if data.name is None else data.name)
+    labels = list(frame.columns)
+    columns = [frame.iloc[:, at] for at in range(len(labels))]
+    if index_first:
+        return Table([frame.index.name or "", *labels], [frame.index, *columns])
+    for level, name in enumerate(frame.index.names):
+        if name is None or name in labels:
+            continue
+        if name in asked:
+            labels.append(name)
+            columns.append(frame.index.get_level_values(level))
+    return Table(labels, columns)
+
+
+def _of_polars(column: Any) -> Any:
+    """Arrow lacks 128-bit integers, and would get the addresses of objects. Those go as Python values."""
+    if column.dtype.is_object():
+        return column.to_list()
+    try:
+        return column.to_arrow()
+    except pa.ArrowException:
+        return column.to_list()
 
 
 def _array(column: Any) -> Any:

@@ -1,6 +1,7 @@
 """Every way of handing ratings over."""
 
 import pickle
+import uuid
 
 import numpy as np
 import pandas as pd
@@ -28,6 +29,12 @@ FORMS = {
     "categorical": lambda frame: frame.astype(
         {"userId": "category", "movieId": "string", "rating": "Float32"}
     ),
+    "index beside its column": lambda frame: frame.set_index("userId", drop=False),
+    "index of something else": lambda frame: frame.rename_axis("line").set_axis(list("abcd"), axis=1),
+    "polars unused Int128": lambda frame: pl.from_pandas(frame).with_columns(
+        trace=pl.lit(2**100, pl.Int128), spans=pl.concat_list(pl.col("userId").cast(pl.Int128))
+    ),
+    "polars Int128 ids": lambda frame: pl.from_pandas(frame).cast({"userId": pl.Int128}),
     "unnamed": lambda frame: pd.DataFrame(frame.to_numpy()),
     "polars": lambda frame: pl.from_pandas(frame),
     "polars text": lambda frame: pl.from_pandas(frame).with_columns(
@@ -137,3 +144,33 @@ def test_a_repeated_column_name_is_refused():
         SMALL.fit(table, columns=["user", "item", "rating"])
     with pytest.raises(ValueError, match="could both be the rating"):
         SMALL.fit(table)
+
+
+def test_an_index_of_any_name_can_be_asked_for():
+    table = pd.DataFrame({"item": [3, 4], "rating": [5, 1]}, index=pd.Index([7, 8], name="who"))
+    for columns in (["who", "item", "rating"], "user=who"):
+        assert SMALL.fit(table, columns=columns).user_ids == [7, 8]
+
+
+@pytest.mark.parametrize("make", [pd.DataFrame, pl.DataFrame, pa.table])
+def test_uuids_are_ids_in_questions_too(make):
+    ann, bob, tea, jam = (uuid.UUID(int=n) for n in (1, 2, 3, 4))
+    model = SMALL.fit(make({"user": [ann, bob, bob], "item": [tea, tea, jam], "rating": [5, 4, 1]}))
+    assert [line.id for line in model.recommend(ann)] == [str(jam)]
+    assert [line.id for line in model.recommend(ratings={jam: 5})] == [str(tea)]
+    assert model.recommend(ann, exclude=[jam]) == []
+    assert model.predict(ann, jam) == model.predict(str(ann), str(jam))
+
+
+@pytest.mark.parametrize(
+    ("kind", "width"), [("csr_array", 3), ("coo_matrix", 3), ("csc_array", 3000), (None, 3)]
+)
+def test_a_matrix_of_features_describes_ids_by_row(kind, width):
+    """Users like one of three groups of items. Items 30 to 32 have no ratings, and only a group."""
+    likes = [(u, i, 5 if u % 3 == i % 3 else 1) for u in range(30) for i in range(30) if (u + i) % 7]
+    groups = np.zeros((33, width))
+    groups[range(33), np.arange(33) % 3] = 1
+    features = getattr(scipy.sparse, kind)(groups) if kind else groups
+    als = ALS(rank=4, backend="cpu", quiet=True)
+    model = als.fit(pd.DataFrame(likes, columns=["user", "item", "rating"]), item_features=features)
+    assert [model.recommend(user, 1, only=[30, 31, 32])[0].id for user in range(3)] == [30, 31, 32]

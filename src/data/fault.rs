@@ -1,4 +1,4 @@
-//! A flaw in a file, before it is known where its block lies.
+//! An error found in one block of a file, before its line number in the whole file is known.
 
 use crate::error::{Error, ErrorKind};
 

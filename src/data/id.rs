@@ -1,4 +1,4 @@
-//! What programs do to ids on their way into a file.
+//! Recognising ids that a spreadsheet or a dataframe has blanked, rounded or turned into floats.
 
 use crate::ids::Texts;
 

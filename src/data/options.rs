@@ -1,4 +1,4 @@
-//! What a user can say about a file when it does not say it itself.
+//! The options for reading a file, which settle what cannot be detected.
 
 use std::path::PathBuf;
 

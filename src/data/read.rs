@@ -1,13 +1,19 @@
-//! The five kinds of file that are read: ratings, titles, pairs, lists of ids and one person's ratings.
+//! Reading ratings, titles, pairs and lists of ids. Features and one person's ratings have a file each.
 
-use super::source::{Source, Store};
+pub(super) mod keyed;
+mod personal;
+
+pub use personal::read_personal;
+
+use super::source::{Source, Store, beside};
 use super::table::{Kind, Request, Role, Table};
 use super::{Ratings, ReadOptions};
 use crate::error::{ErrorKind, Result, bail, grouped, quoted};
+use crate::ids::Ids;
 use crate::monitor::Monitor;
 use crate::sparse::Entries;
 use crate::system::limits::check_memory;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 impl Ratings {
     /// Reads ratings, and the titles that come with them.
@@ -18,9 +24,7 @@ impl Ratings {
     /// `monitor` says what was found. Where a file is ambiguous the error names the option
     /// that settles it.
     pub fn read(source: impl AsRef<Path>, options: &ReadOptions, monitor: &dyn Monitor) -> Result<Self> {
-        let requests = requests(options)?;
-        let path = Store::from_environment().resolve(source.as_ref(), monitor)?;
-        read_ratings(Source::open(&path, Kind::Ratings)?, &requests, options, monitor)?.required(options)
+        read_source(source.as_ref(), options, monitor)?.required(options)
     }
 
     /// As [`read`](Self::read), but a source with no rating gives `None`, as an [`Update`](crate::Update) takes it.
@@ -29,9 +33,21 @@ impl Ratings {
         options: &ReadOptions,
         monitor: &dyn Monitor,
     ) -> Result<Option<Self>> {
-        let requests = requests(options)?;
-        let path = Store::from_environment().resolve(source.as_ref(), monitor)?;
-        Ok(read_ratings(Source::open(&path, Kind::Ratings)?, &requests, options, monitor)?.optional(monitor))
+        Ok(read_source(source.as_ref(), options, monitor)?.optional(monitor))
+    }
+
+    /// Where to read a `file` that goes with the ratings at `source`, such as `movies.dat` for `ml-1m`. That is
+    /// `file` itself, unless it does not exist and one of that name lies beside the ratings.
+    pub fn find_beside(
+        source: impl AsRef<Path>,
+        file: impl AsRef<Path>,
+        monitor: &dyn Monitor,
+    ) -> Result<PathBuf> {
+        let file = file.as_ref();
+        if file.exists() {
+            return Ok(file.into());
+        }
+        Ok(beside(&Store::from_environment().resolve(source.as_ref(), monitor)?, file))
     }
 
     /// Reads ratings from `bytes` in any format that a file may have, by the same rules. An Arrow
@@ -62,9 +78,9 @@ impl ReadOptions {
     /// [`Update::titles`](crate::Update::titles) or [`Ratings::rename_items`].
     pub fn read_titles(&self, monitor: &dyn Monitor) -> Result<Vec<(String, String)>> {
         let Some(path) = &self.titles else { return Ok(Vec::new()) };
-        let (table, _) = read_file(path, Kind::Titles, self, monitor)?;
+        let (table, name) = read_file(path, Kind::Titles, self, monitor)?;
         table.report(monitor);
-        Ok(table.column(Role::Item).map(String::from).zip(table.texts.iter().map(String::from)).collect())
+        Ok(title_pairs(&table, table.id_column_for(Kind::Titles, &Ids::default(), &name, monitor)?))
     }
 }
 
@@ -109,6 +125,18 @@ fn requests(options: &ReadOptions) -> Result<[Request; 2]> {
     Ok([Request::new(Kind::Ratings, options)?, Request::new(Kind::Titles, options)?])
 }
 
+fn read_source(source: &Path, options: &ReadOptions, monitor: &dyn Monitor) -> Result<Reading> {
+    let requests = requests(options)?;
+    let path = Store::from_environment().resolve(source, monitor)?;
+    let titles = options.titles.as_ref().map(|titles| beside(&path, titles));
+    read_ratings(
+        Source::open(&path, Kind::Ratings)?,
+        &requests,
+        &ReadOptions { titles, ..options.clone() },
+        monitor,
+    )
+}
+
 fn read_ratings(
     mut source: Source<'_>,
     [for_ratings, for_titles]: &[Request; 2],
@@ -148,7 +176,9 @@ fn read_ratings(
     };
     let mut omission = None;
     if let Some((name, titles)) = titles {
-        match titles.and_then(|titles| Ok((add_titles(&mut ratings, &titles, &name)?, titles.omission))) {
+        match titles
+            .and_then(|titles| Ok((add_titles(&mut ratings, &titles, &name, monitor)?, titles.omission)))
+        {
             Ok((account, omitted)) => {
                 (table.account, omission) = (format!("{}; {account}", table.account), omitted)
             }
@@ -167,13 +197,16 @@ fn read_ratings(
 }
 
 /// Gives the items their titles, and says how many have one.
-fn add_titles(ratings: &mut Ratings, titles: &Table, name: &str) -> Result<String> {
+fn add_titles(ratings: &mut Ratings, titles: &Table, name: &str, monitor: &dyn Monitor) -> Result<String> {
     check_memory((3 * titles.texts.parts().0.len() + 64 * ratings.items.len()) as u64, "holding the titles")?;
-    ratings
-        .set_titles(titles.column(Role::Item).map(String::from).zip(titles.texts.iter().map(String::from)));
+    if titles.texts.iter().all(str::is_empty) {
+        bail!(Data, "{name} has no titles: it or their column is empty; {}", Kind::Titles.columns_remedy());
+    }
+    let id_column = titles.id_column_for(Kind::Titles, &ratings.items, name, monitor)?;
+    ratings.set_titles(title_pairs(titles, id_column));
     let titled = ratings.titles.iter().filter(|title| !title.is_empty()).count();
     if titled == 0 {
-        let theirs = titles.column(Role::Item).next().map_or("none".into(), quoted);
+        let theirs = titles.ids_in(id_column, Role::Item).iter().next().map_or("none".into(), quoted);
         let (ours, remedy) = (quoted(ratings.items.get(0)), Kind::Titles.columns_remedy());
         bail!(
             Data,
@@ -185,6 +218,17 @@ fn add_titles(ratings: &mut Ratings, titles: &Table, name: &str) -> Result<Strin
         all => format!(" for {} of {} items", grouped(titled), grouped(all)),
     };
     Ok(format!("titles{share} from {name}{}", if titles.legacy { " (taken as Windows-1252)" } else { "" }))
+}
+
+/// Each id in `id_column` with its title. A variant that has no title gets its product's.
+fn title_pairs(table: &Table, id_column: usize) -> Vec<(String, String)> {
+    let ids = table.ids_in(id_column, Role::Item);
+    let first_rows = table.first_rows(Role::Item);
+    let pair = |row: usize| {
+        let title_row = if table.texts.get(row).is_empty() { first_rows[row] } else { row };
+        (ids.get(row).into(), table.texts.get(title_row).into())
+    };
+    (0..table.rows).filter(|&row| !ids.get(row).is_empty()).map(pair).collect()
 }
 
 fn read_file(
@@ -234,35 +278,4 @@ pub fn read_ids(
     let (table, _) = read_file(path, Kind::Ids(role), options, monitor)?;
     table.report(monitor);
     Ok(table.column(role).map(String::from).collect())
-}
-
-/// Reads one person's `(item, rating)` pairs, less those marked as not seen. An item may be a title.
-/// For an `implicit` model, a bare list of items will do, and each counts 1.
-pub fn read_personal(
-    path: &Path,
-    implicit: bool,
-    options: &ReadOptions,
-    monitor: &dyn Monitor,
-) -> Result<Vec<(String, f32)>> {
-    let (table, name) = read_file(path, Kind::Personal, options, monitor)?;
-    if table.rows == 0 {
-        bail!(
-            Data,
-            "{name} has no ratings: it is empty, or all is marked as not seen; give lines of item,rating"
-        );
-    }
-    let users = &table.ids[Role::User as usize].0;
-    if users.len() > 1 {
-        let (count, first, second) = (grouped(users.len()), quoted(users.get(0)), quoted(users.get(1)));
-        bail!(
-            Data,
-            "{name} has ratings by {count} users ({first}, {second}...), not one; keep one's, or take all with `columns=ITEM,RATING`"
-        );
-    }
-    if table.values.is_empty() && !implicit {
-        bail!(Data, "{name} lists items but no ratings, which this model needs; give lines of item,rating");
-    }
-    table.report(monitor);
-    let values = table.values.iter().copied().chain(std::iter::repeat(1.0));
-    Ok(table.column(Role::Item).map(String::from).zip(values).collect())
 }

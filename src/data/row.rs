@@ -17,8 +17,8 @@ pub enum Number {
 }
 
 impl Number {
-    /// As text that is safe as an id. A whole float that may have been rounded gets an exponent of
-    /// three digits, by which it is refused as one.
+    /// As text. A float too large to be exact is written with a three-digit exponent, which
+    /// [`is_rounded`](super::id::is_rounded) recognises, so that it is refused as an id.
     pub fn text(self) -> String {
         match self {
             Self::Whole(number) => number.to_string(),
@@ -54,7 +54,7 @@ pub struct Row<'a> {
     /// The first cell is data even if it starts like a comment: it was quoted, or the format
     /// has no comments.
     pub literal: bool,
-    /// The rating is a number in the format's own terms, and so has a decimal point if anything.
+    /// The rating is a number and not a string, as in JSON, so its decimal mark is a point.
     pub typed: bool,
     /// A cell that opens a quote and never closes it.
     pub unclosed: Option<usize>,
@@ -108,7 +108,7 @@ impl Row<'_> {
         self.number(column).map_or(self.cell(column).into(), |number| number.text().into_bytes().into())
     }
 
-    /// A row of typed columns never is: if it has only nulls, it is a bad row.
+    /// Whether every cell is empty. A row of typed columns is never blank: one of only nulls is a bad row.
     pub fn is_blank(&self) -> bool {
         self.numbers.is_empty() && self.cells.iter().all(|cell| cell.trim_ascii().is_empty())
     }

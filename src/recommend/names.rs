@@ -2,9 +2,12 @@
 //!
 //! A name that stands alone, as one that a person has just typed, may be an id, a title or a part
 //! of one. A name in a list, where nobody sees what it was taken for, is an id or a whole title.
+//! That title may lack its year, or be punctuated otherwise, if only one item then fits.
+
+mod personal;
 
 use super::Searcher;
-use super::titles::{Match, folded};
+use super::titles::{Match, folded, split_year};
 use crate::data::Duplicates;
 use crate::error::{Error, ErrorKind, Result, bail, grouped, quoted};
 use crate::{Model, Monitor, Side};
@@ -91,7 +94,11 @@ impl<'m> Searcher<'m> {
     fn note_unknown(&self, side: Side, unknown: &[&String], monitor: &dyn Monitor) {
         let Some(first) = unknown.first() else { return };
         let titled = side == Side::Items && !self.model.dataset.titles.is_empty();
-        let hint = if titled { "; a list names an item by its id or its whole title" } else { "" };
+        let hint = if titled {
+            "; a list names an item by its id or its whole title, with the year if several share it"
+        } else {
+            ""
+        };
         let (count, noun, first) = (grouped(unknown.len()), side.noun(), quoted(first));
         monitor
             .note(&format!("left out {count} {noun}(s) that the model does not know, such as {first}{hint}"));
@@ -132,7 +139,13 @@ impl<'m> Searcher<'m> {
         match self.find_id(side, name) {
             Some(index) => vec![index],
             None if side == Side::Users || is_digits(name) => Vec::new(),
-            None => self.spelled_as(name, self.tables.titles.whole(self.model, name).to_vec()),
+            None => match self.tables.titles.whole(self.model, name) {
+                [] => {
+                    let (title, year) = split_year(name);
+                    Vec::from_iter(self.tables.titles.bare(self.model).only(title, year, 0))
+                }
+                items => self.spelled_as(name, items.to_vec()),
+            },
         }
     }
 
@@ -184,20 +197,6 @@ impl<'m> Searcher<'m> {
 }
 
 impl Model {
-    /// One person's ratings from a file, in which a 0 means "not seen" unless it is on the model's scale.
-    #[cfg(feature = "cli")]
-    pub(crate) fn read_ratings(
-        &self,
-        path: &std::path::Path,
-        options: &crate::ReadOptions,
-        monitor: &dyn Monitor,
-    ) -> Result<Vec<(String, f32)>> {
-        let mut ratings = crate::data::read_personal(path, self.settings().implicit, options, monitor)?;
-        let zero_counts = self.objective.scale.range.is_some_and(|[min, max]| (min..=max).contains(&0.0));
-        ratings.retain(|(_, value)| zero_counts || *value != 0.0);
-        Ok(ratings)
-    }
-
     /// Counts the `values` that lie outside the training range. `item` gives each one's.
     fn note_off_scale<'a>(&self, values: &[f32], item: impl Fn(usize) -> &'a str, monitor: &dyn Monitor) {
         let Some([min, max]) = self.objective.scale.range.filter(|_| !self.settings().implicit) else {

@@ -1,6 +1,11 @@
 //! Matching text against the titles, whatever its case, spacing and typography.
 
+mod bare;
+
+pub(super) use bare::split_year;
+
 use crate::{Model, ids::Texts, system::memo::Memo};
+use bare::BareTitles;
 use std::cmp::Reverse;
 use unicode_normalization::UnicodeNormalization;
 
@@ -11,6 +16,7 @@ pub(super) struct Titles {
     keys: Memo<Texts>,
     /// The items in the order of their keys.
     sorted: Memo<Vec<u32>>,
+    bare: Memo<BareTitles>,
 }
 
 /// How closely a title matches a text, the closest first.
@@ -64,6 +70,11 @@ impl Titles {
             items.sort_unstable_by_key(|&item| (keys.get(item as usize), item));
             items
         })
+    }
+
+    /// The titles without their years and punctuation.
+    pub(super) fn bare(&self, model: &Model) -> &BareTitles {
+        self.bare.get_or_make(|| BareTitles::new(&model.dataset.titles))
     }
 
     /// The items whose whole title is `text`.

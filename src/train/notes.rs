@@ -1,6 +1,9 @@
 //! What a user should know of a model that trained without an error, yet is of little use.
 
+mod not_ratings;
+
 use crate::{Metrics, Model, Monitor};
+use not_ratings::NotRatings;
 
 /// Tells the user what is wrong with `model`, which scored `metrics` on held-out ratings.
 pub(crate) fn note_faults(model: &Model, metrics: Option<&Metrics>, monitor: &dyn Monitor) {
@@ -22,6 +25,9 @@ pub(crate) fn note_faults(model: &Model, metrics: Option<&Metrics>, monitor: &dy
     }
     if model.settings().implicit {
         return;
+    }
+    if let Some(found) = NotRatings::find(model.dataset.history.values()) {
+        return monitor.warn(&found.advice());
     }
     match model.objective.scale.range {
         Some([min, max]) if min == max => monitor.warn(&format!(

@@ -4,7 +4,7 @@ use crate::support::*;
 use als_gpu::{Layout, Ratings, ReadOptions};
 
 fn case(name: &str, options: &ReadOptions) -> als_gpu::Result<Ratings> {
-    Ratings::read(format!("{}/tests/fixtures/cases/{name}", env!("CARGO_MANIFEST_DIR")), options, &())
+    Ratings::read(fixture(name), options, &())
 }
 
 #[test]
@@ -46,4 +46,30 @@ fn containers_are_read() {
     mentions(refusal("two-files.zip/shop.csv"), &["no member", "shop_views.csv"]);
     let users = rows(&case("partitioned-by-user", &ReadOptions::default()).unwrap());
     assert_eq!((&*users[0].0, &*users.last().unwrap().0), ("1", "2"));
+}
+
+/// What training says of the ratings as stars.
+fn training_notes(ratings: Ratings) -> String {
+    let (mut training, notes) = (quick(false), Notes::default());
+    training.split = None;
+    als_gpu::train(ratings, &training, &notes).unwrap();
+    als_gpu::Spelling::Command.apply(&notes.text())
+}
+
+#[test]
+fn a_code_for_not_rated_is_named_and_not_taken_for_counts() {
+    let notes = training_notes(case("unrated-code.csv", &ReadOptions::default()).unwrap());
+    assert!(notes.contains("20% of the ratings are -1") && notes.contains("--missing -1"), "{notes}");
+    assert!(!notes.contains("--implicit"), "{notes}");
+    let without = case("unrated-code.csv", &options(|o| o.missing = Some("-1".into()))).unwrap();
+    assert_eq!((without.summary().ratings, without.summary().min), (800, 2.0));
+    assert!(!training_notes(without).contains("--missing"));
+}
+
+#[test]
+fn quantities_fitted_as_stars_get_the_advice() {
+    let quantities: String =
+        (0..400).map(|n| format!("{},{},{}\n", n / 10, n % 23, 1 + (n + 1_u32).trailing_zeros())).collect();
+    let notes = training_notes(read(quantities));
+    assert!(notes.contains("look like counts") && notes.contains("--implicit"), "{notes}");
 }

@@ -152,3 +152,12 @@ fn a_table_with_a_log_of_deletions_is_refused() {
     plain.write("metadata/notes.json", "{}");
     assert_eq!(rows(&load(plain.path())), usual());
 }
+
+#[test]
+fn a_parquet_page_with_a_wrong_checksum_is_refused() {
+    let mut file = std::fs::read(fixture("checksums.parquet")).unwrap();
+    assert_eq!(rows(&read(&file)), usual());
+    let rating = file.windows(8).position(|bytes| bytes == 4.5_f64.to_le_bytes()).unwrap();
+    file[rating..rating + 8].copy_from_slice(&1.5_f64.to_le_bytes());
+    refused(file, &["Parquet", "checksum"]);
+}

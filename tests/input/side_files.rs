@@ -1,7 +1,7 @@
 //! Titles, pairs, lists of ids and personal ratings.
 
 use crate::support::*;
-use als_gpu::internals::data::{read_ids, read_pairs, read_personal};
+use als_gpu::internals::data::{Ids, read_ids, read_pairs, read_personal};
 use als_gpu::{Ratings, ReadOptions, Result};
 
 fn with_titles(bytes: impl AsRef<[u8]>, mut options: ReadOptions) -> Result<Ratings> {
@@ -68,6 +68,8 @@ fn titles_have_their_own_flags() {
         with_titles("1,10,Heron\n", options(|_| {})).unwrap_err(),
         &["no title for any", "--titles-columns"],
     );
+    let untitled = with_titles("book_id,year,language\n10,1990,eng\n", options(|_| {}));
+    mentions(untitled.unwrap_err(), &["no title column", "--titles-columns"]);
     let chosen = with_titles("1,10,Heron\n", options(|o| o.titles_columns = Some("2,3".into()))).unwrap();
     assert_eq!(titles(&chosen), ["Heron", ""]);
 
@@ -122,10 +124,13 @@ fn lists_of_ids() {
 #[test]
 fn personal_ratings() {
     let folder = Folder::new();
-    let personal = |text: &str| read_personal(&folder.write("mine", text), true, &options(|_| {}), &());
+    let personal =
+        |text: &str| read_personal(&folder.write("mine", text), &Ids::default(), true, &options(|_| {}), &());
     let check = |text: &str, expected: &[(&str, f32)]| {
         let found = personal(text).unwrap_or_else(|error| panic!("{error} in {text:?}"));
-        assert_eq!(found.iter().map(|(item, value)| (item.as_str(), *value)).collect::<Vec<_>>(), expected);
+        let named =
+            found.iter().map(|row| (row.item.as_ref().or(row.title.as_ref()).unwrap().as_str(), row.value));
+        assert_eq!(named.collect::<Vec<_>>(), expected);
     };
     for text in [
         "10,4.5\n20,0\n",

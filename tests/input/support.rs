@@ -172,3 +172,18 @@ pub fn utf16(text: &str, little_endian: bool) -> Vec<u8> {
 pub fn on_threads<T: Send>(threads: usize, job: impl FnOnce() -> T + Send) -> T {
     rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap().install(job)
 }
+
+/// A file of `tests/fixtures/cases`.
+pub fn fixture(name: &str) -> PathBuf {
+    Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures/cases").join(name)
+}
+
+/// Options for a tiny model of all the ratings.
+pub fn quick(implicit: bool) -> als_gpu::TrainOptions {
+    let mut options = als_gpu::TrainOptions::default();
+    options.settings.rank = 2;
+    options.settings.implicit = implicit;
+    options.compute.backend = als_gpu::BackendKind::Cpu;
+    options.split = Some("none".parse().unwrap());
+    options
+}

@@ -5,10 +5,11 @@ pub(crate) mod vocabulary;
 
 pub use encoded::SideFeatures;
 
+use super::ReadOptions;
+use super::read::keyed::{Keyed, Unkeyed, features_kind};
 use super::source::Source;
-use super::table::{Kind, Request, Role, role_of};
-use super::{ReadOptions, id::is_missing};
-use crate::error::{Result, bail, quoted};
+use super::table::{Role, role_of};
+use crate::error::Result;
 use crate::ids::{Ids, Texts};
 use crate::{Monitor, Side};
 use std::{path::Path, sync::Arc};
@@ -29,51 +30,43 @@ impl Features {
     /// Reads a table with one row for each id of `side`, in any format that ratings may have. The ids'
     /// column is found by its name, or else is the first.
     pub fn read(path: impl AsRef<Path>, side: Side, monitor: &dyn Monitor) -> Result<Self> {
-        Self::from_source(Source::open(path.as_ref(), kind(side))?, side, monitor)
+        Self::read_with(path, side, &ReadOptions::default(), monitor)
+    }
+
+    /// The same with options, of which [`columns`](ReadOptions::columns) names the ids' column.
+    pub fn read_with(
+        path: impl AsRef<Path>,
+        side: Side,
+        options: &ReadOptions,
+        monitor: &dyn Monitor,
+    ) -> Result<Self> {
+        Self::from_source(Source::open(path.as_ref(), features_kind(side))?, side, options, monitor)
     }
 
     /// The same from memory, as [`Ratings::from_bytes`](crate::Ratings::from_bytes) reads.
     pub fn from_bytes(bytes: &[u8], side: Side, monitor: &dyn Monitor) -> Result<Self> {
-        Self::from_source(Source::in_memory(bytes, kind(side))?, side, monitor)
+        Self::from_bytes_with(bytes, side, &ReadOptions::default(), monitor)
     }
 
-    fn from_source(mut source: Source<'_>, side: Side, monitor: &dyn Monitor) -> Result<Self> {
-        let mut table = source.read(&Request::new(kind(side), &ReadOptions::default())?, monitor)?;
-        let (name, (ids, indices)) = (source.name, std::mem::take(&mut table.ids[side]));
-        if table.rows == 0 {
-            bail!(Data, "{name} has no features: it is empty but for any header; check the file");
-        }
-        let mut rows = vec![None; ids.len()];
-        for (row, &index) in indices.iter().enumerate() {
-            if let Some(first) = rows[index as usize].replace(row) {
-                let (noun, id) = (side.noun(), quoted(ids.get(index as usize)));
-                bail!(
-                    Data,
-                    "{name}: {noun} {id} is repeated, in rows {} and {}; give each one row, with its tags separated by |",
-                    first + 1,
-                    row + 1
-                );
-            }
-        }
-        table.report(monitor);
-        let width = table.names.len();
-        // A dataframe's index says nothing.
-        let kept: Vec<usize> = (0..width)
-            .filter(|&at| {
-                Some(at) != table.id_columns[side] && !matches!(&*table.names[at], "" | "__index_level_0__")
-            })
-            .collect();
-        let cell = |at: usize| {
-            Some(table.texts.get(at)).filter(|cell| !is_missing(cell.as_bytes(), true)).unwrap_or_default()
-        };
-        let cells = rows
-            .iter()
-            .flatten()
-            .flat_map(|row| kept.iter().map(move |at| row * width + at))
-            .map(cell)
-            .collect();
-        let names = kept.iter().map(|&at| table.names[at].clone()).collect();
-        Ok(Self { source: name, ids: Arc::new(ids), names, cells: Arc::new(cells) })
+    /// From memory, with options as for [`read_with`](Self::read_with).
+    pub fn from_bytes_with(
+        bytes: &[u8],
+        side: Side,
+        options: &ReadOptions,
+        monitor: &dyn Monitor,
+    ) -> Result<Self> {
+        Self::from_source(Source::in_memory(bytes, features_kind(side))?, side, options, monitor)
+    }
+
+    fn from_source(
+        source: Source<'_>,
+        side: Side,
+        options: &ReadOptions,
+        monitor: &dyn Monitor,
+    ) -> Result<Self> {
+        let table = Unkeyed::read(source, side, options, monitor)?;
+        let Keyed { ids, names, cells } = table.by_name(monitor)?;
+        Ok(Self { source: table.source, ids: Arc::new(ids), names, cells: Arc::new(cells) })
     }
 
     pub(crate) fn cell(&self, row: usize, column: usize) -> &str {
@@ -98,8 +91,4 @@ impl Features {
             .map(|(id, title)| (id.into(), title.into()))
             .collect()
     }
-}
-
-fn kind(side: Side) -> Kind {
-    Kind::Features([Role::User, Role::Item][side])
 }

@@ -161,6 +161,33 @@ impl<'a> Source<'a> {
     }
 }
 
+/// `file` itself if it exists. Otherwise the file of that name beside `data`, or inside it if it is a folder
+/// or a zip archive, if there is one.
+pub(super) fn beside(data: &Path, file: &Path) -> PathBuf {
+    let stands_alone = file == Path::new("-") || file.is_absolute() || data == Path::new("-");
+    if stands_alone || file.try_exists().unwrap_or(true) {
+        return file.into();
+    }
+    #[cfg(feature = "archives")]
+    if let Some(member) = in_same_archive(data, file) {
+        return member;
+    }
+    // The data may be a folder of parts, with the file next to that folder.
+    let folders = [Some(data), data.parent()].into_iter().flatten();
+    folders.map(|folder| folder.join(file)).find(|path| path.exists()).unwrap_or_else(|| file.into())
+}
+
+/// The path to `file` next to the ratings, if `data` is a zip archive or leads into one.
+#[cfg(feature = "archives")]
+fn in_same_archive(data: &Path, file: &Path) -> Option<PathBuf> {
+    let path = if data.is_file() { data } else { locate::member_of_file(data)?.0 };
+    let Source { place: Place::Archive(archive), found, .. } = Source::open(data, Kind::Ratings).ok()? else {
+        return None;
+    };
+    let mut members = found.parts.first()?.ancestors().skip(1).map(|folder| folder.join(file));
+    members.find(|member| archive.has_file(member)).map(|member| path.join(member))
+}
+
 impl Place<'_> {
     fn open(&mut self, path: &Path) -> Result<Opened<'_>> {
         match self {

@@ -18,7 +18,7 @@ use std::borrow::Cow;
 
 mod several;
 
-/// What was met besides good rows.
+/// Counts of the rows that were read, skipped or passed over, for the note and for errors.
 #[derive(Debug, Default)]
 pub struct Tally {
     pub rows: usize,
@@ -45,13 +45,13 @@ pub struct Batch<'a> {
     pub(super) request: &'a Request,
     /// The ids of earlier waves of blocks, shared by all workers.
     known: &'a [Interner; 2],
-    /// The ids that those lack. Their codes follow on from the known ones, for now.
+    /// The ids first seen in this block. Their codes are provisional, until the collector merges them.
     pub(super) new: [Interner; 2],
     pub(super) cells: Cells,
     pub(super) tally: Tally,
     /// In a grid, the code of each column's item, once it has a rating.
     column_codes: Vec<Option<u32>>,
-    /// The line being read, from 1. The format keeps it up; at the end it is the block's count.
+    /// The line being read, from 1, which the format advances. At the end it is the block's number of lines.
     pub line: u64,
 }
 
@@ -105,6 +105,10 @@ impl<'a> Batch<'a> {
         let mut ids = [None, None];
         for role in [Role::User, Role::Item] {
             let Some(column) = schema.columns.get(role) else { continue };
+            if schema.extra.id_may_be_blank && is_missing(&row.text(column), false) {
+                ids[role as usize] = Some(Id::New("".into()));
+                continue;
+            }
             let Some(id) = self.id(row, column, role)? else { return Ok(()) };
             ids[role as usize] = Some(id);
         }
@@ -127,6 +131,13 @@ impl<'a> Batch<'a> {
             let cell = row.text(column);
             let text = self.text(&cell)?;
             self.cells.texts.push(text.trim());
+        }
+        for place in schema.extra.places() {
+            let cell = place.map(|column| row.text(column)).unwrap_or_default();
+            // These columns may never be used, so text that cannot be decoded is no reason to stop.
+            let text =
+                str::from_utf8(&cell).ok().map(Cow::from).or_else(|| decode_cell(&cell).map(Cow::from));
+            self.cells.extras.push(text.unwrap_or_default().trim());
         }
         for (role, id) in [Role::User, Role::Item].into_iter().zip(ids) {
             if let Some(id) = id {
@@ -229,7 +240,7 @@ impl<'a> Batch<'a> {
         }
     }
 
-    /// The same for `cell`, which is all or a part of one of the row's.
+    /// As [`id`](Self::id), for `cell`, which is a cell of the row or a part of one.
     #[inline]
     fn id_in<'c>(
         &mut self,
@@ -286,7 +297,7 @@ impl<'a> Batch<'a> {
         Ok(None)
     }
 
-    /// The rating that is to be number `at`, or `None` for one that is marked as absent.
+    /// The rating in `column`, or `None` if it is marked as absent. `at` is its index among the block's ratings.
     #[inline]
     fn value(&mut self, row: &Row<'_>, column: usize, at: usize) -> Result<Option<f32>, Rejected> {
         let request = self.request;
@@ -295,7 +306,7 @@ impl<'a> Batch<'a> {
         let text = str::from_utf8(&cell)
             .map_or_else(|_| encoding_rs::WINDOWS_1252.decode_without_bom_handling(&cell).0, Cow::from);
         let decimal = if row.typed || self.schema.origin.typed { Some(b'.') } else { request.decimal };
-        // A number that is left out must leave no mark for a later one to be corrected by.
+        // Parsed with scratch `Marks`: a value that is left out must not be recorded for later correction.
         let plain = || stored.or_else(|| Marks::default().read(&text, decimal, 0, 0));
         let absent = match &request.events {
             Some(events) if events.of(text.trim()) == Some(0.0) => true,

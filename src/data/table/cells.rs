@@ -15,19 +15,21 @@ pub struct Cells {
     pub times: Vec<i64>,
     /// Each row's title, or all its cells in a table of features.
     pub texts: Texts,
+    /// Each row's cells in the schema's extra columns.
+    pub extras: Texts,
 }
 
 impl Cells {
-    /// No rows, but the same memory, since fresh pages are slow to touch.
+    /// Clears the columns but keeps their memory, since fresh pages are slow to touch.
     pub fn emptied(mut self) -> Self {
         self.ids.iter_mut().for_each(Vec::clear);
         self.values.clear();
         self.times.clear();
-        Self { texts: Texts::default(), ..self }
+        Self { texts: Texts::default(), extras: Texts::default(), ..self }
     }
 }
 
-/// A converted block whose new ids have been given their lasting codes.
+/// A converted block that waits to be appended, with the final codes of its new ids.
 pub struct Pending {
     pub cells: Cells,
     /// For each side, the first provisional code and what each from there on becomes.
@@ -53,7 +55,7 @@ pub fn make_room(cells: &mut Cells, schema: &Schema, rows: usize, purpose: &str)
 
 /// Appends a wave, each column on its own thread.
 pub fn append(all: &mut Cells, wave: &[Pending], purpose: &str) -> Result<()> {
-    let Cells { ids: [users, items], values, times, texts } = all;
+    let Cells { ids: [users, items], values, times, texts, extras } = all;
     let ids = |column: &mut Vec<u32>, side: usize| {
         wave.iter().try_for_each(|Pending { cells, recode }| {
             let ((first, lasting), codes) = (&recode[side], cells.ids[side].iter().copied());
@@ -73,11 +75,18 @@ pub fn append(all: &mut Cells, wave: &[Pending], purpose: &str) -> Result<()> {
         || wave.iter().try_for_each(|block| extend(times, block.cells.times.iter().copied(), purpose));
     let (((users, items), values), times) =
         rayon::join(|| (rayon::join(|| ids(users, 0), || ids(items, 1)), { values }()), times);
-    if wave.iter().any(|block| !block.cells.texts.is_empty()) {
-        check_memory((texts.parts().0.len() + 8 * texts.len()) as u64, purpose)?;
-        wave.iter().flat_map(|block| block.cells.texts.iter()).for_each(|text| texts.push(text));
-    }
+    extend_texts(texts, wave.iter().flat_map(|block| block.cells.texts.iter()), purpose)?;
+    extend_texts(extras, wave.iter().flat_map(|block| block.cells.extras.iter()), purpose)?;
     users.and(items).and(values).and(times)
+}
+
+fn extend_texts<'a>(texts: &mut Texts, more: impl Iterator<Item = &'a str>, purpose: &str) -> Result<()> {
+    let mut more = more.peekable();
+    if more.peek().is_some() {
+        check_memory((texts.parts().0.len() + 8 * texts.len()) as u64, purpose)?;
+        more.for_each(|text| texts.push(text));
+    }
+    Ok(())
 }
 
 pub fn extend<T>(column: &mut Vec<T>, more: impl ExactSizeIterator<Item = T>, purpose: &str) -> Result<()> {

@@ -1,4 +1,4 @@
-//! The columns that the user names.
+//! The `columns` option: parsing it, and finding the columns that it names in a table.
 
 use super::columns::Columns;
 use super::kind::{Kind, Role};
@@ -7,14 +7,14 @@ use crate::error::{Result, bail, quoted};
 
 /// The user's `columns`.
 #[derive(Debug, Clone)]
-pub struct Choice {
+pub struct GivenColumns {
     /// A name or position for some roles; `-` is none.
     picks: Vec<(Role, String)>,
     /// The roles were labelled, so those left out are still to be detected.
     labelled: bool,
 }
 
-impl Choice {
+impl GivenColumns {
     pub fn parse(text: &str, kind: Kind) -> Result<Self> {
         let parts: Vec<&str> = text.split(',').map(str::trim).collect();
         let labelled = |part: &&str| {
@@ -28,9 +28,9 @@ impl Choice {
             bail!(Settings, "`{setting}` {} lists {count}; {}", quoted(text), kind.columns_remedy());
         }
         let in_order = || kind.roles().iter().zip(&parts).map(|(&role, &part)| (role, part.into())).collect();
-        let mut choice = Self { labelled: picks.is_some(), picks: picks.unwrap_or_else(in_order) };
-        choice.picks.retain(|(role, _)| kind.roles().contains(role));
-        Ok(choice)
+        let mut given = Self { labelled: picks.is_some(), picks: picks.unwrap_or_else(in_order) };
+        given.picks.retain(|(role, _)| kind.roles().contains(role));
+        Ok(given)
     }
 
     /// Whether `role` is still to be detected.
@@ -38,6 +38,7 @@ impl Choice {
         self.labelled && self.picks.iter().all(|pick| pick.0 != role)
     }
 
+    /// The columns that are given by name, and not by position.
     pub fn names(&self) -> impl Iterator<Item = &str> {
         self.picks
             .iter()
@@ -50,6 +51,7 @@ impl Choice {
         self.names().next().is_some() && self.names().all(|name| !matching(name, cells).is_empty())
     }
 
+    /// Finds the columns in a table of `width` with the header `names`, or says why they are not there.
     pub fn resolve(&self, names: Option<&[String]>, width: usize) -> Result<Columns, String> {
         let mut columns = Columns::default();
         for (place, (role, pick)) in self.picks.iter().enumerate().filter(|(_, pick)| !is_none(&pick.1)) {
@@ -66,7 +68,7 @@ impl Choice {
                     }
                     _ => return Err(format!("several columns are called {}", quoted(pick))),
                 },
-                // With no header to look in, `item,user,rating` can only describe the file.
+                // With no header, `item,user,rating` can only mean that the file has its columns in this order.
                 (_, None, Some((described, _))) if !self.labelled => (described, place),
                 _ => return Err(format!("there is no header in which to find {}", quoted(pick))),
             };

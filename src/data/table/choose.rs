@@ -1,7 +1,7 @@
-//! Settling the columns, from the user's choice and the header's names.
+//! Detecting which column holds what: from the `columns` option, then the header's names, then the cells.
 
 use super::choice::list;
-use super::columns::Columns;
+use super::columns::{Columns, by_values};
 use super::guess;
 use super::kind::{Kind, Role};
 use super::names::{self, normal, rank, role_of};
@@ -11,15 +11,16 @@ use super::sample::{Sample, is_digits};
 use super::time::looks_like_time;
 use crate::error::quoted;
 
-/// Settles the columns of a table of `width`, or says what stands in the way and how to settle it.
-pub fn choose(
+/// The columns of a table of `width`. The error says what is in doubt, and suggests a `columns` option.
+pub fn detect(
     request: &Request,
     names: Option<&[String]>,
     body: &Sample,
     width: usize,
 ) -> Result<Columns, String> {
-    let (kind, mut columns) = (request.kind, Columns::default());
-    let Err(doubt) = settle(&mut columns, request, names, body, width) else { return Ok(columns) };
+    let kind = request.kind;
+    let mut columns = Columns::default();
+    let Err(doubt) = fill(&mut columns, request, names, body, width) else { return Ok(columns) };
     let likeliest = names.filter(|_| !matches!(kind, Kind::Features(_))).and_then(|names| {
         Some(format!(
             ": {} reads the likeliest",
@@ -52,26 +53,37 @@ fn likeliest(mut columns: Columns, kind: Kind, names: &[String], body: &Sample) 
     kind.required().iter().all(|&role| columns.get(role).is_some()).then_some(columns)
 }
 
-/// Fills `columns` as far as is sure.
-fn settle(
+/// Fills `columns`. After an error it holds those that were found before the doubt arose.
+fn fill(
     columns: &mut Columns,
     request: &Request,
     names: Option<&[String]>,
     body: &Sample,
     width: usize,
 ) -> Result<(), String> {
-    let (kind, choice) = (request.kind, request.columns.as_ref());
-    *columns = choice.map_or(Ok(Columns::default()), |choice| choice.resolve(names, width))?;
+    let kind = request.kind;
+    let given = request.columns.as_ref();
+    *columns = given.map_or(Ok(Columns::default()), |given| given.resolve(names, width))?;
     let mut open = kind.roles().to_vec();
-    open.retain(|&role| choice.is_none_or(|choice| choice.leaves_open(role)));
+    open.retain(|&role| given.is_none_or(|given| given.leaves_open(role)));
     if let Some(events) = request.events.as_ref().filter(|_| columns.get(Role::Value).is_none()) {
         columns.set(Role::Value, Some(events.column(columns, names, body, width)?));
         open.retain(|&role| role != Role::Value);
     }
     match names {
-        Some(names) => by_names(columns, kind, &open, names, body)?,
-        None if choice.is_none() && request.events.is_some() => guess::around_events(columns, body, width),
-        None if choice.is_none() => *columns = guess::columns(kind, body, width)?,
+        Some(names) => {
+            by_known_names(columns, kind, &open, names, body)?;
+            by_position(columns, kind, &open, names, body)?;
+            let id_role = kind.roles()[0];
+            if kind.describes() && given.is_none() && columns.get(id_role).is_none() {
+                // Any candidate will do for now: the ids' values decide once the table is read.
+                let first =
+                    by_values::candidates(id_role, names, body).find(|&at| columns.role_at(at).is_none());
+                columns.set(id_role, first);
+            }
+        }
+        None if given.is_none() && request.events.is_some() => guess::around_events(columns, body, width),
+        None if given.is_none() => *columns = guess::columns(kind, body, width)?,
         None => {
             for (column, role) in kind.required().iter().enumerate().filter(|(_, role)| open.contains(role)) {
                 columns.set(*role, Some(column).filter(|&at| at < width && columns.role_at(at).is_none()));
@@ -92,7 +104,8 @@ fn settle(
     }
 }
 
-fn by_names(
+/// Gives each `open` role the column whose name suits it best.
+fn by_known_names(
     columns: &mut Columns,
     kind: Kind,
     open: &[Role],
@@ -112,21 +125,23 @@ fn by_names(
         let score = |column: usize| match rank(&names[column], role) {
             _ if columns.role_at(column).is_some() => 0,
             _ if holds_titles(column) => 3 * u8::from(role == Role::Title),
-            0 if has_one_id && role == kind.roles()[0] && normal(&names[column]) == "id" => 5,
+            0 if kind == Kind::Personal && role == Role::Item && normal(&names[column]) == "name" => 1,
             // In a file of titles, `title` is never the item's id.
             _ if kind == Kind::Titles && role == Role::Item && rank(&names[column], Role::Title) > 0 => 0,
             // `feedback` or `label` above words is not a rating.
             1..6 if role == Role::Value && body.all(column, |cell| !is_number(cell)) => 0,
+            _ if has_one_id && role == kind.roles()[0] => names::lone_id_rank(names, column, role),
             rank => rank,
         };
         let scores: Vec<u8> = (0..names.len()).map(score).collect();
         let top = scores.iter().copied().max().unwrap_or(0).max(1);
         let best: Vec<usize> = (0..names.len()).filter(|&column| scores[column] == top).collect();
-        if let [first, second, ..] = best[..] {
+        let values_decide = kind.describes() && role == kind.roles()[0];
+        if let ([first, second, ..], false) = (&best[..], values_decide) {
             let doubt = format!(
                 "{} and {} could both be the {}",
-                quoted(&names[first]),
-                quoted(&names[second]),
+                quoted(&names[*first]),
+                quoted(&names[*second]),
                 role.noun()
             );
             if role != Role::Time {
@@ -137,8 +152,17 @@ fn by_names(
             columns.set(role, best.first().copied());
         }
     }
+    Ok(())
+}
 
-    // Unknown names are read by position, where nothing that is known speaks against it.
+/// Fills the roles that no name suits by the usual order of columns, unless the known names contradict it.
+fn by_position(
+    columns: &mut Columns,
+    kind: Kind,
+    open: &[Role],
+    names: &[String],
+    body: &Sample,
+) -> Result<(), String> {
     let is_row_number = |at: usize| names::is_index(&names[at]) && (at == 0 || normal(&names[at]) != "id");
     let has_data = |at: usize| !names[at].is_empty() || (at > 0 && body.column(at).next().is_some());
     let mut places: Vec<usize> = (0..names.len()).filter(|&at| !is_row_number(at)).collect();
@@ -158,20 +182,31 @@ fn by_names(
         let id_in_doubt =
             normal(&names[0]) == "id" && places.first() != Some(&0) && body.distinct(0) < body.rows.len();
         let too_wide = places.len() > kind.roles().len().max(4) && !kind.describes();
+        // With other columns to choose from, one of years or prices is no likely title.
+        let is_odd_title = |(&role, &at): (&Role, &usize)| {
+            role == Role::Title && places.len() > 2 && body.all(at, is_number)
+        };
         if spare.len() != lacking.len()
+            || lacking.iter().zip(&spare).any(is_odd_title)
             || id_in_doubt
             || too_wide
             || !lacking.iter().all(|role| open.contains(role))
         {
             return Ok(());
         }
-        lacking.iter().zip(spare).for_each(|(&role, at)| columns.set(role, Some(at)));
+        for (&role, at) in lacking.iter().zip(spare) {
+            columns.set(role, Some(at));
+        }
     }
 
     let mut rest: Vec<usize> =
         (0..names.len()).filter(|&at| !is_row_number(at) || (at > 0 && names[at].is_empty())).collect();
     rest.retain(|&at| {
-        is_spare(columns, at) && !names::is_id(&names[at]) && rank(&names[at], Role::Time) == 0
+        let is_titles_year = kind == Kind::Personal && names::is_year(&names[at]);
+        is_spare(columns, at)
+            && !names::is_id(&names[at])
+            && rank(&names[at], Role::Time) == 0
+            && !is_titles_year
     });
     let (times, others): (Vec<usize>, Vec<usize>) =
         rest.into_iter().partition(|&at| body.most(at, looks_like_time));

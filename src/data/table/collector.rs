@@ -28,7 +28,7 @@ pub struct Collector<'a> {
     pub(super) preamble: usize,
     /// The number of the line before each run of rows that was read, and of its last.
     pub(super) spans: Vec<[u64; 2]>,
-    /// See [`Origin::partition`] and [`Origin::in_memory`]: the source knows these of the next file.
+    /// The next file's [`Origin::partition`] and [`Origin::in_memory`], which the source sets.
     pub partition: Vec<(String, String)>,
     pub in_memory: bool,
 }
@@ -86,7 +86,7 @@ impl<'a> Collector<'a> {
         let purpose = format!("reading {}", schema.origin.name);
         let lines_before = line;
         let size = 4 * rayon::current_num_threads().clamp(2, 32);
-        // A failure to fetch waits until the blocks before it are counted, which gives it its line.
+        // A read error is reported only after the blocks before it are counted, so that its line number is right.
         let mut fetch = || {
             let mut blocks = Vec::new();
             while blocks.len() < size {

@@ -1,5 +1,7 @@
 //! Which column holds what.
 
+pub(super) mod by_values;
+
 use super::kind::{Kind, Role};
 
 /// The column of each role.

@@ -1,5 +1,6 @@
 //! The end of reading: the decisions that need the whole file, and the account of it.
 
+use super::columns::by_values::ExtraColumns;
 use super::layouts::Shape;
 use super::sample::is_digits;
 use super::verify;
@@ -22,6 +23,9 @@ pub struct Table {
     pub times: Times,
     /// Each row's title, or all its cells in a table of features.
     pub texts: Texts,
+    pub(super) extra: ExtraColumns,
+    /// Each row's cells in the `extra` columns.
+    pub(super) extras: Texts,
     /// Each column's name, or its number from 1.
     pub names: Vec<String>,
     /// The columns of the users and of the items.
@@ -32,11 +36,11 @@ pub struct Table {
     pub skipped: usize,
     /// Where the rows were, if each had a line to itself.
     pub lines: Option<Lines>,
-    /// How it was read.
+    /// The note that says how it was read.
     pub account: String,
     /// Some text was read as Windows-1252.
     pub legacy: bool,
-    /// What was left out, if anything.
+    /// The note about skipped bad rows, if there were any.
     pub omission: Option<String>,
 }
 
@@ -49,8 +53,13 @@ impl Table {
 
     /// Tells how the table was read, and then what was left out.
     pub fn report(&self, monitor: &dyn Monitor) {
-        [&self.account].into_iter().chain(&self.omission).for_each(|text| monitor.note(text));
-        self.doubt.iter().for_each(|doubt| monitor.warn(doubt));
+        monitor.note(&self.account);
+        if let Some(omission) = &self.omission {
+            monitor.note(omission);
+        }
+        if let Some(doubt) = &self.doubt {
+            monitor.warn(doubt);
+        }
     }
 }
 
@@ -59,7 +68,7 @@ fn counted(count: usize, noun: &str) -> String {
 }
 
 impl Collector<'_> {
-    /// Ends the reading of what messages call `name`.
+    /// Ends the reading, and gives the table. Messages call it `name`.
     pub fn finish(self, name: &str) -> Result<Table> {
         let Self { request, schema, ids, mut cells, tally, preamble, spans, .. } = self;
         let Some(schema) = schema else {
@@ -175,6 +184,8 @@ impl Collector<'_> {
             values: trimmed(cells.values),
             times,
             texts: cells.texts,
+            extra: schema.extra.clone(),
+            extras: cells.extras,
             names: schema.names.clone().unwrap_or_else(numbered),
             id_columns: [Role::User, Role::Item].map(|role| schema.columns.get(role)),
             doubt: schema
@@ -214,7 +225,7 @@ fn mend(ids: Ids, indices: &mut [u32], role: Role, remarks: &mut Vec<String>) ->
     {
         remarks.push(format!("{} taken as one {noun}'s id", quoted(word)));
     }
-    let words: Vec<&str> = ids.iter().filter(|id| !is_digits(id)).take(4).collect();
+    let words: Vec<&str> = ids.iter().filter(|id| !id.is_empty() && !is_digits(id)).take(4).collect();
     if (1..4).contains(&words.len()) && ids.len() > 2 * words.len() {
         remarks.push(format!("{} taken as text among numeric {noun} ids", quoted(words[0])));
     }

@@ -1,4 +1,4 @@
-//! Which column holds what when there is no header: the usual order, unless the cells belie it.
+//! Which column holds what when there is no header: the usual order, unless the cells contradict it.
 
 use super::columns::Columns;
 use super::number::is_number;
@@ -72,7 +72,7 @@ fn ratings(kind: Kind, body: &Sample, width: usize) -> Result<Columns, String> {
     if width >= 4 && timely(0) && !timely(2) && !timely(3) && body.distinct(0) * 2 > rows {
         return Err("column 1 looks like times".into());
     }
-    // Long ids can pass for times, so it takes a table that has no other times.
+    // Long ids can look like times, so an id column is doubted only if no other column holds times.
     if let Some(time) = (0..2).find(|&at| body.all(at, looks_like_time))
         && (kind == Kind::Ratings && rows >= 3 && width >= 3)
         && (0..width).all(|at| at == time || !timely(at))
@@ -98,8 +98,8 @@ fn ratings(kind: Kind, body: &Sample, width: usize) -> Result<Columns, String> {
     if numbered && shifted {
         return Err("column 1 counts the rows, so it may be an index and not the user".into());
     }
-    // A filtered or shuffled dataframe's index has gaps. Users too may all differ in the first rows,
-    // so it takes a third column that passes for ids, and then a fourth or an order.
+    // A filtered or shuffled dataframe's index has gaps, and users may also be unique in the first rows. So
+    // column 1 is doubted only if column 3 looks like ids, and there is a column 4 or column 1 is sorted.
     let indices: Vec<u64> = body.column(0).filter_map(|cell| cell.parse().ok()).collect();
     let unique = rows >= 30 && indices.len() == rows && body.distinct(0) == rows;
     let third_is_ids = body.distinct(2) > 20 && !timely(2) && !body.column(2).any(is_fraction);

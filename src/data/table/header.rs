@@ -3,7 +3,7 @@
 //! A header taken for data adds a false rating, and data taken for a header loses a true one.
 //! So a row is a header only on evidence: known names, or words above columns of numbers.
 
-use super::names::{SURE, role_of};
+use super::names::{SURE, is_handle, role_of};
 use super::number::is_number;
 use super::sample::{Sample, SampleRow, has_digit, is_digits};
 use super::time::is_date;
@@ -22,13 +22,15 @@ pub type Header = (usize, Vec<String>);
 
 /// How surely a row is a header, by its names alone. From 2 up it is taken for one.
 pub fn header_score(row: &SampleRow, request: &Request) -> usize {
-    if request.columns.as_ref().is_some_and(|choice| choice.all_named_in(&row.cells)) {
+    if request.columns.as_ref().is_some_and(|given| given.all_named_in(&row.cells)) {
         return 100;
     }
     let mut by_role = [0; Role::ALL.len()];
     for name in row.cells.iter().take(BREADTH).filter(|name| !name.is_empty() && !has_digit(name)) {
-        let plain_id =
-            name.eq_ignore_ascii_case("id") && !matches!(request.kind, Kind::Ratings | Kind::Pairs);
+        let plain_id = match request.kind {
+            Kind::Ratings | Kind::Pairs => false,
+            kind => name.eq_ignore_ascii_case("id") || (kind.describes() && is_handle(name)),
+        };
         if let Some((role, rank)) = if plain_id { Some((Role::Item, SURE)) } else { role_of(name) } {
             by_role[role as usize] = by_role[role as usize].max(1 + usize::from(rank >= SURE));
         }
@@ -41,7 +43,7 @@ pub fn header_score(row: &SampleRow, request: &Request) -> usize {
     }
 }
 
-/// The header, or else why that cannot be told.
+/// The header, if there is one. It is an error if the first row could be a header or data.
 pub fn find(rows: &[SampleRow], request: &Request) -> Result<Option<Header>, String> {
     if request.header == Some(false) {
         return Ok(None);
@@ -61,6 +63,7 @@ pub fn find(rows: &[SampleRow], request: &Request) -> Result<Option<Header>, Str
     Ok(found.then(|| (at, rows[at].cells.clone())))
 }
 
+/// The row near the top that has the most known column names, if any has enough.
 pub fn by_names(rows: &[SampleRow], request: &Request) -> Option<Header> {
     let mut candidates = Vec::new();
     for (at, row) in rows.iter().take(DEPTH).enumerate() {
@@ -79,7 +82,7 @@ pub fn by_names(rows: &[SampleRow], request: &Request) -> Option<Header> {
             }
         }
         let score = header_score(&row, request);
-        // A commented header yields to a real one with the same names.
+        // A comment needs more evidence than a plain row, and loses a tie with one.
         if score >= if commented && row.cells.len() > 1 { 3 } else { 2 } {
             candidates.push((std::cmp::Reverse(score), commented, at, row.cells));
         }

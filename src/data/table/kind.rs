@@ -55,14 +55,17 @@ impl Kind {
         matches!(self, Self::Ids(_) | Self::Personal)
     }
 
-    /// Whether it gives an id some attributes, which may hold any text.
+    /// Whether it has a row for each user or item, whose other cells may hold any text.
     pub fn describes(self) -> bool {
         matches!(self, Self::Titles | Self::Features(_))
     }
 
     /// The name of the setting that gives `option` for this kind of file.
     pub fn setting(self, option: &str) -> String {
-        format!("{}{option}", if self == Self::Titles { "titles_" } else { "" })
+        match self {
+            Self::Titles => format!("titles_{option}"),
+            _ => option.into(),
+        }
     }
 
     /// The end of a message that asks for the encoding.

@@ -127,14 +127,14 @@ pub fn grid(
     body: &Sample,
     width: usize,
 ) -> Result<(Columns, Shape), String> {
-    let chosen = request.columns.as_ref().filter(|choice| !choice.leaves_open(Role::User));
+    let chosen = request.columns.as_ref().filter(|given| !given.leaves_open(Role::User));
     let rated =
         |row: &SampleRow| row.cells[1..].iter().filter(|cell| !request.is_missing(cell)).count() as f64;
     // Jester starts each row with the number of its ratings.
     let counts =
         names.is_none() && width > 3 && body.rows.iter().all(|row| row.cell(0).parse() == Ok(rated(row)));
     let user = match (chosen, names) {
-        (Some(choice), _) => choice.resolve(names, width)?.get(Role::User),
+        (Some(given), _) => given.resolve(names, width)?.get(Role::User),
         (None, Some(names)) => {
             let is_users = |name: &String| rank(name, Role::User) >= 7 || name == "__index_level_0__";
             Some(names.iter().position(is_users).unwrap_or(0))

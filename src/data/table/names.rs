@@ -19,10 +19,10 @@ const WORDS: [[&str; 3]; 5] = [
     // Item
     [
         "item",
-        "movie film product prod artist track song book isbn asin sku stock business anime game app \
+        "movie film product prod artist track song book isbn asin sku business anime game app \
              article video content joke recipe beer wine place venue hotel restaurant course show news post \
              artikel produkt produit producto pelicula",
-        "i parentasin album page",
+        "i parentasin album page stock",
     ],
     // Value
     [
@@ -77,21 +77,25 @@ pub fn rank(name: &str, role: Role) -> u8 {
                 ID_SUFFIXES.iter().map(|suffix| name.strip_suffix(suffix)).chain([name.strip_prefix("id")]);
             let as_id = stems.map(|stem| ranked(role, stem, [9, 8, 4])).max().unwrap_or(0);
             let as_name = ranked(role, name.strip_suffix("name").or(name.strip_suffix("title")), [3, 3, 0]);
-            let short = match (role, name.as_str()) {
+            let special = match (role, name.as_str()) {
+                (Role::User, name) if is_email(name) => 2,
+                // A plain `stock` is more often the number left in the shop.
+                (Role::Item, "stockcode" | "stockid" | "stockno" | "stocknumber") => 8,
+                (Role::Item, name) if name.ends_with("sku") => 4,
                 (Role::User, "uid") | (Role::Item, "iid") => 7,
                 (Role::Item, "mid" | "pid") => 4,
                 (Role::Item, "title") => 2,
                 _ => 0,
             };
-            ranked(role, Some(&name), [7, 6, 1]).max(as_id).max(as_name).max(short)
+            ranked(role, Some(&name), [7, 6, 1]).max(as_id).max(as_name).max(special)
         }
         Role::Value if has_any(&["avg", "average", "mean", "total", "num", "predicted"]) => 0,
-        // Beside a person's own, a plain `rating` or `score` may be everyone's mean: neither wins.
+        // `my rating` ties with a plain `rating`, which may be everyone's mean, so the user is asked.
         Role::Value if ["myrating", "yourrating", "userrating"].contains(&name.as_str()) => 9,
         Role::Value if ["myscore", "yourscore", "userscore"].contains(&name.as_str()) => 6,
         Role::Value if name.ends_with("rating") && name != "rating" => 7,
         Role::Value if name.ends_with("score") && name != "score" => 3,
-        Role::Value => ranked(role, Some(&name), [9, 6, 4]),
+        Role::Value => ranked(role, Some(&name), [9, 6, 4]).max(3 * u8::from(has_any(&["quantity", "qty"]))),
         Role::Time if has_any(&["release", "birth", "publi", "play", "watchtime", "runtime", "dwell"]) => 0,
         Role::Time if name.contains("timestamp") && name != "timestamp" => 7,
         Role::Time => {
@@ -103,6 +107,34 @@ pub fn rank(name: &str, role: Role) -> u8 {
             ranked(role, Some(&name), [9, 6, 2]).max(ranked(Role::Item, stem, [8, 7, 0]))
         }
     }
+}
+
+/// Whether a [`normal`] name is that of the customer's e-mail address, which shops export in place of an id.
+fn is_email(name: &str) -> bool {
+    let name = name.strip_suffix("address").unwrap_or(name);
+    name.strip_suffix("email").or(name.strip_prefix("email")).is_some_and(|whose| {
+        matches!(whose, "" | "billing" | "contact") || TIERS[Role::User as usize].contains_key(whose)
+    })
+}
+
+/// Whether this is what shops call a product's id in its web address.
+pub fn is_handle(name: &str) -> bool {
+    matches!(normal(name).as_str(), "handle" | "urlhandle" | "slug" | "urlkey")
+}
+
+/// As [`rank`], for the ids of a table that has only one side's, where a plain `id` or `handle` is enough.
+pub fn lone_id_rank(names: &[String], column: usize, role: Role) -> u8 {
+    let is_plain_id = |name: &String| normal(name) == "id";
+    match rank(&names[column], role) {
+        0 if is_plain_id(&names[column]) => 5,
+        0 if is_handle(&names[column]) => 5 - 2 * u8::from(names.iter().any(is_plain_id)),
+        rank => rank,
+    }
+}
+
+/// Whether this names the year in which a film or a book came out.
+pub fn is_year(name: &str) -> bool {
+    matches!(normal(name).as_str(), "year" | "releaseyear" | "yearreleased" | "startyear" | "movieyear")
 }
 
 /// The role that `name` suits best, and its rank.

@@ -1,8 +1,8 @@
 //! What is wanted from a table, and the user's options in checked form.
 
-use super::choice::Choice;
+use super::choice::GivenColumns;
 use super::events::EventWeights;
-use super::kind::Kind;
+use super::kind::{Kind, Role};
 use super::time::TimeFormat;
 use crate::data::id::is_missing;
 use crate::data::text::Delimiter;
@@ -14,7 +14,7 @@ use encoding_rs::Encoding;
 #[derive(Debug)]
 pub struct Request {
     pub kind: Kind,
-    pub columns: Option<Choice>,
+    pub columns: Option<GivenColumns>,
     pub delimiter: Option<Delimiter>,
     pub encoding: Option<&'static Encoding>,
     pub header: Option<bool>,
@@ -48,7 +48,7 @@ impl Request {
             layout: options.layout,
             missing: options.missing.as_deref().map(|text| (text.trim().into(), text.trim().parse().ok())),
             events: options.event_weights.as_deref().map(EventWeights::parse).transpose()?,
-            columns: options.columns.as_deref().map(|text| Choice::parse(text, kind)).transpose()?,
+            columns: options.columns.as_deref().map(|text| GivenColumns::parse(text, kind)).transpose()?,
             delimiter: options.delimiter.as_deref().map(Delimiter::parse).transpose()?,
             encoding: options.encoding.as_deref().map(|label| encoding(label, kind)).transpose()?,
             header: options.header,
@@ -86,7 +86,7 @@ fn check_layout(kind: Kind, options: &ReadOptions) -> Result<()> {
             Settings,
             "`layout=lists` has only a user and then items, so `columns`, `missing` and `event_weights` do not apply"
         ),
-        _ if (missing || events) && !kind.roles().contains(&super::kind::Role::Value) => {
+        _ if (missing || events) && !kind.roles().contains(&Role::Value) => {
             bail!(Settings, "`missing` and `event_weights` are for a table with ratings; leave them out here")
         }
         _ => Ok(()),

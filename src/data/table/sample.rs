@@ -28,7 +28,7 @@ impl SampleRow {
         Self { cells, ..Self::default() }
     }
 
-    /// A row that stands for any, in a format whose cells are all numbers.
+    /// A placeholder row, for a format whose cells are all numbers.
     pub fn of_numbers(width: usize) -> Self {
         Self::of(vec!["1".into(); width])
     }

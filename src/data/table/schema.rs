@@ -1,7 +1,8 @@
 //! Everything that is decided about a table before its rows are read.
 
-use super::choose::choose;
+use super::choose::detect;
 use super::columns::Columns;
+use super::columns::by_values::ExtraColumns;
 use super::layouts::{self, Shape};
 use super::names::{normal, rank, role_of};
 use super::number::is_number;
@@ -31,8 +32,8 @@ pub struct Origin {
     pub decoded: bool,
     /// Numbers are written by the format itself, with a point.
     pub typed: bool,
-    /// It is a program's own table. Its ids are as they are meant, and columns that are only numbered are
-    /// taken in the usual order.
+    /// The table is a dataframe that a program handed over. Its ids are not mended, and columns named
+    /// 0, 1, 2... are taken in the usual order.
     pub in_memory: bool,
     /// The keys and values of the `key=value` folders that the file lies in.
     pub partition: Vec<(String, String)>,
@@ -53,13 +54,14 @@ pub struct Schema {
     /// A rating of 0 means "not seen".
     pub(super) zero_is_unseen: bool,
     pub(super) shape: Shape,
-    /// The cells of the columns from `width` on, which are the same in every row: the partition's.
+    pub(super) extra: ExtraColumns,
+    /// The values of the `key=value` folders. They are added to every row, as the columns from `width` on.
     pub(super) constants: Vec<String>,
-    /// Nothing but their order says what the columns are.
+    /// The columns have no names, and were taken in the usual order.
     pub(super) guessed: bool,
     /// An unread column of numbers, which could be the rating.
     pub(super) spare_numbers: Option<usize>,
-    /// What to say of events that are not weighed.
+    /// The advice to use `event_weights`, if a column holds kinds of event and is not read as such.
     pub(super) event_advice: Option<String>,
     /// Why the columns of a table in memory may not be the ones meant.
     pub(super) doubt: Option<String>,
@@ -121,7 +123,7 @@ impl Schema {
             }
             (_, Some(Layout::Wide)) => layouts::grid(request, names.as_deref(), &body, width)?,
             _ if request.columns.is_some() => {
-                (choose(request, names.as_deref(), &body, full_width)?, Shape::Rows)
+                (detect(request, names.as_deref(), &body, full_width)?, Shape::Rows)
             }
             _ if spark_form && names.is_none() => (Columns::of(kind.roles(), [1, 2, 0]), Shape::Rows),
             _ if by_order => {
@@ -130,7 +132,7 @@ impl Schema {
             }
             _ => {
                 guessed = names.is_none() && kind == Kind::Ratings && request.events.is_none();
-                (choose(request, names.as_deref(), &body, full_width)?, Shape::Rows)
+                (detect(request, names.as_deref(), &body, full_width)?, Shape::Rows)
             }
         };
         let is_whole = |cell: &str| is_digits(cell) || without_zero_fraction(cell).is_some();
@@ -140,7 +142,13 @@ impl Schema {
             columns.role_at(at).is_none() && body.most(at, |cell| is_number(cell) && !looks_like_time(cell))
         };
         let unweighed = kind == Kind::Ratings && shape == Shape::Rows && request.events.is_none();
+        let extra = match (previous, &names) {
+            (Some(previous), Some(names)) => previous.extra.in_next_part(names),
+            (None, Some(names)) => ExtraColumns::find(request, &columns, names, &body),
+            (_, None) => ExtraColumns::default(),
+        };
         Ok(Self {
+            extra,
             spare_numbers: (0..width.min(64)).find(is_spare),
             event_advice: unweighed
                 .then(|| events::advice(&columns, names.as_deref(), &body, width))
@@ -164,6 +172,7 @@ impl Schema {
         self.shape != Shape::Rows
             || matches!(kind, Kind::Features(_))
             || self.columns.role_at(column).is_some()
+            || self.extra.places().any(|place| place == Some(column))
     }
 
     /// The format, header and columns, in a few words.
@@ -196,7 +205,7 @@ fn is_numbered(names: &[String]) -> bool {
     names.iter().zip(0..).all(|(name, at)| name.parse() == Ok(at))
 }
 
-/// Why the usual order may be wrong for a table that is read in it regardless.
+/// A warning for a dataframe with numbered columns, if its cells do not look like user, item, rating and time.
 fn order_doubt(body: &Sample, width: usize, request: &Request) -> Option<String> {
     match request.layout.is_none() && width > 3 && layouts::is_all_ratings(body, width) {
         true => Some(
@@ -220,7 +229,7 @@ fn find_header(rows: &[SampleRow], request: &Request) -> Result<Option<header::H
     }
 }
 
-/// The number of cells in a row. A header that lacks the name of the rows' own names is given an empty one.
+/// The number of cells in a row. R writes no name above its column of row names, so `names` may gain an empty one.
 fn width_of(names: &mut Option<Vec<String>>, body: &Sample, origin: &Origin, request: &Request) -> usize {
     let least = request.kind.required().len();
     let mut width = body.width(least).unwrap_or(if body.rows.is_empty() { least } else { 1 });
@@ -239,7 +248,8 @@ fn width_of(names: &mut Option<Vec<String>>, body: &Sample, origin: &Origin, req
     names.len()
 }
 
-/// Adds the partition's keys that matter to `names`, and gives their values and the rows with those.
+/// Makes a column of each `key=value` folder whose key could be read as one, and adds it to `names`.
+/// Gives the values, and `rows` with the values appended.
 fn with_partition(
     names: &mut Option<Vec<String>>,
     rows: &[SampleRow],
@@ -249,7 +259,7 @@ fn with_partition(
     let (mut constants, mut rows) = (Vec::new(), rows.to_vec());
     for (key, value) in &origin.partition {
         let asked =
-            request.columns.iter().flat_map(|choice| choice.names()).any(|name| normal(name) == normal(key));
+            request.columns.iter().flat_map(|given| given.names()).any(|name| normal(name) == normal(key));
         let role = role_of(key)
             .filter(|found| found.1 >= 4 && request.kind.roles().contains(&found.0))
             .map(|found| found.0);

@@ -12,7 +12,7 @@ pub fn rating_doubt(schema: &Schema, ids: &[(Ids, Vec<u32>); 2], values: &[f32])
             Some((role, agreeing_repeats(own, &other.1, values)?)).filter(|found| found.1 > 0)
         },
     )?;
-    // Ratings agree by chance too. It takes many that do, or values that are too large for a scale.
+    // Real ratings also agree by chance, so the doubt needs many agreements, or values too large for a scale.
     let mut sample: Vec<f32> = values.iter().step_by(values.len().div_ceil(4096)).copied().collect();
     sample.sort_by(f32::total_cmp);
     let share = |same: &[f32]| same.len() as f64 / sample.len() as f64;
@@ -35,7 +35,8 @@ pub fn rating_doubt(schema: &Schema, ids: &[(Ids, Vec<u32>); 2], values: &[f32])
     ))
 }
 
-/// How many rows repeat an id beside another partner, if all of an id's rows have one value.
+/// `None` if some id's rows differ in value. Otherwise the evidence for that: the number of rows that repeat
+/// an id with a different partner (user or item) than its first row has.
 fn agreeing_repeats((ids, indices): &(Ids, Vec<u32>), partners: &[u32], values: &[f32]) -> Option<usize> {
     let (mut firsts, mut repeats) = (vec![None; ids.len()], 0);
     for ((&index, &partner), &value) in indices.iter().zip(partners).zip(values) {
