@@ -15,8 +15,9 @@ const SQUARED_LENGTH: f64 = 4.0;
 /// the variance of one entry.
 const CHANCE_SPREAD: f64 = 1.75;
 /// The pattern of a row with one entry only names that entry, and a prior learned from it counts the row's one
-/// rating twice. So the first entry is discounted, which also gains on validation parts of denser data.
-const DISCOUNT: f32 = 1.0;
+/// rating twice. So half of the first entry is discounted. That beat none and all of it on validation parts of
+/// MovieTweetings.
+const DISCOUNT: f32 = 0.5;
 
 /// How many directions to find, and how closely.
 #[derive(Clone, Copy)]
