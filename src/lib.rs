@@ -32,6 +32,7 @@
 )]
 
 mod backend;
+mod blend;
 #[cfg(feature = "cli")]
 mod cli;
 mod data;
@@ -59,10 +60,12 @@ pub use data::{Features, Layout, Ratings, RatingsBuilder, ReadOptions, Split, Sp
 pub use error::Spelling;
 pub use error::{Error, ErrorKind, Result};
 pub use ids::Side;
-pub use metrics::{Accuracy, ListMetrics, Metrics, RankingMetrics, RankingOptions};
+pub use metrics::{
+    Accuracy, Comparison, ListMetrics, Metrics, NewUsers, RankingMetrics, RankingOptions, Unlistable, Verdict,
+};
 pub use model::{Dropped, ExportFormat, Model};
 pub use monitor::{Event, Monitor};
-pub use recommend::{By, Query, Reason, Recommender, Scored, Subject};
+pub use recommend::{By, Query, Reason, ReasonKind, Recommender, Scored, Subject};
 #[cfg(feature = "serve")]
 pub use serve::{ServeOptions, Server};
 pub use settings::{Choices, Preset, Prior, Settings, Solver};
@@ -117,12 +120,23 @@ pub mod internals {
         let query = Query { explain: 2, ..Query::default() };
         for model in crate::model::read_resealed(bytes) {
             let (user, item) = (model.ids(Side::Users).next().unwrap_or("1"), model.id(Side::Items, 0));
-            let _ = (model.predict(user, item), model.history(user, 3), model.find_item("a"));
+            let _ = (
+                model.predict(user, item),
+                model.history(user, 3),
+                model.find_item("a"),
+                model.trending(&query),
+            );
             for subject in [Subject::User(user), Subject::Item(item), Subject::Ratings(&[(item.into(), 3.0)])]
             {
+                let _ = model
+                    .recommend(subject, &Query { by: crate::By::Next, include_seen: true, ..query.clone() });
                 let _ = (model.recommend(subject, &query), model.similar(subject, &Query::default()));
             }
         }
+    }
+
+    pub fn own_rating(reason: &crate::Reason<'_>) -> Option<f32> {
+        reason.own_rating()
     }
 
     pub fn is_model(path: &std::path::Path) -> bool {

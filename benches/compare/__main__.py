@@ -7,8 +7,8 @@ from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[2]
 SECTIONS = [
-    "fit", "accuracy", "ranks", "cg", "queries", "single", "update", "serve", "soak", "threads", "scale",
-    "spark", "gpu",
+    "fit", "accuracy", "ranks", "cg", "queries", "single", "lists", "update", "serve", "soak",
+    "threads", "scale", "spark", "gpu",
 ]  # fmt: skip
 
 
@@ -35,7 +35,7 @@ def main() -> None:
     # threads, and are fastest with one BLAS thread under each.
     os.environ["OPENBLAS_NUM_THREADS"] = "1"
     os.environ["OMP_NUM_THREADS"] = os.environ["RAYON_NUM_THREADS"] = str(options.threads)
-    from . import accuracy, chart, machine, scaling, serving, speed, workflow
+    from . import accuracy, chart, future, machine, scaling, serving, speed, workflow
     from .bench import Bench
 
     options.work.mkdir(parents=True, exist_ok=True)
@@ -48,6 +48,7 @@ def main() -> None:
         "cg": speed.conjugate_gradients,
         "queries": workflow.queries,
         "single": serving.single,
+        "lists": future.lists,
         "update": workflow.update,
         "serve": serving.serve,
         "soak": serving.soak,

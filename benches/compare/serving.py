@@ -26,6 +26,7 @@ import als_gpu
 
 from . import scaling
 from .bench import Bench, table
+from .timing import milliseconds
 
 QUESTIONS = 200
 CONNECTIONS = 16
@@ -73,20 +74,15 @@ def pair(bench: Bench, items: int | None) -> Pair:
     if items:
         data = scaling.synth(bench, 50_000, items, 10 * items, "--implicit") / "ratings.csv"
     file = bench.work / f"served-{items}.als"
-    bench.train(data, "--implicit", "--split", "none", "--solver", "cg", "--iters", 4, "-o", file)
+    bench.train(
+        data, "--implicit", "--split", "none", "--solver", "cg", "--iters", 4, "--no-time", "-o", file
+    )
     model, peer = als_gpu.Model.load(file), AlternatingLeastSquares(factors=50, num_threads=bench.threads)
     peer.user_factors, peer.item_factors = model.user_factors, model.item_factors
     ids, frame = (model.user_ids, model.item_ids), pd.read_csv(data, usecols=[0, 1])
     places = [pd.Index(np.array(ids[at], np.int64)).get_indexer(frame.iloc[:, at]) for at in (0, 1)]
     history = sparse.csr_matrix((np.ones(len(frame), np.float32), places), tuple(map(len, ids)))
     return Pair(file, model, peer, history, *ids)
-
-
-def milliseconds(ask: Callable[[int], object], questions: list[int]) -> float:
-    start = time.perf_counter()
-    for question in questions:
-        ask(question)
-    return (time.perf_counter() - start) * 1e3 / len(questions)
 
 
 def compare_calls(bench: Bench, both: Pair) -> list[list[str]]:

@@ -1,5 +1,6 @@
 """Options on their way to the extension module, and progress on its way back."""
 
+import datetime
 import json
 import logging
 import os
@@ -19,6 +20,8 @@ def _plain(value: object) -> object:
         return value.tolist()
     if isinstance(value, os.PathLike):
         return os.fspath(value)
+    if isinstance(value, datetime.date):
+        return value.isoformat()
     raise TypeError(f"{value!r} cannot be an option's value")
 
 
@@ -28,6 +31,8 @@ def keywords(options: Mapping[str, object]) -> str:
     for name in ("device", "gpu_memory"):
         if plain.get(name) is not None:
             plain[name] = str(plain[name])
+    if isinstance(plain.get("split_at"), int | np.integer | np.datetime64):
+        plain["split_at"] = str(plain["split_at"])
     return json.dumps(plain, default=_plain)
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, fields
 from functools import lru_cache
-from typing import TYPE_CHECKING, Any, Literal, TypedDict
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias, TypedDict
 
 from ._bridge import check_names, keywords
 from ._ids import Id, as_texts
@@ -14,12 +14,15 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, slots=True)
 class Reason:
-    """One of a user's ratings, and what it adds to a score."""
+    """A part of the score that ordered a list."""
 
     item: Id
     title: str | None
-    rating: float
+    rating: float | None
+    """The person's rating of ``item``; ``None`` for a trend or popularity."""
     contribution: float
+    kind: Literal["item", "again", "trending", "popular"] = "item"
+    """Another of their items, or the listed one itself: had before, trending, or popular."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -31,14 +34,23 @@ class Scored:
     score: float
     because: tuple[Reason, ...] = ()
     rating: float | None = None
-    """In a list by appeal, the predicted rating."""
+    """The predicted rating, in a list from ratings that is ordered by something else."""
+    fallback: bool = False
+    """Whether it is from the list for anyone, since the model knows nothing of this person."""
 
 
-_ID, _TITLE, _SCORE, _BECAUSE, _RATING = (vars(Scored)[field.name].__set__ for field in fields(Scored))
+_ID, _TITLE, _SCORE, _BECAUSE, _RATING, _FALLBACK = (
+    vars(Scored)[field.name].__set__ for field in fields(Scored)
+)
 
 
 def scored(
-    name: Id, title: str | None, score: float, because: tuple[Reason, ...], rating: float | None
+    name: Id,
+    title: str | None,
+    score: float,
+    because: tuple[Reason, ...],
+    rating: float | None,
+    fallback: bool,
 ) -> Scored:
     """A :class:`Scored`, in a third of the time. Its own constructor would be a third of a short query."""
     line = object.__new__(Scored)
@@ -47,7 +59,11 @@ def scored(
     _SCORE(line, score)
     _BECAUSE(line, because)
     _RATING(line, rating)
+    _FALLBACK(line, fallback)
     return line
+
+
+PersonOrder: TypeAlias = Literal["rating", "appeal", "soon", "next", "auto"]
 
 
 class Where(TypedDict, total=False):
@@ -67,7 +83,8 @@ class Filters(Where, total=False):
     exclude: Iterable[Id] | None
     min_ratings: int
     explain: int
-    by: Literal["rating", "appeal"]
+    by: PersonOrder | Literal["cosine", "together"]
+    fallback: bool
 
 
 def query(k: int, filters: Filters, resolve: Callable[[list[str]], list[str]]) -> str:

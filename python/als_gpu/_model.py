@@ -14,7 +14,7 @@ from . import _native
 from ._bridge import Progress, check_names, keywords
 from ._data import Data, Path, Reading, load
 from ._ids import Id, as_text, as_texts, parser
-from ._lists import Filters, Reason, Scored, Where, query, scored
+from ._lists import Filters, PersonOrder, Reason, Scored, Where, query, scored
 from ._running import Changes, run_update
 
 if TYPE_CHECKING:
@@ -155,6 +155,7 @@ class Model:
         """The best items for a ``user`` or a new person's ``ratings``, or users for an ``item``.
 
         ``ratings`` names items by id or whole title. With a ``user``, they are added to that user's own.
+        For ``by="next"`` or ``"soon"`` they are in order, oldest first.
         """
         items = item is None
         return self._list(self._ask(False, user, item, ratings, self._query(k, filters, items)), items)
@@ -179,13 +180,22 @@ class Model:
     def similar(
         self, item: Id = None, k: int = 10, *, user: Id = None, **filters: Unpack[Filters]
     ) -> list[Scored]:
-        """The items most like an ``item``, or the users most like a ``user``, by cosine."""
+        """The items most like an ``item``, or the users most like a ``user``.
+
+        They go by cosine, or with ``by="together"`` by how often people have the two items together.
+        """
         items = item is not None
         return self._list(self._ask(True, user, item, None, self._query(k, filters, items)), items)
 
     def popular(self, k: int = 10, **filters: Unpack[Filters]) -> list[Scored]:
         """The most rated items, with their counts: a list for a stranger."""
         return self._list(self._native.popular(self._query(k, filters, True)), items=True)
+
+    def trending(self, k: int = 10, **filters: Unpack[Filters]) -> list[Scored]:
+        """The items with the most recent events, with those counts, in which older events count less."""
+        if note := self._native.lacks(None):
+            warnings.warn(note, stacklevel=2)
+        return self._list(self._native.trending(self._query(k, filters, True)), items=True)
 
     def history(self, user: Id, k: int = 10) -> list[Scored]:
         """What a user rated highest."""
@@ -197,23 +207,28 @@ class Model:
         k: int = 10,
         *,
         threshold: float | None = None,
-        by: Literal["rating", "appeal"] = "rating",
+        by: PersonOrder = "rating",
+        include_seen: bool = False,
+        against: Model | Path | None = None,
         quiet: bool = False,
         **options: Unpack[_Evaluation],
     ) -> dict[str, Any]:
-        """The metrics that ``als-gpu evaluate --json`` prints."""
+        """The metrics that ``als-gpu evaluate --json`` prints.
+
+        With ``against``, another model, the key ``"against"`` says whether this one is better.
+        """
         check_names(options, _Evaluation)
         reading: Any = {name: value for name, value in options.items() if name in Reading.__annotations__}
         where = {name: value for name, value in options.items() if name not in reading}
+        other = None
+        if against is not None:
+            other = (against if isinstance(against, Model) else Model.load(against))._native
         with Progress(quiet) as progress:
             ratings, _ = load(data, reading, progress)
-            return dict(
-                json.loads(
-                    self._native.evaluate(
-                        ratings, keywords({**where, "k": k, "threshold": threshold, "by": by}), progress
-                    )
-                )
+            asked = keywords(
+                {**where, "k": k, "threshold": threshold, "by": by, "include_seen": include_seen}
             )
+            return dict(json.loads(self._native.evaluate(ratings, other, asked, progress)))
 
     def _query(self, k: int, filters: Filters, items: bool) -> str:
         """The options of a list of ``items``, or else of users."""
@@ -221,6 +236,9 @@ class Model:
         def resolve(names: list[str]) -> list[str]:
             return _warned(*self._native.find_all(items, names), stacklevel=7)
 
+        by = filters.get("by")
+        if by in ("soon", "next", "together") and (note := self._native.lacks(by)):
+            warnings.warn(note, stacklevel=3)
         return query(k, filters, resolve)
 
     def _ask(
@@ -253,6 +271,7 @@ class Model:
                 score,
                 tuple(Reason(rated(why[0]), *why[1:]) for why in because) if because else (),
                 rating,
+                fallback,
             )
-            for name, title, score, rating, because in lines
+            for name, title, score, rating, because, fallback in lines
         ]

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from os import PathLike
-from typing import TypeAlias, final
+from typing import Literal, TypeAlias, final
 
 import numpy as np
 from numpy.typing import NDArray
@@ -28,7 +28,8 @@ _Callback: TypeAlias = Callable[[str, str, int, int | None], None]
 _Floats: TypeAlias = NDArray[np.float32]
 _Indices: TypeAlias = NDArray[np.uint32]
 _Compressed: TypeAlias = tuple[NDArray[np.uintp], _Indices, _Floats]
-_Line: TypeAlias = tuple[str, str | None, float, float | None, list[tuple[str, str | None, float, float]]]
+_Why: TypeAlias = tuple[str, str | None, float | None, float, Literal["item", "again", "trending", "popular"]]
+_Line: TypeAlias = tuple[str, str | None, float, float | None, list[_Why], bool]
 
 @final
 class Ratings:
@@ -90,12 +91,14 @@ class Model:
         ratings: list[tuple[str, float]] | None,
         query: str,
     ) -> list[_Line]: ...
+    def trending(self, query: str) -> list[_Line]: ...
+    def lacks(self, by: str | None) -> str | None: ...
     def popular(self, query: str) -> list[_Line]: ...
     def recommend_many(
         self, items: bool, ids: list[str] | None, query: str, callback: _Callback
     ) -> list[tuple[str, list[_Line]]]: ...
     def history(self, user: str, k: int) -> list[_Line]: ...
-    def evaluate(self, ratings: Ratings, options: str, callback: _Callback) -> str: ...
+    def evaluate(self, ratings: Ratings, against: Model | None, options: str, callback: _Callback) -> str: ...
 
 @final
 class BlockSolver:

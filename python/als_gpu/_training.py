@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import datetime
 import json
 import os
 import pathlib
@@ -22,7 +23,8 @@ if TYPE_CHECKING:
 class ALS:
     """The options of ``als-gpu train``. ``None`` stands for the command line's default.
 
-    Unlike the command, :meth:`fit` holds nothing out unless ``split`` says so.
+    Unlike the command, :meth:`fit` holds nothing out unless ``split``, ``split_at`` or
+    ``split_by="last"`` says so.
     """
 
     rank: int | None = None
@@ -50,12 +52,20 @@ class ALS:
     threads: int | None = None
     split: str | None = None
     """Shares to measure on, such as ``"90/10"``; the metrics are then in ``Model.report``."""
-    split_by: Literal["random", "user", "time", "timestamp-digit"] = "random"
+    split_by: Literal["random", "user", "time", "timestamp-digit", "last"] = "random"
+    split_at: str | int | datetime.date | None = None
+    """Test on the events from this moment on. A time with no zone is in UTC."""
+    ordered: bool = False
+    """Whether rows that have no times are in order of time."""
+    no_time: bool = False
+    """Whether to keep no events and learn no ``soon`` or ``next``, even if the data has times."""
     refit: bool = True
     """Whether to fit again on all ratings after measuring."""
     k: int | None = None
     """The length of the lists that are measured: 10 by default. On ratings, none are unless it is given."""
     threshold: float | None = None
+    include_seen: bool = False
+    """Whether the lists that are measured may hold what a user has had."""
     init: Model | Path | None = None
     """A model to continue from, whose settings are then the defaults."""
     allow_drop: bool = False
@@ -77,9 +87,8 @@ class ALS:
     ) -> Model:
         """Trains on a path, a pandas, polars or Arrow table, a sparse matrix, or a model's own ratings."""
         with Progress(self.quiet) as progress:
-            job = self._prepare(
-                data, test, (user_features, item_features), self.split or "none", reading, progress
-            )
+            split = self.split or ("none" if self.split_at is None and self.split_by != "last" else None)
+            job = self._prepare(data, test, (user_features, item_features), split, reading, progress)
             model, report = _native.train(*job, progress)
         return Model(model, json.loads(report))
 

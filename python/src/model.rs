@@ -3,14 +3,16 @@
 use crate::options::{Keywords, choice, side, to_json};
 use crate::ratings::Ratings;
 use crate::runtime::{detached, exception, monitored};
-use als_gpu::{Event, Monitor, Scored, Spelling, Subject};
+use als_gpu::{Event, Monitor, Reason, Scored, Spelling, Subject};
 use numpy::{IntoPyArray, PyArray1};
 use pyo3::{exceptions::PyValueError, prelude::*};
 use std::sync::{Mutex, OnceLock, PoisonError};
 use std::{collections::BTreeMap, path::PathBuf};
 
-/// An id, a title, a score, a rating, and each reason's item, title, rating and contribution.
-type Line = (String, Option<String>, f64, Option<f64>, Vec<(String, Option<String>, f32, f64)>);
+/// An id, a title, a score, a rating, its reasons, and whether it is a fallback.
+type Line = (String, Option<String>, f64, Option<f64>, Vec<Why>, bool);
+/// A reason's item, title, rating, contribution and kind.
+type Why = (String, Option<String>, Option<f32>, f64, String);
 
 /// One person's ratings.
 type Rated = Vec<(String, f32)>;
@@ -45,11 +47,28 @@ fn answered<T: Send>(py: Python<'_>, question: impl FnOnce() -> als_gpu::Result<
     }
 }
 
+fn why(reason: &Reason<'_>) -> Why {
+    let kind = format!("{:?}", reason.kind).to_lowercase();
+    (
+        reason.item.into(),
+        reason.title.map(Into::into),
+        als_gpu::internals::own_rating(reason),
+        reason.contribution,
+        kind,
+    )
+}
+
 fn lines(list: Vec<Scored<'_>>) -> Vec<Line> {
     let line = |line: Scored<'_>| {
-        let because =
-            line.because.iter().map(|r| (r.item.into(), r.title.map(Into::into), r.rating, r.contribution));
-        (line.id.into(), line.title.map(Into::into), line.score, line.rating, because.collect())
+        let because = line.because.iter().map(why);
+        (
+            line.id.into(),
+            line.title.map(Into::into),
+            line.score,
+            line.rating,
+            because.collect(),
+            line.fallback,
+        )
     };
     list.into_iter().map(line).collect()
 }
@@ -191,6 +210,20 @@ impl Model {
         detached(py, || self.0.popular(&query)).map(lines)
     }
 
+    fn trending(&self, py: Python<'_>, query: &str) -> PyResult<Vec<Line>> {
+        let query = Keywords::parse(query)?.query()?;
+        answered(py, || self.0.trending(&query)).map(lines)
+    }
+
+    /// The note for an order that the model lacks. With no `by`, it is for the trending items.
+    fn lacks(&self, by: Option<&str>) -> PyResult<Option<String>> {
+        let note = match by {
+            Some(by) => self.0.lacks(choice("by", by)?),
+            None => self.0.lacks_trends(),
+        };
+        Ok(note.map(|note| Spelling::Python.apply(&note)))
+    }
+
     fn recommend_many(
         &self,
         items: bool,
@@ -212,11 +245,15 @@ impl Model {
     fn evaluate(
         &self,
         ratings: &mut Ratings,
+        against: Option<&Self>,
         options: &str,
         callback: &Bound<'_, PyAny>,
     ) -> PyResult<String> {
         let (ratings, options) = (ratings.take()?, Keywords::parse(options)?);
         let (ranking, compute) = (options.ranking()?, options.compute()?);
-        to_json(&monitored(callback, |monitor| self.0.evaluate(ratings, &ranking, &compute, monitor))?)
+        to_json(&monitored(callback, |monitor| match against {
+            Some(other) => self.0.evaluate_against(&other.0, ratings, &ranking, &compute, monitor),
+            None => self.0.evaluate(ratings, &ranking, &compute, monitor),
+        })?)
     }
 }

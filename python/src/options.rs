@@ -89,13 +89,14 @@ impl Keywords {
 
     pub fn ranking(&self) -> PyResult<RankingOptions> {
         let mut ranking = RankingOptions::default();
-        fill!(self, ranking, k, threshold, by);
+        fill!(self, ranking, k, threshold, by, include_seen);
         Ok(ranking)
     }
 
     pub fn training(&self, init: Option<&als_gpu::Model>) -> PyResult<TrainOptions> {
         let mut options = TrainOptions::default();
         fill!(self, options, refit, allow_drop, checkpoint, checkpoint_every, track_loss);
+        fill!(self, options, split_at, ordered, no_time);
         (options.settings, options.compute, options.ranking) =
             (self.settings(init)?, self.compute()?, self.ranking()?);
         options.split =
@@ -126,7 +127,7 @@ impl Keywords {
 
     pub fn query(&self) -> PyResult<Query> {
         let mut query = Query::default();
-        fill!(self, query, k, include_seen, only, exclude, min_ratings, explain, by);
+        fill!(self, query, k, include_seen, only, exclude, min_ratings, explain, by, fallback);
         query.well_rated = self.get::<usize>("min_ratings")?.is_none();
         query.compute = self.compute()?;
         Ok(query)

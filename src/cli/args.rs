@@ -7,8 +7,17 @@ use super::serve::ServeArgs;
 use super::update::UpdateArgs;
 use crate::error::{Result, bail};
 use crate::{By, ExportFormat, data::Synth};
-use clap::{ArgGroup, Args, Parser, Subcommand};
+use clap::builder::{PossibleValuesParser, TypedValueParser};
+use clap::{ArgGroup, Args, Parser, Subcommand, ValueEnum};
 use std::path::PathBuf;
+
+const FOR_A_PERSON: [By; 5] = [By::Rating, By::Appeal, By::Soon, By::Next, By::Auto];
+
+/// A `--by` that takes only these `orders`.
+fn one_of(orders: &[By]) -> impl TypedValueParser<Value = By> {
+    PossibleValuesParser::new(orders.iter().filter_map(By::to_possible_value))
+        .try_map(|name| By::from_str(&name, false))
+}
 
 /// Fast ALS matrix factorisation for recommenders, on any GPU or on the CPU.
 #[derive(Parser)]
@@ -167,8 +176,11 @@ pub struct EvaluateArgs {
     /// Ratings that the model was not trained on
     pub data: PathBuf,
     /// What the lists are ordered by
-    #[arg(long, default_value = "rating")]
+    #[arg(long, default_value = "rating", value_parser = one_of(&FOR_A_PERSON))]
     pub by: By,
+    /// Compare with this model, such as the one in use, and exit with 1 if MODEL is clearly worse
+    #[arg(long, value_name = "MODEL")]
+    pub against: Option<PathBuf>,
     #[command(flatten)]
     pub ranking: RankingFlags,
     #[command(flatten)]
@@ -208,7 +220,10 @@ pub struct PredictArgs {
 }
 
 #[derive(Args)]
-#[command(group(ArgGroup::new("subject").required(true).args(["user", "item", "ratings", "all", "all_items"])))]
+#[command(group(ArgGroup::new("subject").required(true).multiple(true)
+    .args(["user", "item", "ratings", "all", "all_items", "popular", "trending"])))]
+#[command(group(ArgGroup::new("alone").conflicts_with_all(["user", "ratings"])
+    .args(["item", "all", "all_items", "popular", "trending"])))]
 pub struct RecommendArgs {
     /// A model file
     pub model: PathBuf,
@@ -218,7 +233,7 @@ pub struct RecommendArgs {
     /// Users for this item, given by its id or a part of its title
     #[arg(long, value_name = "ID")]
     pub item: Option<String>,
-    /// Items for a new person, from a file of their ratings
+    /// Items for a new person, from a file of their ratings; with --user, ratings that come after their own
     #[arg(long, value_name = "FILE")]
     pub ratings: Option<PathBuf>,
     /// Items for every user
@@ -227,15 +242,24 @@ pub struct RecommendArgs {
     /// Users for every item
     #[arg(long)]
     pub all_items: bool,
-    /// What the list is ordered by
-    #[arg(long, default_value = "rating")]
-    pub by: By,
+    /// The items that most people have had
+    #[arg(long)]
+    pub popular: bool,
+    /// The items that most people have had lately
+    #[arg(long)]
+    pub trending: bool,
+    /// What the list is ordered by [default: rating]
+    #[arg(long, value_parser = one_of(&FOR_A_PERSON), conflicts_with_all = ["popular", "trending"])]
+    pub by: Option<By>,
     /// Also list what has been rated already
     #[arg(long)]
     pub include_seen: bool,
-    /// Name the ratings that add most to each score
+    /// Name what adds most to each score
     #[arg(long)]
     pub explain: bool,
+    /// Give a stranger, or a user with no likes, the trending or else the popular items, and mark those lines
+    #[arg(long, conflicts_with_all = ["item", "all_items", "fallback_popular"])]
+    pub fallback: bool,
     /// Give an unknown user the most rated items, in place of an error
     #[arg(long, conflicts_with_all = ["item", "ratings", "all", "all_items"])]
     pub fallback_popular: bool,
@@ -254,6 +278,9 @@ pub struct SimilarArgs {
     /// Users like this one
     #[arg(long, value_name = "ID")]
     pub user: Option<String>,
+    /// What makes two alike
+    #[arg(long, default_value = "cosine", value_parser = one_of(&[By::Cosine, By::Together]))]
+    pub by: By,
     #[command(flatten)]
     pub list: ListFlags,
 }
@@ -295,11 +322,14 @@ pub struct SynthArgs {
     /// Generate counts in place of ratings
     #[arg(long)]
     implicit: bool,
+    /// Generate viewing histories: 1 to 5 stars, new releases that trend, and series that are watched in order
+    #[arg(long)]
+    trends: bool,
 }
 
 impl SynthArgs {
     pub fn synth(&self) -> Synth {
-        let Self { users, items, ratings, rank, noise, seed, implicit, .. } = *self;
-        Synth { users, items, ratings, rank, noise, seed, implicit }
+        let Self { users, items, ratings, rank, noise, seed, implicit, trends, .. } = *self;
+        Synth { users, items, ratings, rank, noise, seed, implicit, trends }
     }
 }

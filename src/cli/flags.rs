@@ -115,12 +115,20 @@ pub struct RankingFlags {
     /// The least value that makes a held-out item relevant [default: any rating; for implicit data, above 0]
     #[arg(long, value_name = "VALUE")]
     threshold: Option<f32>,
+    /// Let lists hold what a user has had, so that having it again is a hit
+    #[arg(long)]
+    include_seen: bool,
 }
 
 impl RankingFlags {
     pub fn options(&self) -> RankingOptions {
         let defaults = RankingOptions::default();
-        RankingOptions { k: self.k.unwrap_or(defaults.k), threshold: self.threshold, ..defaults }
+        RankingOptions {
+            k: self.k.unwrap_or(defaults.k),
+            threshold: self.threshold,
+            include_seen: self.include_seen,
+            ..defaults
+        }
     }
 }
 
@@ -209,6 +217,15 @@ pub struct FitFlags {
     /// What decides which ratings are held out
     #[arg(long, value_name = "KIND", default_value = "random")]
     split_by: SplitBy,
+    /// Test on the events from this moment on, such as 2024-11-30
+    #[arg(long, value_name = "WHEN")]
+    split_at: Option<String>,
+    /// The rows, or the items of a line of --layout lists, have no times but are in order of time
+    #[arg(long)]
+    ordered: bool,
+    /// Keep no events and learn no --by soon or next, even if the data has times
+    #[arg(long)]
+    no_time: bool,
     /// Test on this file, and not on a part of DATA
     #[arg(long, value_name = "FILE")]
     pub test: Option<PathBuf>,
@@ -250,6 +267,10 @@ impl FitFlags {
             compute: self.compute.compute(),
             split: self.split.as_deref().map(str::parse::<Split>).transpose()?,
             split_by: self.split_by,
+            split_at: self.split_at.clone(),
+            ordered: self.ordered,
+            no_time: self.no_time,
+            discards_model: self.output.is_none(),
             ranking: self.ranking.options(),
             refit: self.output.is_some() && !self.no_refit,
             init,

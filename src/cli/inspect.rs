@@ -3,7 +3,7 @@
 use super::output::{self, Format};
 use super::{Console, Outcome, args::EvaluateArgs, flags::ReadFlags, prose::Lines};
 use crate::error::grouped;
-use crate::{Model, Ratings, Side};
+use crate::{Error, ErrorKind, Model, Ratings, Side, Verdict};
 use serde_json::json;
 use std::path::Path;
 
@@ -11,11 +11,23 @@ pub fn evaluate(args: &EvaluateArgs, format: Format, console: &Console) -> Outco
     let (model, options) =
         (Model::load(&args.model)?, crate::RankingOptions { by: args.by, ..args.ranking.options() });
     options.check()?;
-    let ratings = Ratings::read(&args.data, &args.read.options(), console)?;
-    let metrics = model.evaluate(ratings, &options, &args.compute.compute(), console)?;
+    let other = args.against.as_ref().map(Model::load).transpose()?;
+    let (ratings, compute) =
+        (Ratings::read(&args.data, &args.read.options(), console)?, args.compute.compute());
+    let metrics = match &other {
+        Some(other) => model.evaluate_against(other, ratings, &options, &compute, console)?,
+        None => model.evaluate(ratings, &options, &compute, console)?,
+    };
     output::record(format, &json!(metrics), || {
         Lines::default().metrics("result", &metrics, model.settings().implicit).finish()
-    })
+    })?;
+    match args.against.as_ref().zip(metrics.against) {
+        Some((other, comparison)) if comparison.verdict == Verdict::Worse => {
+            let message = format!("{} is clearly worse than {}", args.model.display(), other.display());
+            Err(Error::new(ErrorKind::Model, message).into())
+        }
+        _ => Ok(()),
+    }
 }
 
 pub fn info(path: &Path, read: &ReadFlags, format: Format, console: &Console) -> Outcome {
@@ -53,6 +65,14 @@ fn describe_model(model: &Model, format: Format) -> Outcome {
         lines.settings("model", model.settings()).sizes(ratings, users, items);
         if let Some([min, max]) = range {
             lines.add("values", format!("{min} to {max}"));
+        }
+        if let Some(timeline) = &model.timeline {
+            let last = model.last_event().map_or(String::new(), |time| format!(", the last at {time}"));
+            lines.add("events", format!("{}{last}", grouped(timeline.events.len())));
+        }
+        lines.orders(&model.orders());
+        if let Some(lack) = [crate::By::Soon, crate::By::Next].into_iter().find_map(|by| model.lacks(by)) {
+            lines.add("", crate::Spelling::Command.apply(&lack));
         }
         lines.add("titles", grouped(titles)).finish()
     })

@@ -3,6 +3,7 @@
 
 use super::Outcome;
 use crate::Reason;
+use crate::ReasonKind;
 use crate::data::escape_cell;
 use serde::Serialize;
 use serde_json::Value;
@@ -126,8 +127,13 @@ impl<'a> Cell<'a> {
             Self::Number(number) => Value::from(number).to_string().into(),
             Self::Plain(value) => value.to_string().into(),
             Self::Reasons(reasons) => {
-                let say = |r: &Reason<'_>| {
-                    format!("{} (rated {}: {:+.3})", r.title.unwrap_or(r.item), r.rating, r.contribution)
+                let say = |r: &Reason<'_>| match r.kind {
+                    ReasonKind::Item => {
+                        format!("{} (rated {}: {:+.3})", r.title.unwrap_or(r.item), r.rating, r.contribution)
+                    }
+                    ReasonKind::Again => format!("had before ({:+.3})", r.contribution),
+                    ReasonKind::Trending => format!("trending ({:+.3})", r.contribution),
+                    ReasonKind::Popular => format!("popular ({:+.3})", r.contribution),
                 };
                 guard(&reasons.iter().map(say).collect::<Vec<_>>().join("; ")).into_owned().into()
             }

@@ -2,7 +2,10 @@
 
 use super::output::printable;
 use crate::error::grouped;
-use crate::{DataReport, ListMetrics, Metrics, Preset, Settings, Solver};
+use crate::{
+    By, Comparison, DataReport, ListMetrics, Metrics, Preset, RankingMetrics, Settings, Solver, Unlistable,
+    Verdict,
+};
 
 /// Labelled lines, aligned.
 #[derive(Default)]
@@ -16,6 +19,61 @@ fn gain(value: Option<f64>) -> String {
     value.map_or(String::new(), |gain| {
         format!(" (the model is {:.1}% {})", 100.0 * gain.abs(), if gain < 0.0 { "worse" } else { "better" })
     })
+}
+
+fn ranking_lines(ranking: &RankingMetrics) -> Vec<String> {
+    let k = ranking.k;
+    let ListMetrics { precision, recall, map, map_at_k, ndcg, coverage } = ranking.model;
+    let [precision, recall, map, map_at_k, own] = [precision, recall, map, map_at_k, ndcg].map(figure);
+    let by = if ranking.by == By::Rating { String::new() } else { format!("by {}: ", ranking.by) };
+    let mut lines = vec![
+        format!("{by}NDCG@{k} {own}, precision@{k} {precision}, recall@{k} {recall}"),
+        format!("MAP@{k} {map_at_k}, MAP {map}, coverage {:.1}%", 100.0 * coverage),
+    ];
+    let baselines = [
+        ("the most popular items", Some(&ranking.popular)),
+        ("the trending items", ranking.trending.as_ref()),
+        ("their own items again", ranking.again.as_ref()),
+    ];
+    for (name, theirs) in baselines.into_iter().filter_map(|(name, lists)| Some((name, lists?.ndcg))) {
+        let ahead = ndcg.zip(theirs).map(|(own, theirs)| own / theirs - 1.0).filter(|gain| gain.is_finite());
+        lines.push(format!("{name}: NDCG@{k} {}{}", figure(theirs), gain(ahead)));
+    }
+    if let Some(new) = &ranking.new_users {
+        lines.push(format!(
+            "{} new users, given the list for anyone: NDCG@{k} {}",
+            grouped(new.users),
+            figure(new.lists.ndcg)
+        ));
+    }
+    lines
+}
+
+fn unlistable_line(ranking: &RankingMetrics) -> Option<String> {
+    let Unlistable { seen, unknown } = ranking.unlistable;
+    let kinds = [(seen, "had before (see --include-seen)"), (unknown, "of unknown items")];
+    let kinds: Vec<_> = kinds
+        .iter()
+        .filter(|kind| kind.0 > 0)
+        .map(|(count, kind)| format!("{} {kind}", grouped(*count)))
+        .collect();
+    let with = figure(ranking.ndcg_with_unlistable);
+    (!kinds.is_empty())
+        .then(|| format!("not listable, so not counted: {}; as misses, NDCG {with}", kinds.join(", ")))
+}
+
+fn comparison_line(comparison: &Comparison) -> String {
+    let Comparison { metric, model, other, difference, interval: [low, high], users, verdict } = comparison;
+    let verdict = match verdict {
+        Verdict::Better => "clearly better",
+        Verdict::Unclear => "no clear difference",
+        Verdict::Worse => "clearly worse",
+    };
+    format!(
+        "{verdict}: {} {model:.4} against {other:.4}, {difference:+.4} (95%: {low:+.4} to {high:+.4}) on {} users",
+        metric.to_uppercase(),
+        grouped(*users)
+    )
 }
 
 impl Lines {
@@ -68,7 +126,7 @@ impl Lines {
     pub fn metrics(
         &mut self,
         label: &str,
-        Metrics { accuracy, ranking }: &Metrics,
+        Metrics { accuracy, ranking, against }: &Metrics,
         implicit: bool,
     ) -> &mut Self {
         let mut lines = Vec::new();
@@ -91,25 +149,22 @@ impl Lines {
             counts += &format!(" (RMSE with them {:.4})", accuracy.rmse_with_cold);
         }
         if let Some(ranking) = ranking {
-            let (k, ListMetrics { precision, recall, map, map_at_k, ndcg, coverage }) =
-                (ranking.k, &ranking.model);
-            let [precision, recall, map, map_at_k, ndcg] =
-                [*precision, *recall, *map, *map_at_k, *ndcg].map(figure);
-            let by = if ranking.by == crate::By::Appeal { "by appeal: " } else { "" };
-            lines.push(format!("{by}NDCG@{k} {ndcg}, precision@{k} {precision}, recall@{k} {recall}"));
-            lines.push(format!("MAP@{k} {map_at_k}, MAP {map}, coverage {:.1}%", 100.0 * coverage));
-            lines.push(format!(
-                "the most popular items: NDCG@{k} {}{}",
-                figure(ranking.popular.ndcg),
-                gain(ranking.ndcg_gain)
-            ));
+            lines.extend(ranking_lines(ranking));
             counts += &format!("; {} users ranked", grouped(ranking.ranked_users));
         }
         lines.push(counts);
+        lines.extend(ranking.as_ref().and_then(unlistable_line));
         for (line, label) in lines.iter().zip([label].into_iter().chain(std::iter::repeat(""))) {
             self.add(label, line);
         }
+        if let Some(comparison) = against {
+            self.add("against", comparison_line(comparison));
+        }
         self
+    }
+
+    pub fn orders(&mut self, orders: &[By]) -> &mut Self {
+        self.add("lists", format!("by {}", orders.iter().map(By::to_string).collect::<Vec<_>>().join(", ")))
     }
 
     pub fn finish(&mut self) -> String {

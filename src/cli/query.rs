@@ -6,7 +6,7 @@ use super::output::{Cell, Format, Sheet};
 use super::{Console, Outcome};
 use crate::data::{read_ids, read_pairs};
 use crate::error::{Result, grouped, quoted};
-use crate::{Event, Model, Monitor, Query, Recommender, Scored, Side, Subject};
+use crate::{By, Event, Model, Monitor, Query, Recommender, Scored, Side, Subject};
 use std::path::Path;
 
 /// Reasons per recommendation under `--explain`.
@@ -17,21 +17,32 @@ pub fn run(command: &QueryCommand, format: Format, console: &Console) -> Outcome
     let model = match command {
         QueryCommand::Predict(args) if args.pairs.is_some() => Model::load(&args.model),
         QueryCommand::Predict(args) => Model::load_for(&args.model, args.user.as_deref()),
-        QueryCommand::Recommend(args) if args.user.is_none() && args.ratings.is_none() => {
-            Model::load(&args.model)
-        }
-        QueryCommand::Recommend(args) => {
-            Model::load_for(&args.model, args.user.as_deref()).and_then(|model| {
-                // Counting dislikes takes everyone's ratings.
-                let falls_back = args.fallback_popular && model.ids(Side::Users).len() == 0;
-                if falls_back && model.may_have_dislikes() { Model::load(&args.model) } else { Ok(model) }
-            })
-        }
+        QueryCommand::Recommend(args) => load_to_recommend(args),
         QueryCommand::Similar(args) if args.user.is_some() => Model::load(&args.model),
+        QueryCommand::Similar(args) if args.by == By::Together => {
+            Model::load_with_timeline_for(&args.model, None)
+        }
         QueryCommand::Similar(args) => Model::load_for(&args.model, None),
         QueryCommand::History(args) => Model::load_for(&args.model, Some(&args.user)),
     }?;
-    Answerer { model: &Recommender::lazy(model), format, console, rated: None }.answer(command)
+    Answerer { model: &Recommender::lazy(model), format, console, rated: None, default_order: None }
+        .answer(command)
+}
+
+fn load_to_recommend(args: &RecommendArgs) -> Result<Model> {
+    if args.item.is_some() || args.all || args.all_items {
+        return Model::load(&args.model);
+    }
+    let knows_time =
+        args.trending || args.fallback || matches!(args.by, Some(By::Soon | By::Next | By::Auto));
+    let load = if knows_time { Model::load_with_timeline_for } else { Model::load_for };
+    let model = load(&args.model, args.user.as_deref())?;
+    let is_stranger = model.ids(Side::Users).len() == 0;
+    let may_be_popular = args.popular
+        || (args.fallback_popular && is_stranger)
+        || ((args.trending || args.fallback) && model.timeline.is_none());
+    // Counting dislikes takes everyone's ratings.
+    if may_be_popular && model.may_have_dislikes() { Model::load(&args.model) } else { Ok(model) }
 }
 
 pub struct Answerer<'a> {
@@ -40,6 +51,8 @@ pub struct Answerer<'a> {
     pub console: &'a Console,
     /// Ratings that stand in for the `--ratings` file.
     pub rated: Option<&'a [(String, f32)]>,
+    /// What stands for a missing `--by`. Without one it is the rating, and a note names a better order.
+    pub default_order: Option<By>,
 }
 
 /// Prints notes with the name of the file that they are about.
@@ -70,6 +83,7 @@ struct Columns {
 struct Extras {
     rating: bool,
     because: bool,
+    fallback: bool,
 }
 
 impl<'a> Answerer<'a> {
@@ -84,12 +98,10 @@ impl<'a> Answerer<'a> {
                         (Side::Items, Subject::Item(self.item(item.as_deref().unwrap_or_default())?))
                     }
                 };
-                self.print_one(
-                    listed,
-                    None,
-                    self.model.similar(subject, &self.query(&args.list, listed)?)?,
-                    Extras::default(),
-                )
+                let list =
+                    self.model.similar(subject, &Query { by: args.by, ..self.query(&args.list, listed)? })?;
+                self.note(self.model.lacks(args.by));
+                self.print_one(listed, None, list, Extras::default())
             }
             QueryCommand::History(args) => self.print_one(
                 Side::Items,
@@ -130,48 +142,79 @@ impl<'a> Answerer<'a> {
         Ok(())
     }
 
+    fn note(&self, text: Option<String>) {
+        if let Some(text) = text {
+            self.console.note(&text);
+        }
+    }
+
     fn recommend(&self, args: &RecommendArgs) -> Outcome {
-        let (model, extras) =
-            (self.model, Extras { rating: args.by == crate::By::Appeal, because: args.explain });
+        let model = self.model;
         let listed = if args.item.is_some() || args.all_items { Side::Users } else { Side::Items };
         let query = Query {
             include_seen: args.include_seen,
-            by: args.by,
+            by: args.by.or(self.default_order).unwrap_or_default(),
+            fallback: args.fallback,
             explain: if args.explain { REASONS } else { 0 },
             ..self.query(&args.list, listed)?
         };
+        if args.popular || args.trending {
+            self.note(model.lacks_trends().filter(|_| args.trending));
+            let list = if args.trending { model.trending(&query)? } else { model.popular(&query)? };
+            return self.print_one(listed, None, list, Extras::default());
+        }
         if !model.has_history() && !args.include_seen && args.ratings.is_none() {
             self.console
-                .warn("this imported model lacks its training ratings, so what was rated is not left out");
+                .note("this imported model lacks its training ratings, so what was rated is not left out");
         }
-        if let Some(user) = &args.user {
-            let list = if args.fallback_popular && model.find(Side::Users, user).is_none() {
+        let mut extras = Extras { rating: false, because: args.explain, fallback: args.fallback };
+        if listed == Side::Items {
+            let (by, _) = model.order_for_person(query.by, Default::default())?;
+            extras.rating = by != By::Rating && !model.objective.is_implicit();
+            self.note(model.lacks(query.by));
+            if args.by.or(self.default_order).is_none() && model.has_better_order() {
+                self.console
+                    .note("this list goes by the model's score alone; `by=auto` gives its best order");
+            }
+        }
+        if let Some(item) = &args.item {
+            let item = self.item(item)?;
+            self.print_one(listed, Some(item), model.recommend(Subject::Item(item), &query)?, extras)
+        } else if args.all || args.all_items {
+            let lists = model.recommend_many(listed.other(), None, &query, self.console)?;
+            self.print(Columns { listed, subject: true, extras }, lists)
+        } else {
+            self.print_one(listed, args.user.as_deref(), self.for_person(args, &query)?, extras)
+        }
+    }
+
+    fn for_person(&self, args: &RecommendArgs, query: &Query) -> Result<Vec<Scored<'a>>> {
+        let model = self.model;
+        let ratings = args.ratings.as_ref().map(|path| self.ratings(path, args)).transpose()?;
+        let subject = match (&args.user, &ratings) {
+            (Some(user), None) if args.fallback_popular && model.find(Side::Users, user).is_none() => {
                 self.console.note(&format!(
                     "user {} is unknown: these are the most rated items, with their counts",
                     quoted(user)
                 ));
-                model.popular(&query)?
-            } else {
-                model.recommend(Subject::User(user), &query)?
-            };
-            self.print_one(listed, Some(user), list, extras)
-        } else if let Some(item) = &args.item {
-            let item = self.item(item)?;
-            self.print_one(listed, Some(item), model.recommend(Subject::Item(item), &query)?, extras)
-        } else if let Some(path) = &args.ratings {
-            let ratings = match self.rated {
-                Some(rated) => model.find_ratings(rated, self.console)?,
-                None => {
-                    let ratings = model.read_ratings(path, &args.list.read.options(), self.console)?;
-                    model.find_ratings(&ratings, &AboutFile(path, self.console))?
-                }
-            };
-            self.print_one(listed, None, model.recommend(Subject::Ratings(&ratings), &query)?, extras)
-        } else {
-            self.print(
-                Columns { listed, subject: true, extras },
-                model.recommend_many(listed.other(), None, &query, self.console)?,
-            )
+                return model.popular(query);
+            }
+            (Some(user), None) => Subject::User(user),
+            (Some(user), Some(ratings)) => Subject::UserWith(user, ratings),
+            (None, ratings) => Subject::Ratings(ratings.as_deref().unwrap_or_default()),
+        };
+        model.recommend(subject, query)
+    }
+
+    /// A person's ratings, by the items' ids.
+    fn ratings(&self, path: &Path, args: &RecommendArgs) -> Result<Vec<(String, f32)>> {
+        let model = self.model;
+        match self.rated {
+            Some(rated) => model.find_ratings(rated, self.console),
+            None => {
+                let ratings = model.read_ratings(path, &args.list.read.options(), self.console)?;
+                model.find_ratings(&ratings, &AboutFile(path, self.console))
+            }
         }
     }
 
@@ -230,12 +273,14 @@ impl<'a> Answerer<'a> {
             true,
             shape.extras.rating,
             shape.extras.because,
+            shape.extras.fallback,
         ];
-        fn pick<T>(all: [T; 7], shown: [bool; 7]) -> impl Iterator<Item = T> {
+        fn pick<T>(all: [T; 8], shown: [bool; 8]) -> impl Iterator<Item = T> {
             all.into_iter().zip(shown).filter_map(|(cell, shown)| shown.then_some(cell))
         }
         let columns: Vec<&str> =
-            pick(["rank", "user", "item", "title", "score", "rating", "because"], shown).collect();
+            pick(["rank", "user", "item", "title", "score", "rating", "because", "fallback"], shown)
+                .collect();
         let mut sheet = Sheet::new(self.format, &columns)?;
         for list in lists {
             let (subject, list) = list?;
@@ -254,6 +299,7 @@ impl<'a> Answerer<'a> {
                     Cell::Number(line.score),
                     line.rating.map_or(Cell::Empty, Cell::Number),
                     Cell::Reasons(&line.because),
+                    Cell::Flag(line.fallback),
                 ];
                 cells.clear();
                 cells.extend(pick(all, shown));

@@ -104,9 +104,14 @@ impl<'a> Job<'a> {
         report["seconds"]["total"] = total.into();
         report["model"] = json!(self.flags.output.as_ref().map(|path| path.to_string_lossy()));
         let refit = if refitted { format!(", refit {:.2}", seconds.refit) } else { String::new() };
+        let lists = if model.list_weights.is_empty() {
+            String::new()
+        } else {
+            format!(", lists {:.2}", seconds.lists)
+        };
         lines.add(
             "seconds",
-            format!("load {:.2}, fit {:.2}{refit}, total {total:.2}", self.load, seconds.fit),
+            format!("load {:.2}, fit {:.2}{refit}{lists}, total {total:.2}", self.load, seconds.fit),
         );
         if let Some(path) = &self.flags.output {
             lines.add(
@@ -117,6 +122,7 @@ impl<'a> Job<'a> {
                     crate::error::grouped(model.dataset.ratings())
                 ),
             );
+            lines.orders(&model.orders());
         }
         Ok((report, lines.finish()))
     }

@@ -109,6 +109,7 @@ impl Ratings {
             times,
             titles,
             unrated_titles: Vec::new(),
+            undated: false,
             has_values: true,
             skipped: 0,
             skips_bad_rows: false,

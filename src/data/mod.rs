@@ -1,8 +1,10 @@
 //! Ratings and their ids, and everything that reads them.
 
 mod builder;
+mod chronology;
 mod duplicates;
 mod escape;
+mod events;
 mod fault;
 pub(crate) mod features;
 mod files;
@@ -24,8 +26,10 @@ mod testing;
 mod text;
 
 pub use builder::RatingsBuilder;
+pub(crate) use chronology::{format_time, parse_time};
 pub use duplicates::Duplicates;
 pub use escape::{escape_cell, unescape_cell};
+pub(crate) use events::{Event, Events};
 pub use features::{Features, SideFeatures};
 pub(crate) use formats::starts_as_model;
 pub use options::{Layout, ReadOptions};

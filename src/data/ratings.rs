@@ -33,6 +33,8 @@ pub struct Ratings {
     pub(crate) items: Ids,
     pub(crate) entries: Entries,
     pub(crate) times: Times,
+    /// The times only give the order of the rows.
+    pub(crate) undated: bool,
     /// One title per item (empty where unknown), or none at all.
     pub(crate) titles: Texts,
     /// The titles of items that have no rating, by id.

@@ -3,7 +3,7 @@
 //! Chance comes from a hash of the seed, user and item, so a split does not depend on the order
 //! of a file's rows, and repeats of a pair that are kept stay together.
 
-use super::{Ratings, Times};
+use super::{Ratings, Times, chronology};
 use crate::error::{Error, Result, bail, quoted};
 use crate::{linalg::stats::nth_key, sparse::Entries};
 use rayon::prelude::*;
@@ -26,10 +26,19 @@ pub enum SplitBy {
     Random,
     /// Chance, within each user's ratings; every user keeps at least one for training.
     User,
-    /// Time: the earliest ratings train and the latest test.
+    /// Time: the earliest events train and the latest test.
     Time,
     /// The last digit of the time in seconds: with 60/20/20, digits 0-5, 6-7 and 8-9.
     TimestampDigit,
+    /// Each user's last event tests, and the one before it validates; every user keeps one for training.
+    Last,
+}
+
+impl SplitBy {
+    /// Whether what is held out comes after what is trained on.
+    pub(crate) fn follows_time(self) -> bool {
+        matches!(self, Self::Time | Self::Last)
+    }
 }
 
 impl FromStr for Split {
@@ -76,7 +85,7 @@ impl Split {
     }
 
     /// Where the validation and test parts start among `count` ratings in order.
-    fn cuts(self, count: usize) -> [usize; 2] {
+    pub(super) fn cuts(self, count: usize) -> [usize; 2] {
         self.cuts_rounded(count, 0.5)
     }
 
@@ -94,7 +103,7 @@ fn mix(mut x: u64) -> u64 {
 }
 
 /// 0, 1 or 2: how many of the parts' first keys `key` has reached.
-fn part<K: PartialOrd>(key: K, firsts: &[Option<K>; 2]) -> u8 {
+pub(super) fn part<K: PartialOrd>(key: K, firsts: &[Option<K>; 2]) -> u8 {
     firsts.iter().flatten().filter(|first| key >= **first).count() as u8
 }
 
@@ -133,7 +142,7 @@ impl Ratings {
             Times::Unreadable(error) => Err(error.clone()),
             Times::Absent => bail!(
                 Data,
-                "{} has no times to split by; name their column with `columns`, or use `split_by=random`",
+                "{} has no times to split by; name their column with `columns`, say that the rows are in order with `ordered=true`, or use `split_by=random`",
                 self.source
             ),
         }
@@ -146,12 +155,16 @@ impl Ratings {
         Ok(match by {
             SplitBy::Random => parts_in_key_order(users.len(), split, 64, |at| chance(at).into()),
             SplitBy::User => parts_within_users(self, split, chance),
-            SplitBy::Time => {
-                let times = self.times()?;
-                let key = |at: usize| u128::from(times[at].abs_diff(i64::MIN)) << 64 | u128::from(chance(at));
-                parts_in_key_order(users.len(), split, 128, key)
-            }
+            SplitBy::Time => chronology::parts_by_shares(self.times()?, split),
+            SplitBy::Last => chronology::parts_by_last(users, self.users.len(), self.times()?, split),
             SplitBy::TimestampDigit => {
+                if self.undated {
+                    bail!(
+                        Settings,
+                        "`split_by=timestamp-digit` needs times, and {} has only an order",
+                        self.source
+                    );
+                }
                 if split.shares.iter().any(|share| (share * 10.0 - (share * 10.0).round()).abs() > 1e-9) {
                     bail!(Settings, "`split_by=timestamp-digit` needs a `split` in tens, such as 60/20/20");
                 }
@@ -169,7 +182,34 @@ impl Ratings {
     pub(crate) fn hold_out(&mut self, split: Split, by: SplitBy, seed: u64) -> Result<[Entries; 2]> {
         let parts = if split == Split::NONE { None } else { Some(self.parts(split, by, seed)?) };
         self.times = Times::Absent;
-        let Some(parts) = parts else { return Ok(Default::default()) };
+        parts.map_or(Ok(Default::default()), |parts| self.take_parts(&parts))
+    }
+
+    /// The same for a split that follows time, with the test part from the moment `at`, if that is given. All
+    /// parts keep their times, and the same ids.
+    pub(crate) fn cut(&mut self, split: Split, by: SplitBy, at: Option<i64>) -> Result<[Self; 2]> {
+        let parts = match at {
+            Some(_) if self.undated => {
+                bail!(Settings, "`split_at` needs times, and {} has only an order", self.source)
+            }
+            Some(at) => chronology::parts_at(self.times()?, at, split.holds_out().0)?,
+            None => self.parts(split, by, 0)?,
+        };
+        let entries = self.take_parts(&parts)?;
+        let Times::Known(times) = &mut self.times else { unreachable!("the parts were found from them") };
+        let mut times = take(times, &parts).into_iter();
+        // The training rows are set aside, so that only the ids and the rest are copied.
+        let training = (std::mem::take(&mut self.entries), std::mem::take(&mut self.times));
+        let held = entries.map(|entries| Self {
+            entries,
+            times: times.next().map_or(Times::Absent, Times::Known),
+            ..self.clone()
+        });
+        (self.entries, self.times) = training;
+        Ok(held)
+    }
+
+    fn take_parts(&mut self, parts: &[u8]) -> Result<[Entries; 2]> {
         if !parts.contains(&0) {
             bail!(
                 Data,
@@ -178,10 +218,8 @@ impl Ratings {
             );
         }
         let Entries { users, items, values } = &mut self.entries;
-        let (([u1, u2], [i1, i2]), [v1, v2]) = rayon::join(
-            || rayon::join(|| take(users, &parts), || take(items, &parts)),
-            || take(values, &parts),
-        );
+        let (([u1, u2], [i1, i2]), [v1, v2]) =
+            rayon::join(|| rayon::join(|| take(users, parts), || take(items, parts)), || take(values, parts));
         Ok([Entries { users: u1, items: i1, values: v1 }, Entries { users: u2, items: i2, values: v2 }])
     }
 }
@@ -225,7 +263,7 @@ mod tests {
             let mut rows: Vec<_> = pairs.into_iter().collect();
             rows[0].1 = 0;
             let (whole, split) = (ratings(&rows), "60/20/20".parse::<Split>().unwrap());
-            for by in [SplitBy::Random, SplitBy::User, SplitBy::Time, SplitBy::TimestampDigit] {
+            for by in [SplitBy::Random, SplitBy::User, SplitBy::Time, SplitBy::TimestampDigit, SplitBy::Last] {
                 let mut train = whole.clone();
                 let [validation, test] = train.hold_out(split, by, seed).unwrap();
                 let parts = [&train.entries, &validation, &test];
@@ -234,7 +272,7 @@ mod tests {
                 prop_assert_eq!(all, whole.entries.iter().collect::<Vec<_>>());
 
                 let times = parts.map(|part| part.values.iter().map(|&at| rows[at as usize].1).collect::<Vec<_>>());
-                if matches!(by, SplitBy::Random | SplitBy::Time) {
+                if by == SplitBy::Random {
                     prop_assert_eq!([parts[0].len(), parts[0].len() + parts[1].len()], split.cuts(rows.len()));
                 }
                 match by {
@@ -245,6 +283,14 @@ mod tests {
                     },
                     SplitBy::Time => for (part, next) in [(0, 1), (0, 2), (1, 2)] {
                         prop_assert!(times[next].iter().all(|time| Some(time) >= times[part].iter().max()));
+                    },
+                    SplitBy::Last => for user in 0..whole.users.len() as u32 {
+                        let own = |part: usize| -> Vec<i64> { parts[part].users.iter().zip(&times[part]).filter(|found| *found.0 == user).map(|found| *found.1).collect() };
+                        let mut in_order = [own(0), own(1), own(2)];
+                        let all = in_order.concat().len();
+                        prop_assert_eq!([in_order[1].len(), in_order[2].len()], [usize::from(all > 2), usize::from(all > 1)]);
+                        in_order[0].sort_unstable();
+                        prop_assert!(in_order.concat().is_sorted());
                     },
                     SplitBy::TimestampDigit => for (part, digits) in times.iter().zip([0..6, 6..8, 8..10]) {
                         prop_assert!(part.iter().all(|time| digits.contains(&time.rem_euclid(10))));

@@ -27,11 +27,10 @@ pub enum Spelling {
 }
 
 /// The settings that a request has under the same name.
-const HTTP_PARAMETERS: [&str; 9] =
-    ["by", "exclude", "explain", "include_seen", "item", "k", "min_ratings", "only", "user"];
+const HTTP_PARAMETERS: [&str; 10] =
+    ["by", "exclude", "explain", "fallback", "include_seen", "item", "k", "min_ratings", "only", "user"];
 /// What the server offers as a route.
-const HTTP_ROUTES: [[&str; 2]; 2] =
-    [["ratings", "POST /recommendations"], ["popular()", "GET /items for the most rated items"]];
+const HTTP_ROUTES: [[&str; 2]; 2] = [["ratings", "POST /recommendations"], ["popular()", "GET /popular"]];
 
 /// The names that do not follow the pattern: in the library, the command and Python.
 const IRREGULAR: [[&str; 3]; 7] = [

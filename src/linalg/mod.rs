@@ -33,6 +33,12 @@ pub(crate) fn dot<T: Copy + Into<f64>>(x: &[T], y: &[T]) -> f64 {
     dot_as::<f64, 8, T>(x, y)
 }
 
+/// The same in f32, where speed matters more than the last digits.
+#[inline(always)]
+pub(crate) fn dot_f32(x: &[f32], y: &[f32]) -> f32 {
+    dot_as::<f32, 16, f32>(x, y)
+}
+
 /// The same in the type `S`, as `LANES` independent sums that the compiler can vectorise.
 #[inline(always)]
 fn dot_as<S, const LANES: usize, T>(x: &[T], y: &[T]) -> S

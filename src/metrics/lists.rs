@@ -1,9 +1,11 @@
 //! Ranking metrics, as Spark's `RankingMetrics` defines them.
 
+use super::places::{FixedOrder, Judged, Ranker, Ranking};
 use super::{Pairs, RankingOptions};
-use crate::backend::{Engine, Queries};
-use crate::recommend::{Vectors, batch_size};
-use crate::{By, Model, Result, Side, sparse::Rows};
+use crate::backend::Engine;
+use crate::blend::{Term, terms::Past};
+use crate::recommend::{Occasion, Vectors};
+use crate::{By, Model, Result, Side};
 use rayon::prelude::*;
 use serde::Serialize;
 
@@ -26,7 +28,7 @@ pub struct ListMetrics {
     pub coverage: f64,
 }
 
-/// A model's lists beside those of recommending the most rated items.
+/// A model's lists beside those that need no model.
 #[derive(Debug, Clone, PartialEq, Serialize)]
 #[non_exhaustive]
 pub struct RankingMetrics {
@@ -34,6 +36,8 @@ pub struct RankingMetrics {
     pub k: usize,
     /// What the lists are ordered by.
     pub by: By,
+    /// Whether items that a user was trained on could be listed, and were relevant.
+    pub include_seen: bool,
     /// Users who were trained on and have a relevant item.
     pub ranked_users: usize,
     /// The model's lists.
@@ -43,6 +47,37 @@ pub struct RankingMetrics {
     pub popular: ListMetrics,
     /// `ndcg / popular.ndcg − 1`.
     pub ndcg_gain: Option<f64>,
+    /// Those of the items with the most recent events, under the better of two half-lives, if the model has times.
+    pub trending: Option<ListMetrics>,
+    /// Those of each user's own items, the most and most lately had first. It needs times and `include_seen`.
+    pub again: Option<ListMetrics>,
+    /// People with no training rating, who get the trending or else the popular items.
+    pub new_users: Option<NewUsers>,
+    /// Held-out items that no list could hold, and that are not counted as relevant.
+    pub unlistable: Unlistable,
+    /// NDCG if they are, as misses. Most papers on the next item count so.
+    pub ndcg_with_unlistable: Option<f64>,
+}
+
+/// The lists of people whom the model does not know.
+#[derive(Debug, Clone, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct NewUsers {
+    /// Those who have a relevant item.
+    pub users: usize,
+    /// Their lists.
+    #[serde(flatten)]
+    pub lists: ListMetrics,
+}
+
+/// Counts of known users' held-out pairs.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize)]
+#[non_exhaustive]
+pub struct Unlistable {
+    /// Those that were trained on, and so are left out of lists.
+    pub seen: usize,
+    /// Those whose item the model does not know.
+    pub unknown: usize,
 }
 
 /// `a / b`, where both exist and that is a number.
@@ -69,14 +104,60 @@ fn score_list(places: &[u32], relevant: usize, k: usize) -> [f64; 5] {
     ]
 }
 
-/// A user whose list is measured.
-struct Judged {
-    user: u32,
-    /// All relevant items that the model knows, as for RMSE. One that this user was trained on
-    /// counts, as a miss.
-    relevant: usize,
-    /// Those that the ranking holds.
-    targets: Vec<u32>,
+/// The sums of users' figures.
+pub(super) struct Tally {
+    k: usize,
+    users: usize,
+    sums: [f64; 5],
+    /// Whether each item is in anyone's top `k`.
+    listed: Vec<bool>,
+}
+
+impl Tally {
+    fn new(model: &Model, k: usize) -> Self {
+        Self { k, users: 0, sums: [0.0; 5], listed: vec![false; model.factors[Side::Items].len()] }
+    }
+
+    /// Of someone with so many `relevant` items, listable or not.
+    pub fn ndcg(mut ranking: Ranking, relevant: usize, k: usize) -> f64 {
+        ranking.places.sort_unstable();
+        score_list(&ranking.places, relevant, k)[4]
+    }
+
+    fn add(&mut self, ranking: &mut Ranking) {
+        ranking.places.sort_unstable();
+        let scores = score_list(&ranking.places, ranking.places.len(), self.k);
+        self.sums.iter_mut().zip(scores).for_each(|(sum, score)| *sum += score);
+        ranking.top.iter().for_each(|&item| self.listed[item as usize] = true);
+        self.users += 1;
+    }
+
+    fn metrics(&self) -> ListMetrics {
+        let [precision, recall, map, map_at_k, ndcg] =
+            self.sums.map(|sum| ratio(Some(sum), Some(self.users as f64)));
+        let coverage = self.listed.iter().filter(|&&listed| listed).count() as f64 / self.listed.len() as f64;
+        ListMetrics { precision, recall, map, map_at_k, ndcg, coverage }
+    }
+}
+
+pub(super) fn is_relevant(value: f32, model: &Model, options: &RankingOptions) -> bool {
+    options.threshold.map_or(value > 0.0 || !model.objective.is_implicit(), |least| value >= least)
+}
+
+pub(super) fn ranker<'a>(model: &'a Model, options: &RankingOptions) -> Ranker<'a> {
+    Ranker { model, k: options.k.min(model.factors[Side::Items].len()), include_seen: options.include_seen }
+}
+
+/// Everyone who has a relevant item that could be listed.
+#[derive(Default)]
+struct Jury {
+    known: Vec<Judged>,
+    /// For each of those, the number of their relevant items with the unlistable ones.
+    held: Vec<usize>,
+    /// Known users who have only unlistable ones.
+    hopeless: usize,
+    unlistable: Unlistable,
+    new: Vec<Judged>,
 }
 
 impl Pairs {
@@ -86,115 +167,93 @@ impl Pairs {
         options: &RankingOptions,
         engine: &mut Engine<'_>,
     ) -> Result<RankingMetrics> {
-        let judged = self.judged(model, options);
-        let mut measure = |judged: &[Judged], vectors| measure(judged, model, vectors, options.k, engine);
-        model.check_order(options.by)?;
-        let own = if options.by == By::Appeal {
-            measure_appeal(&judged, model, options.k)
-        } else {
-            measure(&judged, Vectors::Scores)?
+        let RankingOptions { k, include_seen, .. } = *options;
+        let (by, order) =
+            model.order_for_person(options.by, Occasion { has_fresh: false, repeats: include_seen })?;
+        let (jury, ranker) = (self.jury(model, options), ranker(model, options));
+
+        let (mut tally, mut with_unlistable) = (Tally::new(model, k), 0.0);
+        ranker.by_order(order, &jury.known, engine, |mut ranking| {
+            let held = jury.held[tally.users];
+            tally.add(&mut ranking);
+            with_unlistable += Tally::ndcg(ranking, held, k);
+        })?;
+        let own = tally.metrics();
+
+        let baseline = |vectors, all: &[Judged], first: &(dyn Fn(&Judged) -> Vec<u32> + Sync)| {
+            let (fixed, mut tally) = (FixedOrder::new(model, vectors), Tally::new(model, k));
+            for batch in all.chunks(crate::recommend::batch_size(ranker.k)) {
+                let rankings: Vec<_> =
+                    batch.par_iter().map(|one| ranker.by_fixed(&fixed, one, &first(one))).collect();
+                rankings.into_iter().for_each(|mut ranking| tally.add(&mut ranking));
+            }
+            tally.metrics()
         };
+        let plain = |vectors, all: &[Judged]| baseline(vectors, all, &|_| Vec::new());
         // An imported model may not know what is popular.
-        let popular = measure(if model.has_history() { &judged } else { &[] }, Vectors::Popularity)?;
-        let ndcg_gain = ratio(own.ndcg, popular.ndcg).map(|ratio| ratio - 1.0);
+        let popular = plain(Vectors::Popularity, if model.has_history() { &jury.known } else { &[] });
+        let trending = model.timeline.is_some().then(|| {
+            let [slow, fast] =
+                [Term::SlowTrend, Term::FastTrend].map(|term| plain(Vectors::Trend(term), &jury.known));
+            if fast.ndcg > slow.ndcg { fast } else { slow }
+        });
+        let again = (include_seen && model.timeline.is_some())
+            .then(|| baseline(model.order_for_stranger(), &jury.known, &|judged| had_lately(model, judged)));
+        let new_users = (model.has_history() && !jury.new.is_empty())
+            .then(|| NewUsers { users: jury.new.len(), lists: plain(model.order_for_stranger(), &jury.new) });
         Ok(RankingMetrics {
-            k: options.k,
-            by: options.by,
-            ranked_users: judged.len(),
+            k,
+            by,
+            include_seen,
+            ranked_users: jury.known.len(),
+            ndcg_gain: ratio(own.ndcg, popular.ndcg).map(|ratio| ratio - 1.0),
             model: own,
             popular,
-            ndcg_gain,
+            trending,
+            again,
+            new_users,
+            unlistable: jury.unlistable,
+            ndcg_with_unlistable: ratio(
+                Some(with_unlistable),
+                Some((jury.known.len() + jury.hopeless) as f64),
+            ),
         })
     }
 
-    fn judged(&self, model: &Model, options: &RankingOptions) -> Vec<Judged> {
-        let is_relevant = |value: f32| {
-            options.threshold.map_or(value > 0.0 || !model.settings().implicit, |least| value >= least)
-        };
-        let judge = |(row, &user): (usize, &Option<u32>)| {
-            let seen = model.dataset.history.row(user? as usize).0;
-            let relevant = self.rows.entries(row).filter(|entry| is_relevant(entry.1));
+    fn jury(&self, model: &Model, options: &RankingOptions) -> Jury {
+        let mut jury = Jury::default();
+        for (row, &user) in self.known[Side::Users].iter().enumerate() {
+            let relevant = self.rows.entries(row).filter(|entry| is_relevant(entry.1, model, options));
+            let mut held: Vec<u32> = relevant.map(|entry| entry.0).collect();
+            held.dedup();
             let mut targets: Vec<u32> =
-                relevant.filter_map(|entry| self.known[Side::Items][entry.0 as usize]).collect();
-            targets.dedup();
-            let relevant = targets.len();
-            targets.retain(|item| seen.binary_search(item).is_err());
-            (relevant > 0).then_some(Judged { user: user?, relevant, targets })
-        };
-        self.known[Side::Users].iter().enumerate().filter_map(judge).collect()
+                held.iter().filter_map(|&item| self.known[Side::Items][item as usize]).collect();
+            let Some(index) = user else {
+                jury.new.extend((!targets.is_empty()).then_some(Judged { user, targets }));
+                continue;
+            };
+            let (known, seen) = (targets.len(), model.dataset.history.row(index as usize).0);
+            targets.retain(|item| options.include_seen || seen.binary_search(item).is_err());
+            jury.unlistable.unknown += held.len() - known;
+            jury.unlistable.seen += known - targets.len();
+            if targets.is_empty() {
+                jury.hopeless += usize::from(!held.is_empty());
+            } else {
+                jury.known.push(Judged { user, targets });
+                jury.held.push(held.len());
+            }
+        }
+        jury
     }
 }
 
-fn measure(
-    judged: &[Judged],
-    model: &Model,
-    vectors: Vectors,
-    k: usize,
-    engine: &mut Engine<'_>,
-) -> Result<ListMetrics> {
-    let items = model.factors[Side::Items].len();
-    engine.set_candidates(vectors.candidates(&model.searcher(), Side::Items, 0..items as u32))?;
-    let (mut sums, mut listed) = ([0.0; 5], vec![false; items]);
-    for batch in judged.chunks(batch_size(k.min(items))) {
-        let (mut skip, mut targets) = (Rows::new(items), Rows::new(items));
-        for judged in batch {
-            skip.push(model.dataset.history.entries(judged.user as usize));
-            targets.push(judged.targets.iter().map(|&item| (item, 1.0)));
-        }
-        let queries = vectors
-            .queries(model, batch.iter().map(|judged| model.factors[Side::Users].row(judged.user as usize)));
-        let mut ranked = engine.rank(Queries {
-            vectors: &queries,
-            skip: &skip,
-            k: k.min(items),
-            targets: Some(&targets),
-        })?;
-        ranked.top.iter().flatten().for_each(|hit| listed[hit.index as usize] = true);
-        for (judged, span) in batch.iter().zip(targets.offsets().windows(2)) {
-            let places = &mut ranked.places[span[0]..span[1]];
-            places.sort_unstable();
-            sums.iter_mut()
-                .zip(score_list(places, judged.relevant, k))
-                .for_each(|(sum, score)| *sum += score);
-        }
-    }
-    Ok(averaged(sums, judged.len(), &listed))
-}
-
-fn averaged(sums: [f64; 5], users: usize, listed: &[bool]) -> ListMetrics {
-    let [precision, recall, map, map_at_k, ndcg] = sums.map(|sum| ratio(Some(sum), Some(users as f64)));
-    let coverage = listed.iter().filter(|&&listed| listed).count() as f64 / listed.len() as f64;
-    ListMetrics { precision, recall, map, map_at_k, ndcg, coverage }
-}
-
-/// Appeal is no dot product, so it is ranked on the host whatever the back end.
-fn measure_appeal(judged: &[Judged], model: &Model, k: usize) -> ListMetrics {
-    let items = model.factors[Side::Items].len();
-    let (mut sums, mut listed) = ([0.0; 5], vec![false; items]);
-    let searcher = model.searcher();
-    let one = |judged: &Judged| {
-        let seen = model.dataset.history.row(judged.user as usize).0;
-        let appeal = searcher.appeal(seen, model.factors[Side::Users].row(judged.user as usize));
-        // Appeal is positive, so its bits are in order. A lower key comes first.
-        let mut keys: Vec<u64> = (0..items as u32)
-            .map(|item| u64::from(!appeal.of(item).to_bits()) << 32 | u64::from(item))
-            .collect();
-        seen.iter().for_each(|&item| keys[item as usize] = u64::MAX);
-        let place = |&target: &u32| keys.iter().filter(|&&key| key < keys[target as usize]).count() as u32;
-        let mut places: Vec<u32> = judged.targets.iter().map(place).collect();
-        places.sort_unstable();
-        keys.select_nth_unstable(k.min(items) - 1);
-        let top: Vec<u32> =
-            keys.iter().take(k).filter(|&&key| key < u64::MAX).map(|&key| key as u32).collect();
-        (score_list(&places, judged.relevant, k), top)
-    };
-    for batch in judged.chunks(batch_size(k.min(items))) {
-        for (scores, top) in batch.par_iter().map(one).collect::<Vec<_>>() {
-            sums.iter_mut().zip(scores).for_each(|(sum, score)| *sum += score);
-            top.iter().for_each(|&item| listed[item as usize] = true);
-        }
-    }
-    averaged(sums, judged.len(), &listed)
+/// A user's own items, by their number of events, in which older ones count less.
+fn had_lately(model: &Model, judged: &Judged) -> Vec<u32> {
+    let Some(past) = judged.user.map(|user| Past::of_user(model, user)) else { return Vec::new() };
+    let had = past.seen.iter().zip(past.again(model)).filter(|(_, [had, ..])| *had > 0.0);
+    let mut had: Vec<(u32, f32)> = had.map(|(&item, [_, _, lately, _])| (item, lately)).collect();
+    had.sort_by(|a, b| b.1.total_cmp(&a.1));
+    had.into_iter().map(|found| found.0).collect()
 }
 
 #[cfg(test)]

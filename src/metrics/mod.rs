@@ -1,10 +1,13 @@
 //! Measuring a model on held-out ratings. `docs/evaluation.md` defines each metric.
 
 mod accuracy;
+mod against;
 mod lists;
+mod places;
 
 pub use accuracy::Accuracy;
-pub use lists::{ListMetrics, RankingMetrics};
+pub use against::{Comparison, Verdict};
+pub use lists::{ListMetrics, NewUsers, RankingMetrics, Unlistable};
 
 use crate::Side;
 use crate::backend::Engine;
@@ -27,19 +30,19 @@ pub struct RankingOptions {
     pub threshold: Option<f32>,
     /// What the lists are ordered by.
     pub by: By,
+    /// Whether items that a user was trained on may be listed, so that having one again is a hit.
+    pub include_seen: bool,
 }
 
 impl Default for RankingOptions {
     fn default() -> Self {
-        Self { k: 10, threshold: None, by: By::Rating }
+        Self { k: 10, threshold: None, by: By::Rating, include_seen: false }
     }
 }
 
 impl RankingOptions {
     pub(crate) fn check(&self) -> Result<()> {
-        if self.k == 0 {
-            bail!(Settings, "`k` is 0; it must be at least 1");
-        }
+        crate::recommend::check_k(self.k)?;
         if self.threshold.is_some_and(|threshold| !threshold.is_finite()) {
             bail!(Settings, "`threshold` must be a finite number");
         }
@@ -57,6 +60,9 @@ pub struct Metrics {
     /// How good its lists are: from [`Model::evaluate`], and for implicit data.
     #[serde(flatten)]
     pub ranking: Option<RankingMetrics>,
+    /// How it compares with another model, from [`Model::evaluate_against`].
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub against: Option<Comparison>,
 }
 
 /// Ratings lined up with a model's users and items.
@@ -105,15 +111,17 @@ impl Pairs {
         self.rows.values().len() == all.rows.values().len()
     }
 
-    /// How many of the pairs models of `dataset` were trained on.
+    /// Whether models of `dataset` were trained on the pair of this row and item.
+    fn is_seen(&self, dataset: &Dataset, row: usize, item: u32) -> bool {
+        let pair = self.known[Side::Users][row].zip(self.known[Side::Items][item as usize]);
+        pair.is_some_and(|(user, item)| dataset.history.row(user as usize).0.binary_search(&item).is_ok())
+    }
+
+    /// How many of the pairs they were trained on.
     pub fn seen(&self, dataset: &Dataset) -> usize {
-        let count = |(row, user): (usize, &Option<u32>)| {
-            let history = user.map_or(&[][..], |user| dataset.history.row(user as usize).0);
-            let items =
-                self.rows.row(row).0.iter().filter_map(|&item| self.known[Side::Items][item as usize]);
-            items.filter(|item| history.binary_search(item).is_ok()).count()
-        };
-        self.known[Side::Users].iter().enumerate().map(count).sum()
+        let count =
+            |row| self.rows.row(row).0.iter().filter(|&&item| self.is_seen(dataset, row, item)).count();
+        (0..self.rows.len()).map(count).sum()
     }
 
     /// Accuracy, and with `rank` the quality of the lists too.
@@ -125,7 +133,7 @@ impl Pairs {
         engine: &mut Engine<'_>,
     ) -> Result<Metrics> {
         let ranking = rank.then(|| self.ranking(model, options, engine)).transpose()?;
-        Ok(Metrics { accuracy: self.accuracy(model), ranking })
+        Ok(Metrics { accuracy: self.accuracy(model), ranking, against: None })
     }
 }
 
@@ -133,13 +141,42 @@ impl Model {
     /// Measures the model's predictions and lists against `ratings`.
     pub fn evaluate(
         &self,
+        ratings: Ratings,
+        options: &RankingOptions,
+        compute: &Compute,
+        monitor: &dyn Monitor,
+    ) -> Result<Metrics> {
+        self.measured(None, ratings, options, compute, monitor)
+    }
+
+    /// The same, and in [`Metrics::against`] whether this model is better than `other`, such as the one in use.
+    pub fn evaluate_against(
+        &self,
+        other: &Self,
+        ratings: Ratings,
+        options: &RankingOptions,
+        compute: &Compute,
+        monitor: &dyn Monitor,
+    ) -> Result<Metrics> {
+        self.measured(Some(other), ratings, options, compute, monitor)
+    }
+
+    fn measured(
+        &self,
+        other: Option<&Self>,
         mut ratings: Ratings,
         options: &RankingOptions,
         compute: &Compute,
         monitor: &dyn Monitor,
     ) -> Result<Metrics> {
         options.check()?;
-        self.check_order(options.by)?;
+        for (model, whose) in [(Some(self), ""), (other, "`against`: ")] {
+            let Some(model) = model else { continue };
+            model.order_for_person(options.by, Default::default())?;
+            if let Some(lack) = model.lacks(options.by) {
+                monitor.note(&format!("{whose}{lack}"));
+            }
+        }
         let job = crate::backend::Job::ranking(
             ratings.users.len(),
             self.factors[Side::Items].len(),
@@ -147,18 +184,38 @@ impl Model {
         );
         let mut engine = Engine::open(compute, job, monitor)?;
         engine.threads().install(|| {
+            self.warn_of_hindsight(&ratings, monitor);
             ratings.prepare_for(&self.objective, monitor)?;
-            let pairs = Pairs::new([&ratings.users, &ratings.items], &ratings.entries, &self.dataset);
-            if let seen @ 1.. = pairs.seen(&self.dataset) {
-                monitor.warn(&format!(
-                    "the model was trained on {} of these {} ratings: they flatter RMSE, and never appear in its lists",
+            let lined_up = |model: &Self| Pairs::new([&ratings.users, &ratings.items], &ratings.entries, &model.dataset);
+            let (pairs, other) = (lined_up(self), other.map(|other| (other, lined_up(other))));
+            if let seen @ 1.. = pairs.seen(&self.dataset)
+                && !options.include_seen
+            {
+                monitor.warn(&format!("the model was trained on {} of these {} ratings: they flatter RMSE, and never appear in its lists",
                     grouped(seen),
                     grouped(ratings.entries.len())
                 ));
             }
             drop(ratings);
             engine.announce();
-            pairs.measure(self, options, true, &mut engine)
+            let compare = |(other, theirs): &(&Self, Pairs)| against::compare([(self, &pairs), (other, theirs)], options, &mut engine);
+            let against = other.as_ref().map(compare).transpose()?;
+            Ok(Metrics { against, ..pairs.measure(self, options, true, &mut engine)? })
         })
+    }
+
+    /// Tells the user if the model has seen events that came after some of `ratings`.
+    fn warn_of_hindsight(&self, ratings: &Ratings, monitor: &dyn Monitor) {
+        let (Some(timeline), crate::data::Times::Known(times)) = (&self.timeline, &ratings.times) else {
+            return;
+        };
+        let earlier = times.iter().filter(|&&time| time < timeline.now()).count();
+        if timeline.events.dated && !ratings.undated && earlier > 0 {
+            monitor.note(&format!(
+                "{} of these {} rows are older than the model's last event, so it has seen their future",
+                grouped(earlier),
+                grouped(times.len())
+            ));
+        }
     }
 }

@@ -30,7 +30,7 @@ macro_rules! elements {
         $(impl Element for $type { const DTYPE: Dtype = Dtype::$dtype; })*
     };
 }
-elements!(u8: U8, u32: U32, u64: U64, f32: F32);
+elements!(u8: U8, u32: U32, u64: U64, i64: I64, f32: F32);
 
 /// A tensor to be written.
 pub struct Tensor<'a> {

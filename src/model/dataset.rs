@@ -60,6 +60,10 @@ impl Dataset {
         )
     }
 
+    pub fn id_lists(&self) -> [&Ids; 2] {
+        self.ids.each_ref().map(|ids| &**ids)
+    }
+
     /// With other ids. New ones have no ratings or titles, and the ratings of those that go are dropped.
     pub fn reindexed(&self, ids: [Arc<Ids>; 2]) -> Self {
         let (users, places) = (

@@ -6,7 +6,8 @@
 use super::container::{self, Reader, Tensor};
 use super::priors::Outline;
 use super::tensors::{self, finite, texts};
-use super::{Dataset, Model};
+use super::timeline::TimelineOutline;
+use super::{Dataset, Model, NamedWeights, Timeline};
 use crate::error::{Error, Result, bail};
 use crate::ids::id_order;
 use crate::settings::{Objective, Scale, Settings};
@@ -40,6 +41,10 @@ struct Description {
     priors: [Option<Outline>; 2],
     #[serde(default)]
     similar_floor: usize,
+    #[serde(default)]
+    timeline: Option<TimelineOutline>,
+    #[serde(default)]
+    list_weights: NamedWeights,
     /// An [`Attachment`]'s summary, and the names of its matrices.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     attachment: Option<(serde_json::Value, Vec<String>)>,
@@ -56,7 +61,10 @@ pub(crate) struct Attachment {
 #[derive(Clone, Copy)]
 enum Users<'a> {
     All,
+    /// At most one, and not the timeline, which may be far larger than the items' factors.
     Only(Option<&'a str>),
+    /// The same, with the timeline.
+    OnlyWithTimeline(Option<&'a str>),
 }
 
 impl Model {
@@ -154,6 +162,11 @@ impl Model {
         read(open(path)?, path, Users::Only(user))
     }
 
+    /// The same, with what lists that know time need.
+    pub(crate) fn load_with_timeline_for(path: &Path, user: Option<&str>) -> Result<Self> {
+        read(open(path)?, path, Users::OnlyWithTimeline(user))
+    }
+
     /// Whether `path` looks meant as a model, sound or not, and not as data.
     pub(crate) fn is_meant(path: &Path) -> bool {
         let mut head = [0; 10];
@@ -174,6 +187,7 @@ impl Model {
         all.extend(tensors::of_rows("history", "items", history));
         all.extend(tensors::of_texts("titles", titles));
         all.push(Tensor::vector("item_counts", item_counts));
+        all.extend(self.timeline.iter().flat_map(|timeline| timeline.tensors()));
         let attached = attachment.iter().flat_map(|attachment| &attachment.matrices);
         all.extend(attached.map(|(name, matrix)| tensors::matrix(&format!("attached_{name}"), matrix)));
         let description = Description {
@@ -184,6 +198,8 @@ impl Model {
             labels: self.labels.clone(),
             priors: self.outlines(),
             similar_floor: self.similar_floor,
+            timeline: self.timeline.as_ref().map(|timeline| timeline.outline()),
+            list_weights: self.list_weights.clone(),
             attachment: attachment.map(|attachment| {
                 (attachment.summary.clone(), attachment.matrices.keys().cloned().collect())
             }),
@@ -233,7 +249,9 @@ fn read_from(file: &mut Reader<'_, impl Read + Seek>, path: &Path, wanted: Users
     if matches!(wanted, Users::All) && file.size() > NEVER_COUNTED {
         limits::check_memory(file.size(), &format!("loading {}", path.display()))?;
     }
-    let Description { settings, asked, scale, mut labels, priors, similar_floor, .. } = describe(file)?;
+    let Description {
+        settings, asked, scale, mut labels, priors, similar_floor, timeline, list_weights, ..
+    } = describe(file)?;
     let settings = settings.upgraded();
     let asked = asked.unwrap_or_else(|| settings.clone());
     let objective =
@@ -256,8 +274,10 @@ fn read_from(file: &mut Reader<'_, impl Read + Seek>, path: &Path, wanted: Users
     }
     let users = match wanted {
         Users::All => 0..all_users,
-        Users::Only(Some(id)) => find_user(file, all_users, id)?.map_or(0..0, |user| user..user + 1),
-        Users::Only(None) => 0..0,
+        Users::Only(Some(id)) | Users::OnlyWithTimeline(Some(id)) => {
+            find_user(file, all_users, id)?.map_or(0..0, |user| user..user + 1)
+        }
+        Users::Only(None) | Users::OnlyWithTimeline(None) => 0..0,
     };
     let factors = [
         Factors::new(width, finite(file, "user_factors", users.start * width..users.end * width)?),
@@ -272,8 +292,15 @@ fn read_from(file: &mut Reader<'_, impl Read + Seek>, path: &Path, wanted: Users
         item_counts: file.all("item_counts")?,
         has_history: file.count::<f32>("history_values")? > 0,
     };
-    let mut model =
-        Model { labels, similar_floor, ..Model::new(asked, objective, factors, Arc::new(dataset)) };
+    let mut model = Model {
+        labels,
+        similar_floor,
+        list_weights,
+        ..Model::new(asked, objective, factors, Arc::new(dataset))
+    };
+    if let Some(outline) = timeline.filter(|_| !matches!(wanted, Users::Only(_))) {
+        model.timeline = Some(Arc::new(Timeline::read(file, outline, users.clone(), items)?));
+    }
     for (side, outline) in Side::BOTH.into_iter().zip(priors) {
         // No question needs the items' prior, whose directions grow with the users.
         let outline = outline.filter(|_| side == Side::Users || matches!(wanted, Users::All));
@@ -304,5 +331,5 @@ pub fn read_resealed(bytes: &[u8]) -> Vec<Model> {
     let mut bytes = bytes.to_vec();
     container::reseal(&mut bytes);
     let read = |wanted| read(Cursor::new(&bytes), Path::new("fuzzed"), wanted).ok();
-    [Users::All, Users::Only(Some("1"))].into_iter().filter_map(read).collect()
+    [Users::All, Users::OnlyWithTimeline(Some("1"))].into_iter().filter_map(read).collect()
 }

@@ -8,6 +8,7 @@ mod priors;
 mod replace;
 mod rows;
 mod tensors;
+mod timeline;
 
 pub(crate) use dataset::Dataset;
 pub use exchange::ExportFormat;
@@ -16,12 +17,13 @@ pub(crate) use file::Attachment;
 pub use file::read_resealed;
 pub use replace::Dropped;
 pub(crate) use replace::SaveGuard;
+pub(crate) use timeline::{NamedWeights, TRENDS, Timeline};
 
 use crate::error::{Error, ErrorKind, Result, bail, quoted};
 use crate::linalg::dot;
 use crate::prior::PriorWeights;
 use crate::{Choices, Settings, Side, linalg::Factors, settings::Objective};
-use crate::{Ratings, ids::Ids, sparse::Entries};
+use crate::{Ratings, ids::Ids};
 use std::{collections::BTreeMap, sync::Arc};
 
 /// Factors for every user and item, with all that is needed to use them.
@@ -38,6 +40,10 @@ pub struct Model {
     pub(crate) dataset: Arc<Dataset>,
     /// Each side's prior, if it has one.
     pub(crate) priors: [Option<PriorWeights>; 2],
+    /// Its events and their tables, if it was trained on data with times.
+    pub(crate) timeline: Option<Arc<Timeline>>,
+    /// What was learned for the lists that go beyond the score.
+    pub(crate) list_weights: NamedWeights,
     /// Unless asked otherwise, an item's neighbours have this many ratings, or half of its own number.
     pub(crate) similar_floor: usize,
     /// Small facts that are saved with the model: Python's id types.
@@ -74,6 +80,8 @@ impl Model {
             factors,
             dataset,
             priors: [None, None],
+            timeline: None,
+            list_weights: NamedWeights::new(),
             similar_floor: 0,
             labels: BTreeMap::new(),
             guard: SaveGuard::default(),
@@ -103,24 +111,23 @@ impl Model {
         self.dataset.ids[side].iter()
     }
 
-    /// Its training ratings, with its titles and features: data to train on afresh.
+    /// Its training ratings, with its times, titles and features: data to train on afresh.
     pub fn ratings(&self) -> Result<Ratings> {
         self.require_history("retraining")?;
         let Dataset { ids, titles, history, .. } = &*self.dataset;
-        crate::system::limits::check_memory(
-            12 * history.indices().len() as u64,
-            "copying the model's ratings",
-        )?;
-        let mut users = Vec::with_capacity(history.indices().len());
-        users.extend(
-            (0..history.len()).flat_map(|user| std::iter::repeat_n(user as u32, history.row(user).0.len())),
-        );
-        let entries = Entries { users, items: history.indices().to_vec(), values: history.values().to_vec() };
         let [users, items] = ids.each_ref().map(|ids| Ids::clone(ids));
         let described =
             self.priors.each_ref().map(|prior| Some(prior.as_ref()?.described.as_ref()?.0.without_blanks()));
         let labels = self.labels.clone();
-        let ratings = Ratings::assemble(users, items, entries, Default::default())?;
+        let bytes = self
+            .timeline
+            .as_ref()
+            .map_or(12 * history.indices().len(), |timeline| 20 * timeline.events.len());
+        crate::system::limits::check_memory(bytes as u64, "copying the model's ratings")?;
+        let ratings = match &self.timeline {
+            Some(timeline) => Ratings::of_events(users, items, &timeline.events)?,
+            None => Ratings::assemble(users, items, history.to_entries(), Default::default())?,
+        };
         Ok(Ratings {
             source: "the model's history".into(),
             titles: titles.clone(),
@@ -131,19 +138,10 @@ impl Model {
         })
     }
 
-    /// What `als-gpu info MODEL --json` prints.
-    pub(crate) fn summary(&self) -> serde_json::Value {
-        let (range, [users, items]) =
-            (self.objective.scale.range, Side::BOTH.map(|side| self.ids(side).len()));
-        let features = self.priors.each_ref().map(|prior| {
-            prior.iter().flat_map(|prior| &prior.described).map(|found| found.1.len()).sum::<usize>()
-        });
-        serde_json::json!({
-            "ratings": self.dataset.ratings(), "users": users, "items": items,
-            "titles": self.dataset.titles.iter().filter(|title| !title.is_empty()).count(), "rank": self.settings().rank,
-            "mean": self.mean(), "min": range.map(|range| range[0]), "max": range.map(|range| range[1]),
-            "user_features": features[Side::Users], "item_features": features[Side::Items], "settings": self.settings(),
-        })
+    /// The time of its latest event, if it has times, as ISO 8601.
+    pub(crate) fn last_event(&self) -> Option<String> {
+        let events = self.timeline.as_ref().map(|timeline| &timeline.events).filter(|events| events.dated)?;
+        events.last_time().map(crate::data::format_time)
     }
 
     /// An item's title, if it has one.
@@ -219,6 +217,11 @@ impl Model {
     pub(crate) fn may_have_dislikes(&self) -> bool {
         self.settings().implicit
             || self.objective.scale.range.is_none_or(|[min, max]| min <= 0.0 && max > 0.0)
+    }
+
+    /// What a person's items say of what they would choose, if the model has that.
+    pub(crate) fn user_pattern(&self) -> Option<&crate::prior::pattern::Pattern> {
+        self.priors[Side::Users].as_ref()?.pattern.as_deref().filter(|_| self.has_history())
     }
 
     pub(crate) fn bias_of(&self, vector: &[f32]) -> f64 {

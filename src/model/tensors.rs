@@ -45,7 +45,7 @@ pub fn rows(
 
 /// The span that `offsets` covers, and the offsets from its start. Disorder is left for the
 /// constructors that check it.
-fn rebased(offsets: Vec<u64>) -> (Range<usize>, Vec<usize>) {
+pub fn rebased(offsets: Vec<u64>) -> (Range<usize>, Vec<usize>) {
     let span = offsets[0] as usize..offsets[offsets.len() - 1] as usize;
     (span.clone(), offsets.into_iter().map(|offset| (offset as usize).wrapping_sub(span.start)).collect())
 }

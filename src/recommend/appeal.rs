@@ -5,55 +5,19 @@
 //! everyone's. A direction counts as much as people truly differ along it, and as the person has ratings.
 
 use super::Searcher;
-use crate::error::{Result, bail};
 use crate::prior::pattern::{Pattern, Summary};
 use crate::{Model, Side, linalg::dot};
-use serde::{Deserialize, Serialize};
-
-/// What a list of recommendations is ordered by.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
-#[cfg_attr(feature = "cli", derive(clap::ValueEnum))]
-#[serde(rename_all = "lowercase")]
-#[non_exhaustive]
-pub enum By {
-    /// The predicted rating, or for implicit data the score.
-    #[default]
-    Rating,
-    /// The chance of choosing an item and liking it, which makes far better lists from ratings.
-    Appeal,
-}
+use ndarray::Array1;
 
 /// One person's appeal for any item.
 pub(crate) struct Appeal<'a> {
     model: &'a Model,
     pattern: &'a Pattern,
     vector: &'a [f32],
+    /// What each direction of a rated item counts for, and the sum of that over the person's items.
+    leverage: Vec<f32>,
     taste: Vec<f32>,
     per_rating: f64,
-}
-
-impl Model {
-    fn user_pattern(&self) -> Option<&Pattern> {
-        self.priors[Side::Users].as_ref()?.pattern.as_deref().filter(|_| self.has_history())
-    }
-
-    pub(crate) fn has_appeal(&self) -> bool {
-        self.user_pattern().is_some()
-    }
-
-    /// Fails if this model's lists cannot be ordered that way.
-    pub(crate) fn check_order(&self, by: By) -> Result<()> {
-        match by == By::Appeal && !self.has_appeal() {
-            false => Ok(()),
-            true if self.settings().implicit => {
-                bail!(Settings, "an implicit model's score is its appeal already; leave out `by`")
-            }
-            true => bail!(
-                Settings,
-                "`by=appeal` needs a model that was trained with `prior=pattern`; train again, or leave out `by`"
-            ),
-        }
-    }
 }
 
 impl Searcher<'_> {
@@ -61,12 +25,27 @@ impl Searcher<'_> {
     pub(crate) fn appeal<'a>(&'a self, items: &[u32], vector: &'a [f32]) -> Appeal<'a> {
         let pattern = self.model.user_pattern().expect("the order was checked");
         let (Summary { usual, trust, stretch, .. }, count) = (&pattern.summary, items.len() as f32);
+        let leverage = |trust: &f32| trust / (1.0 + count * trust) / (stretch * stretch).max(1e-20);
         let lean = |((sum, usual), trust): ((&f32, &f32), &f32)| {
             (sum - count * usual) * trust / (1.0 + count * trust) / (stretch * stretch).max(1e-20)
         };
         let taste = pattern.sum(items).iter().zip(usual).zip(trust).map(lean).collect();
-        Appeal { model: self.model, pattern, vector, taste, per_rating: (self.ratings() as f64).recip() }
+        let leverage = trust.iter().map(leverage).collect();
+        Appeal {
+            model: self.model,
+            pattern,
+            vector,
+            leverage,
+            taste,
+            per_rating: (self.ratings() as f64).recip(),
+        }
     }
+}
+
+/// The chance of liking an item, from its standardised predicted rating.
+#[inline(always)]
+fn liking(standard: f64) -> f64 {
+    (1.0 + (-2.0 * standard).exp()).recip()
 }
 
 impl Appeal<'_> {
@@ -75,23 +54,43 @@ impl Appeal<'_> {
         pulp::Arch::new().dispatch(
             #[inline(always)]
             || {
-                let (count, rank) =
-                    (f64::from(self.model.dataset.item_counts[item as usize]), self.model.settings().rank);
-                let (x, y) = (self.vector, self.model.factors[Side::Items].row(item as usize));
-                let chance = count * self.per_rating
-                    + count.sqrt() * dot(&self.taste, self.pattern.directions.row(item as usize));
-                // What the pattern rules out, or has never seen, is still ordered by the rest.
-                let chance = chance.max(0.01 * (count + 1.0) * self.per_rating);
-                let standard = dot(&x[..rank], &y[..rank]) + f64::from(x[rank] + y[rank]);
-                ((chance / (1.0 + (-2.0 * standard).exp())) as f32).clamp(f32::MIN_POSITIVE, f32::MAX)
+                let chance = self.chance(item, dot(&self.taste, self.pattern.directions.row(item as usize)));
+                ((chance * liking(self.standard(item))) as f32).clamp(f32::MIN_POSITIVE, f32::MAX)
             },
         )
     }
 
-    /// The unclipped predicted rating.
-    pub fn rating(&self, item: u32) -> f64 {
+    /// The chance of choosing an item, for someone who leans toward it by so much.
+    #[inline(always)]
+    fn chance(&self, item: u32, lean: f64) -> f64 {
+        let count = f64::from(self.model.dataset.item_counts[item as usize]);
+        // What the pattern rules out, or has never seen, is still ordered by the rest.
+        (count * self.per_rating + count.sqrt() * lean).max(0.01 * (count + 1.0) * self.per_rating)
+    }
+
+    #[inline(always)]
+    fn standard(&self, item: u32) -> f64 {
         let (rank, x, y) =
-            (self.model.settings().rank, self.vector, self.model.factors[Side::Items].row(item as usize));
-        self.model.objective.score(dot(&x[..rank], &y[..rank]) + f64::from(x[rank]) + f64::from(y[rank]))
+            (self.model.objective.rank, self.vector, self.model.factors[Side::Items].row(item as usize));
+        dot(&x[..rank], &y[..rank]) + f64::from(x[rank] + y[rank])
+    }
+
+    /// What each of the `rated` items adds to the appeal that `item` has for a stranger, given what each adds to
+    /// its standardised rating. A change in one factor of the product counts at the mean of the other's two values.
+    pub fn parts(&self, item: u32, rated: &[u32], rating_parts: Array1<f64>) -> Array1<f64> {
+        let directions = &self.pattern.directions;
+        let pull: Vec<f32> =
+            directions.row(item as usize).iter().zip(&self.leverage).map(|(a, b)| a * b).collect();
+        let usual = dot(&pull, &self.pattern.summary.usual);
+        let leans: Array1<f64> =
+            rated.iter().map(|&own| dot(&pull, directions.row(own as usize)) - usual).collect();
+
+        let chances = [0.0, leans.sum()].map(|lean| self.chance(item, lean));
+        let likings = [rating_parts.sum(), 0.0].map(|own| liking(self.standard(item) - own));
+        let shared_out = |parts: Array1<f64>, [from, to]: [f64; 2], other: [f64; 2]| {
+            let per_part = (to - from) / parts.sum() * other[0].midpoint(other[1]);
+            parts * if per_part.is_finite() { per_part } else { 0.0 }
+        };
+        shared_out(leans, chances, likings) + shared_out(rating_parts, likings, chances)
     }
 }

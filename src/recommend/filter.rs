@@ -49,6 +49,11 @@ impl<'m> Filter<'m> {
             && self.exclude.binary_search(&index).is_err()
     }
 
+    /// Whether `index` passes all filters.
+    pub fn passes(&self, index: u32) -> bool {
+        self.allows(index) && self.only.as_ref().is_none_or(|only| only.binary_search(&index).is_ok())
+    }
+
     /// The indices that pass all filters, ascending.
     pub fn passing(&self) -> impl Iterator<Item = u32> {
         let all = if self.has_only() { 0 } else { self.model.ids(self.side).len() as u32 };

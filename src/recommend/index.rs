@@ -5,6 +5,8 @@
 //! low halves only of a block in which some candidate may still be good enough. With `q̃` and `ỹ`
 //! the rounded vectors, `q·y ≤ q̃·ỹ + |q̃|·|y − ỹ| + |q − q̃|·|y|`, and each block knows its largest
 //! `|y|` and `|y − ỹ|`.
+//!
+//! A blend adds an offset to each candidate's product, for its trends. Its candidates lie in order of that.
 
 use super::nibbles::{self, BLOCK, GROUP, Group};
 use super::{Searcher, Vectors};
@@ -29,8 +31,11 @@ struct Bounds {
     per_step: f64,
     /// The largest `|y − ỹ|` at each precision.
     errors: [f64; 2],
-    /// The largest `|y|` in this block and all later ones.
+    /// The largest `|y|` in this block and all later ones, and the same of its two parts.
     length: f64,
+    part_lengths: [f64; 2],
+    /// The largest offset in this block and all later ones.
+    offset: f64,
     /// The most ratings of any candidate in this block and all later ones.
     ratings: usize,
 }
@@ -43,14 +48,22 @@ pub(super) struct Index {
     halves: [Vec<Group>; 2],
     /// The groups in a block.
     groups: usize,
+    /// Where a vector's second part starts, if it has one. Lengths bound a product more closely part by part.
+    split: usize,
 }
 
 impl Index {
-    pub fn new(searcher: &Searcher<'_>, vectors: Vectors, side: Side) -> Self {
+    pub fn new(searcher: &Searcher<'_>, vectors: Vectors, side: Side, offsets: Option<&[f32]>) -> Self {
+        let split = if vectors == Vectors::Tastes {
+            searcher.model.objective.width()
+        } else {
+            vectors.width(searcher)
+        };
         let model = searcher.model;
         // Directions all have one length. In the order of their ratings, `min_ratings` ends a search early.
-        let weight = |scratch: &mut Vec<f32>, index: u32| match vectors {
-            Vectors::Directions => model.ratings_of(side, index) as f32,
+        let weight = |scratch: &mut Vec<f32>, index: u32| match (offsets, vectors) {
+            (Some(offsets), _) => offsets[index as usize],
+            (_, Vectors::Directions) => model.ratings_of(side, index) as f32,
             _ => {
                 let vector = vectors.candidate(searcher, side, index, scratch);
                 dot(vector, vector) as f32
@@ -59,12 +72,12 @@ impl Index {
         let count = model.ids(side).len() as u32;
         let mut order: Vec<_> = (0..count)
             .into_par_iter()
-            .map_init(Vec::new, |scratch, index| (!weight(scratch, index).to_bits(), index))
+            .map_init(Vec::new, |scratch, index| (descending(weight(scratch, index)), index))
             .collect();
         order.par_sort_unstable();
         let order: Vec<u32> = order.into_iter().map(|(_, index)| index).collect();
 
-        let (blocks, groups) = (order.len().div_ceil(BLOCK), vectors.width(model).div_ceil(GROUP));
+        let (blocks, groups) = (order.len().div_ceil(BLOCK), vectors.width(searcher).div_ceil(GROUP));
         let [mut high, mut low] = [(); 2].map(|()| {
             let mut half = crate::system::pages::scattered(blocks * groups);
             half.resize(blocks * groups, Group::default());
@@ -75,26 +88,31 @@ impl Index {
                 .into_par_iter()
                 .map(|(members, high, low)| Bounds {
                     ratings: members.iter().map(|&index| model.ratings_of(side, index)).max().unwrap_or(0),
-                    ..encode(&vectors.candidates(searcher, side, members.iter().copied()), high, low)
+                    offset: offsets.map_or(0.0, |offsets| offsets[members[0] as usize].into()),
+                    ..encode(&vectors.candidates(searcher, side, members.iter().copied()), split, high, low)
                 })
                 .collect();
         for block in (1..blocks).rev() {
             let (later, bounds) = (bounds[block], &mut bounds[block - 1]);
-            (bounds.length, bounds.ratings) =
-                (bounds.length.max(later.length), bounds.ratings.max(later.ratings));
+            bounds.length = bounds.length.max(later.length);
+            bounds.part_lengths = [0, 1].map(|part| bounds.part_lengths[part].max(later.part_lengths[part]));
+            bounds.ratings = bounds.ratings.max(later.ratings);
         }
-        Self { order, bounds, halves: [high, low], groups }
+        Self { order, bounds, halves: [high, low], groups, split }
     }
 
-    /// Calls `offer` with every candidate that has `min_ratings` and whose dot product with `query`
-    /// reaches the bar, and with a few others. `offer` returns the bar from then on.
+    /// Calls `offer` with every candidate that has `min_ratings` and whose dot product with `query`,
+    /// plus its offset, reaches the bar, and with a few others. `offer` returns the bar from then on.
     pub fn search(&self, query: &[f32], min_ratings: usize, mut offer: impl FnMut(u32) -> f32) {
+        let query_parts = part_lengths(query, self.split);
         let query = RoundedQuery::new(query);
         let mut bar = f64::NEG_INFINITY;
         for (block, bounds) in self.bounds.iter().enumerate() {
             // The smallest normal number covers products that underflow.
-            let needed = bar - ROUNDING * query.length * bounds.length - f64::from(f32::MIN_POSITIVE);
-            if bounds.ratings < min_ratings || query.length * bounds.length < needed {
+            let slack = ROUNDING * (query.length * bounds.length + bounds.offset.abs())
+                + f64::from(f32::MIN_POSITIVE);
+            let needed = bar - bounds.offset - slack;
+            if bounds.ratings < min_ratings || dot(&query_parts, &bounds.part_lengths) < needed {
                 return;
             }
             let (mut sums, mut passing) = ([0; BLOCK], u32::MAX);
@@ -118,13 +136,22 @@ impl Index {
     }
 }
 
+/// A key that is the lower, the greater `number` is.
+fn descending(number: f32) -> u32 {
+    if number.is_sign_negative() { number.to_bits() } else { !number.to_bits() & u32::MAX >> 1 }
+}
+
+fn part_lengths(vector: &[f32], split: usize) -> [f64; 2] {
+    [&vector[..split], &vector[split..]].map(|part| dot(part, part).sqrt())
+}
+
 fn largest(numbers: &[f32]) -> f64 {
     let bits = numbers.iter().map(|number| number.abs().to_bits()).max().unwrap_or(0);
     f32::from_bits(bits).max(f32::MIN_POSITIVE).into()
 }
 
 /// Writes the codes of one block's vectors.
-fn encode(vectors: &crate::linalg::Factors, high: &mut [Group], low: &mut [Group]) -> Bounds {
+fn encode(vectors: &crate::linalg::Factors, split: usize, high: &mut [Group], low: &mut [Group]) -> Bounds {
     let step = largest(vectors.values()) / 128.0;
     let mut bounds = Bounds { per_step: step.recip(), ..Bounds::default() };
     for (place, vector) in vectors.rows().enumerate() {
@@ -143,7 +170,9 @@ fn encode(vectors: &crate::linalg::Factors, high: &mut [Group], low: &mut [Group
             low[group].set(place, codes.map(|code| code & 15));
         }
         bounds.errors = std::array::from_fn(|at| bounds.errors[at].max(step * squares[at].sqrt()));
-        bounds.length = bounds.length.max(dot(vector, vector).sqrt());
+        let parts = part_lengths(vector, split);
+        bounds.length = bounds.length.max(dot(&parts, &parts).sqrt());
+        bounds.part_lengths = [0, 1].map(|part| bounds.part_lengths[part].max(parts[part]));
     }
     bounds
 }

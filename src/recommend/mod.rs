@@ -1,26 +1,33 @@
 //! Questions put to a model: whom to offer what, what is like what, and why.
 
 mod appeal;
+mod blended;
 mod filter;
 mod fold_in;
 mod index;
 mod lister;
 mod names;
 mod nibbles;
+mod order;
 mod questions;
+mod reasons;
 mod recommender;
+mod row_system;
 mod search;
+mod summary;
 mod tables;
 mod titles;
 mod vectors;
 
-pub use appeal::By;
 pub(crate) use lister::batch_size;
+pub use order::By;
+pub(crate) use order::{Occasion, Order};
 pub use recommender::Recommender;
+pub(crate) use search::top_of;
 pub(crate) use tables::Searcher;
 pub(crate) use vectors::Vectors;
 
-use crate::error::Result;
+use crate::error::{Result, bail};
 use crate::{Compute, Model, Side};
 
 /// Whom or what a list is for.
@@ -31,7 +38,8 @@ pub enum Subject<'a> {
     User(&'a str),
     /// An item of the model, by id.
     Item(&'a str),
-    /// A new person, by their `(item id, value)` ratings. Unknown items are passed over.
+    /// A new person, by their `(item id, value)` ratings. Unknown items are passed over. For
+    /// [`By::Next`] and [`By::Soon`] they are in order, oldest first.
     Ratings(&'a [(String, f32)]),
     /// A user of the model with further ratings, which count as given after their own.
     UserWith(&'a str, &'a [(String, f32)]),
@@ -56,8 +64,11 @@ pub struct Query {
     /// 20 times, or half as often as the item itself. It is on by default, and has no effect on a model
     /// of the first file format.
     pub well_rated: bool,
-    /// What recommendations are ordered by.
+    /// What the list is ordered by. For `similar`, the default is the cosine.
     pub by: By,
+    /// Whether a stranger, or anyone of whose taste the model knows nothing, gets the trending or else the
+    /// popular items in place of an error.
+    pub fallback: bool,
     /// How many [`Reason`]s to give for each recommendation, at most.
     pub explain: usize,
     /// Where to rank. For a single list, `Auto` is the CPU.
@@ -74,6 +85,7 @@ impl Default for Query {
             min_ratings: 0,
             well_rated: true,
             by: By::Rating,
+            fallback: false,
             explain: 0,
             compute: Compute::default(),
         }
@@ -88,27 +100,66 @@ pub struct Scored<'m> {
     pub id: &'m str,
     /// An item's title, if it has one.
     pub title: Option<&'m str>,
-    /// An unclipped score, an appeal, a cosine, a rating or a count, as the call says.
+    /// An unclipped score, an appeal, a weighted sum, a cosine, a rating or a count, as the call says.
     pub score: f64,
-    /// With [`By::Appeal`], the unclipped predicted rating.
+    /// The unclipped predicted rating, in a list from ratings that is ordered by something else.
     pub rating: Option<f64>,
-    /// With [`Query::explain`], the ratings that added most to the score.
+    /// With [`Query::explain`], what added most to the score.
     pub because: Vec<Reason<'m>>,
+    /// Whether the line is from the list for anyone, by [`Query::fallback`].
+    pub fallback: bool,
 }
 
-/// One of a user's ratings, and its part in a score.
-#[derive(Debug, Clone, PartialEq, serde::Serialize)]
+/// A part of the score that ordered a list.
+#[derive(Debug, Clone, PartialEq)]
 #[non_exhaustive]
 pub struct Reason<'m> {
-    /// The rated item.
+    /// One of the person's items; for any other [`kind`](Self::kind), the listed item itself.
     pub item: &'m str,
     /// Its title, if it has one.
     pub title: Option<&'m str>,
-    /// The user's rating of it.
+    /// The person's rating of it, or 0 for a kind that has none.
     pub rating: f32,
-    /// What the rating adds to the score. All of a user's ratings' contributions, the mean and the
-    /// item's bias add up to the score.
+    /// What it adds to the score. By rating, all contributions, the mean and the item's bias add up to the
+    /// score. By appeal, they and the item's appeal to a stranger do. In any other order they alone do.
     pub contribution: f64,
+    /// What kind of reason it is.
+    pub kind: ReasonKind,
+}
+
+/// Why an item is on a list.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, serde::Serialize)]
+#[serde(rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum ReasonKind {
+    /// Because of another item that the person has rated or had.
+    Item,
+    /// They have had this very item before.
+    Again,
+    /// It is had more often lately than it used to be.
+    Trending,
+    /// It is had often, or rated well, by people in general.
+    Popular,
+}
+
+impl Reason<'_> {
+    /// The rating, if this kind of reason has one.
+    pub(crate) fn own_rating(&self) -> Option<f32> {
+        matches!(self.kind, ReasonKind::Item | ReasonKind::Again).then_some(self.rating)
+    }
+}
+
+impl serde::Serialize for Reason<'_> {
+    fn serialize<S: serde::Serializer>(&self, serializer: S) -> std::result::Result<S::Ok, S::Error> {
+        use serde::ser::SerializeStruct;
+        let mut fields = serializer.serialize_struct("Reason", 5)?;
+        fields.serialize_field("item", self.item)?;
+        fields.serialize_field("title", &self.title)?;
+        fields.serialize_field("rating", &self.own_rating())?;
+        fields.serialize_field("contribution", &self.contribution)?;
+        fields.serialize_field("kind", &self.kind)?;
+        fields.end()
+    }
 }
 
 impl Model {
@@ -130,10 +181,13 @@ impl Model {
 
     fn scored(&self, side: Side, index: u32, score: f64) -> Scored<'_> {
         let title = if side == Side::Items { self.title_at(index) } else { None };
-        Scored { id: self.id(side, index), title, score, rating: None, because: Vec::new() }
+        Scored { id: self.id(side, index), title, score, rating: None, because: Vec::new(), fallback: false }
     }
 }
 
-fn check_k(k: usize) -> Result<()> {
-    crate::RankingOptions { k, ..Default::default() }.check()
+pub(crate) fn check_k(k: usize) -> Result<()> {
+    if k == 0 {
+        bail!(Settings, "`k` is 0; it must be at least 1");
+    }
+    Ok(())
 }

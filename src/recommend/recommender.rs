@@ -83,7 +83,7 @@ on_model_and_recommender!(
     }
 
     /// The users most like a user or a new person, or the items most like an item, with the
-    /// cosines of their factors. The subject itself is left out.
+    /// cosines of their factors, or else by [`By::Together`](super::By::Together). The subject itself is left out.
     pub fn similar(&self, subject: Subject<'_>, query: &Query) -> Result<Vec<Scored<'_>>> {
         self.searcher().similar(subject, query)
     }
@@ -92,6 +92,12 @@ on_model_and_recommender!(
     /// A rating of zero or less is a dislike, and does not count.
     pub fn popular(&self, query: &Query) -> Result<Vec<Scored<'_>>> {
         self.searcher().popular(query)
+    }
+
+    /// The items with the most recent events, with those counts, in which older events count less. A model
+    /// that [has no times](Model::lacks_trends) gives the popular items.
+    pub fn trending(&self, query: &Query) -> Result<Vec<Scored<'_>>> {
+        self.searcher().trending(query)
     }
 
     /// [`recommend`](Self::recommend) for each of `ids`, or for everyone on `side`, as

@@ -48,6 +48,13 @@ pub(super) fn best_by(
     best.into_hits()
 }
 
+/// The indices of the `k` greatest `scores`, best first, less those of minus infinity.
+pub(crate) fn top_of(scores: &[f32], k: usize) -> Vec<u32> {
+    let mut best = Best { bar: f32::MIN, ..Best::new(k) };
+    (0..).zip(scores).for_each(|(index, &score)| best.offer(Hit { index, score }));
+    best.into_hits().iter().map(|hit| hit.index).collect()
+}
+
 /// A dot product with the very bits that the CPU back end gives it, so that a list is the same
 /// whether it is made alone or in a batch. Adding zero turns -0 into 0, so that the two tie.
 struct Product<'a> {
@@ -76,25 +83,25 @@ impl pulp::WithSimd for Product<'_> {
 }
 
 /// The best `k` of what is offered, in any order.
-struct Best {
+pub(super) struct Best {
     k: usize,
     /// The worst is on top.
     heap: BinaryHeap<ByPlace>,
     /// No lower score can enter.
-    bar: f32,
+    pub bar: f32,
 }
 
 impl Best {
-    fn new(k: usize) -> Self {
+    pub fn new(k: usize) -> Self {
         Self { k, heap: BinaryHeap::with_capacity(k.min(1024)), bar: f32::NEG_INFINITY }
     }
 
-    fn into_hits(self) -> Vec<Hit> {
+    pub fn into_hits(self) -> Vec<Hit> {
         self.heap.into_sorted_vec().into_iter().map(|entry| entry.0).collect()
     }
 
     #[inline]
-    fn offer(&mut self, hit: Hit) {
+    pub fn offer(&mut self, hit: Hit) {
         if hit.score >= self.bar {
             if self.heap.len() < self.k {
                 self.heap.push(ByPlace(hit));

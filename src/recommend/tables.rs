@@ -3,6 +3,9 @@
 use super::Vectors;
 use super::index::Index;
 use super::titles::Titles;
+use crate::blend::terms::{ItemVectors, Past, Profile};
+use crate::blend::{PerTerm, Purpose};
+use crate::system::limits::MAX_EXACT_RANK;
 use crate::{Model, Side, sparse::Rows, system::memo::Memo};
 use ndarray::Array2;
 use std::sync::Arc;
@@ -20,6 +23,9 @@ pub(crate) struct Searcher<'m> {
 pub(super) struct Tables {
     scores: [IndexSlot; 2],
     directions: [IndexSlot; 2],
+    /// One for each of the model's sets of weights.
+    blends: Memo<Vec<(PerTerm, IndexSlot)>>,
+    item_vectors: Memo<ItemVectors>,
     pub shared_term: Memo<Array2<f64>>,
     history_by_item: Memo<Rows>,
     likes: Memo<Vec<u32>>,
@@ -34,6 +40,15 @@ struct IndexSlot {
     index: Memo<Index>,
 }
 
+impl IndexSlot {
+    /// The index, which the second question builds: for one question alone, a plain scan costs less. Other
+    /// threads go on scanning until it is there.
+    fn for_question(&self, build: impl FnOnce() -> Index) -> Option<&Index> {
+        let is_second = || self.questions.fetch_add(1, Relaxed) == 1;
+        self.index.get().or_else(|| is_second().then(|| self.index.get_or_make(build)))
+    }
+}
+
 impl<'m> Searcher<'m> {
     /// With no table made yet.
     pub fn new(model: &'m Model) -> Self {
@@ -44,30 +59,50 @@ impl<'m> Searcher<'m> {
         match vectors {
             Vectors::Scores => Some(&self.tables.scores[side]),
             Vectors::Directions => Some(&self.tables.directions[side]),
-            Vectors::Popularity => None,
+            _ => None,
         }
     }
 
     /// Makes the tables for lists of items, new people and titles.
     pub(super) fn prepare(&self) {
         for vectors in [Vectors::Scores, Vectors::Directions] {
-            self.built_index(vectors, Side::Items);
+            if let Some(slot) = self.slot(vectors, Side::Items) {
+                slot.index.get_or_make(|| Index::new(self, vectors, Side::Items, None));
+            }
         }
-        self.shared_term();
+        for (weights, slot) in self.blends() {
+            slot.index.get_or_make(|| self.new_blend_index(weights));
+        }
+        // Above this rank, most models' rows are solved without it.
+        if self.model.objective.rank <= MAX_EXACT_RANK {
+            self.shared_term();
+        }
         self.likes();
         self.tables.titles.prepare(self.model);
     }
 
-    fn built_index(&self, vectors: Vectors, side: Side) -> Option<&Index> {
-        Some(self.slot(vectors, side)?.index.get_or_make(|| Index::new(self, vectors, side)))
+    /// The index of a side's `vectors`, if it is there or worth building.
+    pub(super) fn search_index(&self, vectors: Vectors, side: Side) -> Option<&Index> {
+        self.slot(vectors, side)?.for_question(|| Index::new(self, vectors, side, None))
     }
 
-    /// The index of a side's `vectors`, which the second question builds: for one question alone, a
-    /// plain scan costs less. Other threads go on scanning until it is there.
-    pub(super) fn search_index(&self, vectors: Vectors, side: Side) -> Option<&Index> {
-        let slot = self.slot(vectors, side)?;
-        let is_second = || slot.questions.fetch_add(1, Relaxed) == 1;
-        slot.index.get().or_else(|| is_second().then(|| self.built_index(vectors, side)).flatten())
+    fn blends(&self) -> &[(PerTerm, IndexSlot)] {
+        self.tables.blends.get_or_make(|| {
+            let mut all: Vec<PerTerm> =
+                Purpose::PERSONAL.iter().filter_map(|purpose| purpose.weights(self.model)).collect();
+            all.dedup();
+            all.into_iter().map(|weights| (weights, IndexSlot::default())).collect()
+        })
+    }
+
+    /// The same for the dense terms of a blend.
+    pub(super) fn blend_index(&self, weights: &PerTerm) -> Option<&Index> {
+        let (_, slot) = self.blends().iter().find(|blend| blend.0 == *weights)?;
+        slot.for_question(|| self.new_blend_index(weights))
+    }
+
+    fn new_blend_index(&self, weights: &PerTerm) -> Index {
+        Index::new(self, Vectors::Tastes, Side::Items, Some(&self.item_vectors().trend_scores(weights)))
     }
 
     /// For each user or item, the other side's indices that it has a rating with.
@@ -77,6 +112,14 @@ impl<'m> Searcher<'m> {
             Side::Users => history,
             Side::Items => self.tables.history_by_item.get_or_make(|| history.transposed()),
         }
+    }
+
+    pub fn item_vectors(&self) -> &ItemVectors {
+        self.tables.item_vectors.get_or_make(|| ItemVectors::of(self.model))
+    }
+
+    pub fn profile<'a>(&'a self, past: Past<'a>) -> Profile<'a> {
+        Profile::new(self.model, self.item_vectors(), past)
     }
 
     /// The number of training ratings.

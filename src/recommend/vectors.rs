@@ -1,6 +1,7 @@
 //! Every ordering as a dot product, which is all that a back end ranks by.
 
 use super::Searcher;
+use crate::blend::Term;
 use crate::linalg::dot;
 use crate::{Model, Side, linalg::Factors};
 
@@ -13,14 +14,28 @@ pub(crate) enum Vectors {
     Directions,
     /// An item's number of ratings, less its dislikes, whoever asks.
     Popularity,
+    /// The same of its recent events, under one of the half-lives.
+    Trend(Term),
+    /// A blend's dense terms. Its queries depend on its weights, and so are not made here.
+    Dense,
+    /// Those less the trends, which an index keeps apart.
+    Tastes,
 }
 
 impl Vectors {
-    pub(super) fn width(self, model: &Model) -> usize {
+    /// Whether the order is the same whoever asks.
+    pub(super) fn is_fixed(self) -> bool {
+        matches!(self, Self::Popularity | Self::Trend(_))
+    }
+
+    pub(super) fn width(self, searcher: &Searcher<'_>) -> usize {
+        let model = searcher.model;
         match self {
             Self::Scores => model.objective.width(),
             Self::Directions => model.settings().rank,
-            Self::Popularity => 1,
+            Self::Popularity | Self::Trend(_) => 1,
+            Self::Dense => searcher.item_vectors().rows.width(),
+            Self::Tastes => searcher.item_vectors().trends_start(),
         }
     }
 
@@ -31,12 +46,11 @@ impl Vectors {
         side: Side,
         indices: impl Iterator<Item = u32>,
     ) -> Factors {
-        let model = searcher.model;
         let (mut values, mut scratch) =
-            (Vec::with_capacity(indices.size_hint().0 * self.width(model)), Vec::new());
+            (Vec::with_capacity(indices.size_hint().0 * self.width(searcher)), Vec::new());
         indices
             .for_each(|index| values.extend_from_slice(self.candidate(searcher, side, index, &mut scratch)));
-        Factors::new(self.width(model), values)
+        Factors::new(self.width(searcher), values)
     }
 
     /// One of them, which is made in `scratch` unless the model holds it.
@@ -61,12 +75,18 @@ impl Vectors {
                 }
             }
             Self::Popularity => scratch.push(searcher.likes()[index as usize] as f32),
+            Self::Trend(term) => {
+                scratch.push(model.timeline.as_ref().map_or(0.0, |timeline| timeline.trend(index, term)))
+            }
+            Self::Tastes => return &searcher.item_vectors().rows.row(index as usize)[..self.width(searcher)],
+            Self::Dense => return searcher.item_vectors().rows.row(index as usize),
         }
         scratch
     }
 
     /// The query for each of the model's `vectors`.
-    pub fn queries<'a>(self, model: &Model, vectors: impl Iterator<Item = &'a [f32]>) -> Factors {
+    pub fn queries<'a>(self, searcher: &Searcher<'_>, vectors: impl Iterator<Item = &'a [f32]>) -> Factors {
+        let model = searcher.model;
         let mut values = Vec::new();
         for vector in vectors {
             match self {
@@ -75,10 +95,11 @@ impl Vectors {
                     values.extend(model.objective.has_biases().then_some(1.0));
                 }
                 Self::Directions => values.extend(direction(model, vector)),
-                Self::Popularity => values.push(1.0),
+                Self::Popularity | Self::Trend(_) => values.push(1.0),
+                Self::Dense | Self::Tastes => unreachable!("a blend makes its own queries"),
             }
         }
-        Factors::new(self.width(model), values)
+        Factors::new(self.width(searcher), values)
     }
 
     /// What to show for the dot product of a candidate with the query for `vector`.
@@ -86,7 +107,7 @@ impl Vectors {
         match self {
             Self::Scores => model.objective.score(f64::from(product) + model.bias_of(vector)),
             Self::Directions => f64::from(product).clamp(-1.0, 1.0),
-            Self::Popularity => product.into(),
+            Self::Popularity | Self::Trend(_) | Self::Dense | Self::Tastes => product.into(),
         }
     }
 }

@@ -24,6 +24,13 @@ pub struct Asked {
     pub body: Vec<u8>,
 }
 
+/// An answer.
+pub struct Reply {
+    pub json: Vec<u8>,
+    /// Why the list is in another order than was asked for.
+    pub note: Option<String>,
+}
+
 impl Asked {
     /// The values of these parameters. Any other is an error, since a misspelt filter would pass for none.
     fn take<const N: usize>(&self, names: [&str; N]) -> Result<[Option<&str>; N]> {
@@ -93,6 +100,7 @@ struct Question {
     explain: Option<Explain>,
     min_ratings: Option<usize>,
     include_seen: Option<bool>,
+    fallback: Option<bool>,
     only: Option<Vec<Id>>,
     exclude: Option<Vec<Id>>,
 }
@@ -119,6 +127,7 @@ impl Question {
             min_ratings: self.min_ratings.unwrap_or(0),
             well_rated: self.min_ratings.is_none(),
             include_seen: self.include_seen.unwrap_or(false),
+            fallback: self.fallback.unwrap_or(false),
             only: self.only.map(ids),
             exclude: self.exclude.map(ids).unwrap_or_default(),
             ..Query::default()
@@ -136,39 +145,45 @@ struct Line<'a> {
     rating: Option<f64>,
     #[serde(skip_serializing_if = "Option::is_none")]
     because: Option<&'a [Reason<'a>]>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    fallback: Option<bool>,
 }
 
-fn bytes(value: &impl Serialize) -> Result<Vec<u8>> {
-    Ok(serde_json::to_vec(value).expect("plain data"))
+fn reply(value: &impl Serialize) -> Result<Reply> {
+    Ok(Reply { json: serde_json::to_vec(value).expect("plain data"), note: None })
 }
 
-fn lines(list: &[Scored<'_>], query: &Query) -> Result<Vec<u8>> {
-    let numbered = (1..).zip(list).map(|(rank, Scored { id, title, score, rating, because, .. })| Line {
-        rank,
-        item: id,
-        title: *title,
-        score: *score,
-        rating: *rating,
-        because: (query.explain > 0).then_some(because),
-    });
-    bytes(&numbered.collect::<Vec<_>>())
+fn lines(list: &[Scored<'_>], query: &Query, note: Option<String>) -> Result<Reply> {
+    let numbered =
+        (1..).zip(list).map(|(rank, Scored { id, title, score, rating, because, fallback })| Line {
+            rank,
+            item: id,
+            title: *title,
+            score: *score,
+            rating: *rating,
+            because: (query.explain > 0).then_some(because),
+            fallback: query.fallback.then_some(*fallback),
+        });
+    Ok(Reply { note, ..reply(&numbered.collect::<Vec<_>>())? })
 }
 
-pub fn for_user(model: &Recommender, asked: Asked) -> Result<Vec<u8>> {
-    let [k, by, explain, least, seen] = asked.take(["k", "by", "explain", "min_ratings", "include_seen"])?;
+pub fn for_user(model: &Recommender, asked: Asked) -> Result<Reply> {
+    let [k, by, explain, least, seen, fallback] =
+        asked.take(["k", "by", "explain", "min_ratings", "include_seen", "fallback"])?;
     let question = Question {
         k: parsed("k", k)?,
         by: parsed("by", by)?,
         explain: switch("explain", explain)?,
         min_ratings: parsed("min_ratings", least)?,
         include_seen: switch("include_seen", seen)?,
+        fallback: switch("fallback", fallback)?,
         ..Question::default()
     };
     let query = question.query(model)?;
-    lines(&model.recommend(Subject::User(&asked.id), &query)?, &query)
+    lines(&model.recommend(Subject::User(&asked.id), &query)?, &query, model.lacks(query.by))
 }
 
-pub fn for_anyone(model: &Recommender, asked: Asked) -> Result<Vec<u8>> {
+pub fn for_anyone(model: &Recommender, asked: Asked) -> Result<Reply> {
     asked.take([])?;
     let mut question: Question = match serde_json::from_slice(&asked.body) {
         Ok(question) => question,
@@ -197,19 +212,40 @@ pub fn for_anyone(model: &Recommender, asked: Asked) -> Result<Vec<u8>> {
         Some(user) => Subject::UserWith(user, &ratings),
         None => Subject::Ratings(&ratings),
     };
-    lines(&model.recommend(subject, &query)?, &query)
+    lines(&model.recommend(subject, &query)?, &query, model.lacks(query.by))
 }
 
-pub fn similar(model: &Recommender, asked: Asked) -> Result<Vec<u8>> {
+pub fn similar(model: &Recommender, asked: Asked) -> Result<Reply> {
+    let [k, by, least] = asked.take(["k", "by", "min_ratings"])?;
+    let query = Question {
+        k: parsed("k", k)?,
+        by: parsed("by", by)?,
+        min_ratings: parsed("min_ratings", least)?,
+        ..Question::default()
+    }
+    .query(model)?;
+    lines(&model.similar(Subject::Item(&asked.id), &query)?, &query, model.lacks(query.by))
+}
+
+/// The query of a list that is the same for everyone.
+fn for_strangers(model: &Recommender, asked: &Asked) -> Result<Query> {
     let [k, least] = asked.take(["k", "min_ratings"])?;
-    let query =
-        Question { k: parsed("k", k)?, min_ratings: parsed("min_ratings", least)?, ..Question::default() }
-            .query(model)?;
-    lines(&model.similar(Subject::Item(&asked.id), &query)?, &query)
+    Question { k: parsed("k", k)?, min_ratings: parsed("min_ratings", least)?, ..Question::default() }
+        .query(model)
+}
+
+pub fn popular(model: &Recommender, asked: Asked) -> Result<Reply> {
+    let query = for_strangers(model, &asked)?;
+    lines(&model.popular(&query)?, &query, None)
+}
+
+pub fn trending(model: &Recommender, asked: Asked) -> Result<Reply> {
+    let query = for_strangers(model, &asked)?;
+    lines(&model.trending(&query)?, &query, model.lacks_trends())
 }
 
 /// With no text, the most rated items.
-pub fn search(model: &Recommender, asked: Asked) -> Result<Vec<u8>> {
+pub fn search(model: &Recommender, asked: Asked) -> Result<Reply> {
     let [text, k] = asked.take(["q", "k"])?;
     let query = Question { k: parsed("k", k)?, ..Question::default() }.query(model)?;
     let items: Vec<u32> = match text.filter(|text| !text.trim().is_empty()) {
@@ -222,17 +258,17 @@ pub fn search(model: &Recommender, asked: Asked) -> Result<Vec<u8>> {
             .collect(),
     };
     let line = |item| json!({"item": model.id(Side::Items, item), "title": model.title_at(item), "ratings": model.ratings_of(Side::Items, item)});
-    bytes(&items.into_iter().map(line).collect::<Vec<_>>())
+    reply(&items.into_iter().map(line).collect::<Vec<_>>())
 }
 
-pub fn predict(model: &Recommender, asked: Asked) -> Result<Vec<u8>> {
+pub fn predict(model: &Recommender, asked: Asked) -> Result<Reply> {
     let [Some(user), Some(item)] = asked.take(["user", "item"])? else {
         bail!(Settings, "give both parameters, as in /predict?user=ID&item=ID")
     };
-    bytes(&json!({"user": user, "item": item, "score": model.predict(user, item)?}))
+    reply(&json!({"user": user, "item": item, "score": model.predict(user, item)?}))
 }
 
-pub fn describe(model: &Recommender, asked: Asked) -> Result<Vec<u8>> {
+pub fn describe(model: &Recommender, asked: Asked) -> Result<Reply> {
     asked.take([])?;
-    bytes(&model.summary())
+    reply(&model.summary())
 }

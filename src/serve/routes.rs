@@ -1,6 +1,6 @@
 //! The routes, and what every request passes through: the guard, the limits and the counters.
 
-use super::answers::{self, Asked};
+use super::answers::{self, Asked, Reply};
 use super::client::{Activity, Client};
 use super::{body, guard, state::State};
 use crate::{Error, ErrorKind, Recommender, Result, Spelling, monitor};
@@ -18,7 +18,7 @@ const QUEUED_CHECK: Duration = Duration::from_millis(50);
 /// The same for a running one. Nearly all are answered before the first check.
 const RUNNING_CHECK: Duration = Duration::from_millis(500);
 
-type Work = fn(&Recommender, Asked) -> Result<Vec<u8>>;
+type Work = fn(&Recommender, Asked) -> Result<Reply>;
 
 /// What a route answers with.
 #[derive(Clone, Copy)]
@@ -33,9 +33,11 @@ enum Answer {
 }
 
 const JSON: &str = "application/json";
-const ROUTES: [(&str, Answer); 10] = [
+const ROUTES: [(&str, Answer); 12] = [
     ("/users/{id}/recommendations", Answer::Get(answers::for_user)),
     ("/items/{id}/similar", Answer::Get(answers::similar)),
+    ("/popular", Answer::Get(answers::popular)),
+    ("/trending", Answer::Get(answers::trending)),
     ("/items", Answer::Get(answers::search)),
     ("/predict", Answer::Get(answers::predict)),
     ("/recommendations", Answer::Post(answers::for_anyone)),
@@ -188,7 +190,10 @@ async fn queue_and_run(state: Arc<State>, client: &Client, work: Work, asked: As
         () = client.gone(RUNNING_CHECK) => return client_closed(),
     };
     match worked {
-        Ok(Some(Ok(json))) => ([(header::CONTENT_TYPE, JSON)], json).into_response(),
+        Ok(Some(Ok(Reply { json, note }))) => {
+            let note = note.map(|note| [("x-note", Spelling::Http.apply(&note))]);
+            ([(header::CONTENT_TYPE, JSON)], note, json).into_response()
+        }
         Ok(Some(Err(cause))) => error(status_of(&cause), &Spelling::Http.apply(&cause.to_string())),
         Ok(None) | Err(_) => {
             error(StatusCode::SERVICE_UNAVAILABLE, "the request could not be finished; try again")

@@ -39,6 +39,13 @@ impl Entries {
     }
 }
 
+/// For each entry of rows that start at `offsets`, its row.
+pub(crate) fn row_of_each(offsets: &[usize]) -> Vec<u32> {
+    let mut rows = Vec::with_capacity(offsets[offsets.len() - 1]);
+    (0..).zip(&offsets[1..]).for_each(|(row, &end)| rows.resize(end, row));
+    rows
+}
+
 /// Compressed sparse rows. Within a row the column indices ascend; they repeat only where
 /// duplicate pairs are kept. Every index is below `columns`, which back ends rely on.
 #[derive(Debug, Clone, PartialEq)]
@@ -127,6 +134,15 @@ impl Rows {
     pub fn entries(&self, row: usize) -> impl Iterator<Item = (u32, f32)> + '_ {
         let (indices, values) = self.row(row);
         indices.iter().copied().zip(values.iter().copied())
+    }
+
+    /// As entries whose users are the rows.
+    pub fn to_entries(&self) -> Entries {
+        Entries {
+            users: row_of_each(&self.offsets),
+            items: self.indices.clone(),
+            values: self.values.clone(),
+        }
     }
 
     /// Where each row starts, and then the number of entries.

@@ -2,7 +2,7 @@
 //! a failure to allocate would end the process.
 
 use crate::Prior;
-use crate::data::SideFeatures;
+use crate::data::{Events, SideFeatures};
 use crate::prior::pattern::Effort;
 use crate::settings::{Loss, Objective};
 
@@ -41,4 +41,10 @@ pub(super) fn of_fit(
 /// The bytes of the square matrices that solving at `rank` takes: for a change of basis, and for each thread.
 pub(crate) fn of_squares(rank: usize) -> u64 {
     (24 + 12 * rayon::current_num_threads().min(8) as u64) * (rank as u64).pow(2)
+}
+
+/// The bytes for learning lists from `events`, beside the events themselves.
+pub(super) fn of_lists(events: Option<&Events>, items: usize) -> u64 {
+    // A copy of some events and the rows of a fit to them. Both are gone before the last table is counted.
+    events.map_or(0, |events| 16 * events.len() as u64 + crate::blend::timeline::bytes(events.len(), items))
 }

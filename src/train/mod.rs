@@ -2,21 +2,25 @@
 
 mod checkpoint;
 mod fitter;
+mod holdout;
+mod lists;
 pub(crate) mod memory;
 mod notes;
 mod options;
+mod outcome;
 mod parts;
 
 pub(crate) use fitter::Fitter;
-pub(crate) use notes::note_faults;
+use notes::note_faults;
 pub use options::TrainOptions;
+pub(crate) use outcome::{Fit, Outcome};
 pub(crate) use parts::Parts;
 pub use parts::{DataReport, SplitSizes};
 
 use crate::backend::Engine;
-use crate::error::{Result, bail, grouped};
+use crate::error::{Result, bail};
 use crate::metrics::Pairs;
-use crate::{BackendKind, Event, Metrics, Model, Monitor, Ratings, Settings, Split};
+use crate::{BackendKind, By, Event, Metrics, Model, Monitor, Ratings, Settings, Split};
 use checkpoint::Checkpoint;
 use serde::Serialize;
 use std::{path::PathBuf, time::Instant};
@@ -57,6 +61,8 @@ pub struct TrainReport {
     pub test: Option<Metrics>,
     /// Row solves that were too ill-conditioned for f32, and were repeated in f64.
     pub rescued_rows: usize,
+    /// What its lists can be ordered by, beside `auto`.
+    pub orders: Vec<By>,
     /// Whether its scores have all shrunk to nothing, so that its lists are of no use.
     pub collapsed: bool,
     /// Whether the model was fitted again on all ratings after it was measured.
@@ -75,6 +81,8 @@ pub struct Seconds {
     pub evaluate: f64,
     /// Fitting again on all ratings.
     pub refit: f64,
+    /// Learning the lists that go beyond the score, and counting their tables.
+    pub lists: f64,
 }
 
 /// Runs `work` and adds its time to `seconds`.
@@ -109,7 +117,7 @@ fn train_on(engine: Engine<'_>, ratings: Ratings, split: Split, options: &TrainO
     let (monitor, mut seconds) = (engine.monitor(), Seconds::default());
     let (parts, entries) = Parts::divide(ratings, split, options, options.settings.rank, monitor)?;
     engine.announce();
-    let (mut fitter, model, losses) = timed(&mut seconds.fit, || -> Result<_> {
+    let (fitter, model, losses) = timed(&mut seconds.fit, || -> Result<_> {
         let mut fitter = Fitter::load(engine, entries, &parts, &options.settings)?;
         if let Some(init) = &options.init {
             parts.compare_with(init, monitor);
@@ -118,35 +126,17 @@ fn train_on(engine: Engine<'_>, ratings: Ratings, split: Split, options: &TrainO
             fit(&mut fitter, &parts, &options.settings, options, options.checkpoint.clone())?;
         Ok((fitter, model, losses))
     })?;
-    let (train_rmse, [validation, test]) = timed(&mut seconds.evaluate, || -> Result<_> {
-        let by = if options.lists && model.has_appeal() { crate::By::Appeal } else { options.ranking.by };
-        let (ranking, lists) = (
-            crate::RankingOptions { by, ..options.ranking.clone() },
-            options.lists || model.settings().implicit,
-        );
-        let mut measure = |pairs: Option<Pairs>| {
-            pairs.map(|pairs| pairs.measure(&model, &ranking, lists, fitter.engine())).transpose()
-        };
-        let [validation, test] = parts.to_measure(&model.dataset, monitor);
-        Ok((Pairs::training(&model.dataset).rmse(&model), [measure(validation)?, measure(test)?]))
-    })?;
-    note_faults(&model, test.as_ref().or(validation.as_ref()), monitor);
-    let data = parts.report.clone();
-    let labels = parts.labels.clone();
-    let guard = parts.guard.clone();
-    let refitted = options.refit && parts.holds_back();
-    let (mut fitter, mut model) = match refitted {
-        true => timed(&mut seconds.refit, || refit(fitter, model, parts, &options.settings, options))?,
-        false => (fitter, model),
-    };
-    model.labels = labels;
-    model.guard = guard;
-    let engine = fitter.engine();
-    note_rescues(engine);
+    let (train_rmse, held) = timed(&mut seconds.evaluate, || {
+        (Pairs::training(&model.dataset).rmse(&model), parts.to_measure(&model.dataset, monitor))
+    });
+    let fit = Fit { fitter, model, settings: options.settings.clone(), held, validation: None };
+    let Outcome { engine, model, data, validation, test, refitted } =
+        fit.conclude(parts, options, &mut seconds)?;
     let report = TrainReport {
         backend: engine.kind(),
         device: engine.device(),
         backend_reason: engine.reason().into(),
+        orders: model.orders(),
         collapsed: model.has_collapsed(),
         data,
         settings: Settings { iters: options.settings.iters, ..model.settings().clone() },
@@ -190,32 +180,4 @@ fn fit(
         monitor.event(Event::Fit { done: fitter.done(), total });
     }
     Ok((fitter.model()?, losses))
-}
-
-/// Fits afresh on the training and held-out ratings together. It takes the evaluated model and
-/// its fitter so that two copies of the ratings are the most that is ever in memory.
-pub(crate) fn refit<'m>(
-    fitter: Fitter<'m>,
-    evaluated: Model,
-    mut parts: Parts,
-    settings: &Settings,
-    options: &TrainOptions,
-) -> Result<(Fitter<'m>, Model)> {
-    let engine = fitter.unload()?;
-    let entries = parts.rejoin(&evaluated.dataset);
-    drop(evaluated);
-    engine.monitor().note(&format!("fitting again on all {} ratings", grouped(entries.len())));
-    let mut fitter = Fitter::load(engine, entries, &parts, settings)?;
-    let checkpoint = options.checkpoint.as_deref().map(checkpoint::refit_path);
-    let (model, _) = fit(&mut fitter, &parts, settings, options, checkpoint)?;
-    Ok((fitter, model))
-}
-
-pub(crate) fn note_rescues(engine: &Engine<'_>) {
-    if engine.rescued() > 0 {
-        let count = grouped(engine.rescued());
-        engine
-            .monitor()
-            .note(&format!("{count} row solve(s) were too hard for 32-bit floats, and were repeated in 64"));
-    }
 }

@@ -1,7 +1,7 @@
 //! Everything that a training run can be told.
 
 use crate::backend::Job;
-use crate::error::{Result, bail};
+use crate::error::{Result, bail, quoted};
 use crate::model::SaveGuard;
 use crate::settings::{Objective, Statistics};
 use crate::{
@@ -22,6 +22,14 @@ pub struct TrainOptions {
     pub split: Option<Split>,
     /// What decides which ratings are held out.
     pub split_by: SplitBy,
+    /// Test on the events from this moment on, in place of a share: a date, a date and time, or a count since 1970.
+    pub split_at: Option<String>,
+    /// Whether rows that have no times are in order of time.
+    pub ordered: bool,
+    /// Whether to keep no events and learn no `soon` or `next`, even if the data has times.
+    pub no_time: bool,
+    /// Nobody will use the model, so it needs no lists but those that are measured.
+    pub(crate) discards_model: bool,
     /// Separate ratings to test on. They are never trained on.
     pub test: Option<Ratings>,
     /// How implicit models' lists are measured.
@@ -55,6 +63,10 @@ impl Default for TrainOptions {
             compute: Compute::default(),
             split: None,
             split_by: SplitBy::default(),
+            split_at: None,
+            ordered: false,
+            no_time: false,
+            discards_model: false,
             test: None,
             ranking: RankingOptions::default(),
             refit: true,
@@ -76,10 +88,39 @@ impl TrainOptions {
         self.check_settings(&self.settings)?;
         self.compute.check()?;
         self.ranking.check()?;
+        self.split_time()?;
         if self.checkpoint_every == 0 {
             bail!(Settings, "`checkpoint_every` is 0; it must be at least 1");
         }
         self.checkpoint.as_deref().map_or(Ok(()), atomic::check_writable)
+    }
+
+    /// Whether the model keeps its events, and learns lists from them. A preset is another library's model.
+    pub(crate) fn learns_lists(&self) -> bool {
+        !self.no_time && self.settings.preset == crate::Preset::Default
+    }
+
+    pub(crate) fn split_kind(&self) -> SplitBy {
+        if self.split_at.is_some() { SplitBy::Time } else { self.split_by }
+    }
+
+    /// `split_at`, in milliseconds since 1970.
+    pub(crate) fn split_time(&self) -> Result<Option<i64>> {
+        let Some(text) = &self.split_at else { return Ok(None) };
+        if self.split.is_some()
+            || self.test.is_some()
+            || !matches!(self.split_by, SplitBy::Random | SplitBy::Time)
+        {
+            bail!(Settings, "`split_at` says what is held out; leave out `split`, `split_by` and `test`");
+        }
+        match crate::data::parse_time(text) {
+            Some(time) => Ok(Some(time)),
+            None => bail!(
+                Settings,
+                "`split_at` is {}; write it as 2024-11-30, as 2024-11-30T18:00+01:00 or in seconds since 1970",
+                quoted(text)
+            ),
+        }
     }
 
     /// The work of fitting `ratings` under `settings`.

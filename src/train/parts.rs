@@ -1,8 +1,9 @@
 //! The data around a fit: every id and title, and the ratings that are held out.
 
+use super::holdout::{self, EventLog, Held};
 use super::{TrainOptions, memory};
 use crate::Side;
-use crate::data::{SideFeatures, UsualScale, features::vocabulary::Vocabulary};
+use crate::data::{Events, SideFeatures, UsualScale, features::vocabulary::Vocabulary};
 use crate::error::{Result, bail, grouped, quoted};
 use crate::ids::{Ids, Texts};
 use crate::metrics::Pairs;
@@ -14,10 +15,10 @@ use serde::Serialize;
 use std::sync::Arc;
 
 /// The data that a run was given.
-#[derive(Debug, Clone, Serialize)]
+#[derive(Debug, Clone, Default, Serialize)]
 #[non_exhaustive]
 pub struct DataReport {
-    /// Ratings, after duplicate pairs were resolved.
+    /// Ratings, after duplicate pairs were resolved. A split by time resolves them within each part.
     pub ratings: usize,
     /// Distinct users.
     pub users: usize,
@@ -35,7 +36,7 @@ pub struct DataReport {
 }
 
 /// The number of ratings in each part.
-#[derive(Debug, Clone, Copy, Serialize)]
+#[derive(Debug, Clone, Copy, Default, Serialize)]
 #[non_exhaustive]
 pub struct SplitSizes {
     /// For training.
@@ -47,6 +48,7 @@ pub struct SplitSizes {
 }
 
 /// All of a data set but its training entries.
+#[derive(Default)]
 pub(crate) struct Parts {
     /// The ids of all parts, which the entries of every part index.
     pub ids: [Arc<Ids>; 2],
@@ -57,6 +59,7 @@ pub(crate) struct Parts {
     pub labels: std::collections::BTreeMap<String, String>,
     pub guard: SaveGuard,
     pub report: DataReport,
+    pub events: EventLog,
     /// The validation and test parts.
     held: [Entries; 2],
     /// A test set that is no part of the data.
@@ -74,7 +77,6 @@ impl Parts {
         monitor: &dyn Monitor,
     ) -> Result<(Self, Entries)> {
         let objective = Objective::resolve_without_data(&options.settings)?;
-        let duplicates = ratings.prepare_for(&objective, monitor)?;
         let mut separate = options.test.clone();
         separate.as_mut().map(|test| test.prepare_for(&objective, monitor)).transpose()?;
         if ratings.weighs_events && !objective.is_implicit() {
@@ -88,9 +90,10 @@ impl Parts {
         if !objective.is_implicit() {
             ratings.warn_if_far_off(UsualScale::of(&ratings.entries.values), monitor);
         }
-        let count = ratings.entries.len();
         let (dropped, guard) = options.guard(&ratings);
-        let held = ratings.hold_out(split, options.split_by, options.settings.seed)?;
+        let Held { parts: held, duplicates, events } =
+            holdout::divide(&mut ratings, split, &objective, options, monitor)?;
+        let count = ratings.entries.len() + held[0].len() + held[1].len();
         let Ratings {
             users,
             items,
@@ -120,6 +123,7 @@ impl Parts {
         }
 
         let bytes = memory::of_fit(&objective, rank, entries.len(), users.len() + items.len(), &described);
+        let bytes = bytes + memory::of_lists(events.earlier.as_ref(), items.len());
         limits::check_memory(bytes, &format!("training on {} ratings at rank {rank}", grouped(count)))?;
 
         let test = separate.as_ref().map_or(held[1].len(), |test| test.entries.len());
@@ -142,6 +146,7 @@ impl Parts {
                 labels,
                 guard,
                 report,
+                events,
                 held,
                 separate,
             },
@@ -162,6 +167,31 @@ impl Parts {
         let mut dataset = rated.reindexed(Side::BOTH.map(all));
         dataset.add_titles(&self.other_titles);
         Arc::new(dataset)
+    }
+
+    /// With nothing but these ids.
+    pub fn of_ids(ids: [Arc<Ids>; 2]) -> Self {
+        Self { ids, ..Self::default() }
+    }
+
+    fn id_lists(&self) -> [&Ids; 2] {
+        self.ids.each_ref().map(|ids| &**ids)
+    }
+
+    /// Gives up the events that models of `trained` were fitted to, under their ids.
+    pub fn events_of(&mut self, trained: &Dataset) -> Option<Events> {
+        let mut events = self.events.earlier.take()?.reindexed(self.id_lists(), trained.id_lists());
+        if self.holds_back() && !self.events.follow_time {
+            events.retain(|user, item| trained.history.row(user).0.binary_search(&item).ok().map(|_| item));
+        }
+        Some(events)
+    }
+
+    /// Takes them back, and joins the held-out ones to them.
+    pub fn rejoin_events(&mut self, events: Events, trained: &Dataset) {
+        let earlier = events.reindexed(trained.id_lists(), self.id_lists());
+        self.events.earlier =
+            Some(self.events.later.drain(..).fold(earlier, |all, later| all.joined(&later)));
     }
 
     /// Whether any of the data is kept from training.

@@ -115,13 +115,9 @@ impl Grid {
         // Only what is searched differs from the defaults. The solver stays open, for a run at another rank.
         let defaults = Settings { solver: asked.solver, ..spell_out(asked)? };
         let grid = self.filled_from(Self::around(&defaults));
-        let mut runs = grid.combinations(&defaults);
+        let runs = grid.combinations(&defaults);
         let centre =
             runs.iter().position(|run| Settings { iters: defaults.iters, ..run.clone() } == defaults);
-        if let Some(centre) = centre {
-            // If the defaults win, they go on following the data.
-            runs[centre] = Settings { iters: runs[centre].iters, ..asked.clone() };
-        }
         let doubled = Settings { rank: 2 * asked.rank, ..defaults.clone() };
         let tries_doubled = !fixed_rank && self.rank.is_empty() && doubled.check().is_ok();
         Ok(Plan {

@@ -10,7 +10,7 @@ use crate::backend::Engine;
 use crate::error::{Result, bail};
 use crate::metrics::Pairs;
 use crate::settings::Objective;
-use crate::train::{Fitter, Parts, note_faults, note_rescues, refit, timed};
+use crate::train::{Fit, Fitter, Outcome, Parts, timed};
 use crate::{
     BackendKind, DataReport, Event, Metrics, Model, Monitor, Ratings, Seconds, Settings, Split, TrainOptions,
 };
@@ -208,32 +208,20 @@ impl<'a> Search<'a> {
         };
         let (trials, best, model) = self.try_all(&mut fitter, &validation, &mut seconds)?;
         let (best, implicit) = (trials[best].clone(), model.settings().implicit);
-        let asked = Settings { iters: best.settings.iters, ..model.asked.clone() };
-        let (test, learning_curve) = timed(&mut seconds.evaluate, || -> Result<_> {
-            let test = test
-                .map(|test| test.measure(&model, &options.ranking, implicit, fitter.engine()))
-                .transpose()?;
-            Ok((
-                test,
-                if self.grid.learning_curve {
-                    self.curve(&mut fitter, &asked, &validation)?
-                } else {
-                    Vec::new()
-                },
-            ))
-        })?;
-        note_faults(&model, test.as_ref().or(Some(&best.validation)), monitor);
-        let data = parts.report.clone();
-        let labels = parts.labels.clone();
-        let guard = parts.guard.clone();
-        let (mut fitter, mut model) = match options.refit {
-            true => timed(&mut seconds.refit, || refit(fitter, model, parts, &asked, options))?,
-            false => (fitter, model),
-        };
-        model.labels = labels;
-        model.guard = guard;
-        let engine = fitter.engine();
-        note_rescues(engine);
+        // The weights that won count as asked. The rest stays as open as it was.
+        let Settings { rank, iters, lambda, lambda_base, alpha, item_power, .. } = best.settings;
+        let settings =
+            Settings { rank, iters, lambda, lambda_base, alpha, item_power, ..options.settings.clone() };
+        let model = Model { asked: Settings { iters: model.asked.iters, ..settings.clone() }, ..model };
+        let mut learning_curve = Vec::new();
+        if self.grid.learning_curve {
+            learning_curve =
+                timed(&mut seconds.evaluate, || self.curve(&mut fitter, &settings, &validation))?;
+        }
+        let fit =
+            Fit { fitter, model, settings, held: [None, test], validation: Some(best.validation.clone()) };
+        let Outcome { engine, model, data, test, refitted, .. } =
+            fit.conclude(parts, options, &mut seconds)?;
         let (backend, device, metric) =
             (engine.kind(), engine.device(), if implicit { "ndcg" } else { "rmse" });
         let report = TuneReport {
@@ -246,7 +234,7 @@ impl<'a> Search<'a> {
             best,
             test,
             learning_curve,
-            refitted: options.refit,
+            refitted,
             seconds,
         };
         Ok(Tuned { model, report })

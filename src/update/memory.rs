@@ -9,6 +9,8 @@ use crate::{Model, Result, Side};
 const RATING: usize = 8;
 /// A rating of the batch: as an entry under the new ids, in a list that grows by doubling, and then in rows.
 const NEW_RATING: usize = 2 * 12 + 2 * RATING;
+/// An event: its item, value and time.
+const EVENT: usize = 16;
 /// The flags, offsets and old-to-new indices of a user or item.
 const INDICES: usize = 48;
 
@@ -18,7 +20,11 @@ pub fn check(model: &Model, update: &Update) -> Result<()> {
     let sides: usize = Side::BOTH.into_iter().map(|side| of_side(model, update, side)).sum();
     let titles = 3 * bytes_of(&model.dataset.titles);
     let bytes = (ratings + sides + titles) as u64 + crate::train::memory::of_squares(model.objective.rank);
-    check_memory(bytes, "the update")
+    let timeline = model.timeline.as_ref().map_or(0, |timeline| {
+        let events = timeline.events.len() + 3 * batch;
+        (EVENT * events) as u64 + crate::blend::timeline::bytes(events, timeline.trends.len())
+    });
+    check_memory(bytes + timeline, "the update")
 }
 
 fn of_side(model: &Model, update: &Update, side: Side) -> usize {

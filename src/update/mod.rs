@@ -1,5 +1,6 @@
 //! Keeping a model fresh: new ratings in, people and items out, and only the rows that this touches solved.
 
+mod events;
 mod features;
 mod ids;
 mod memory;
@@ -22,7 +23,8 @@ use std::{path::Path, sync::Arc};
 #[derive(Debug, Clone, Default)]
 #[non_exhaustive]
 pub struct Update {
-    /// New ratings. One of a pair that the model has counts as the later. Their titles replace the model's.
+    /// New ratings. One of a pair that the model has counts as the later, unless both have times. An
+    /// event that the model already holds counts once. Their titles replace the model's.
     pub ratings: Option<Ratings>,
     /// Whether to take ratings that are off the model's scale, which otherwise are bad rows.
     pub allow_off_scale: bool,
@@ -54,6 +56,8 @@ pub struct UpdateReport {
     pub added: usize,
     /// Ratings that it had, and that now have another value.
     pub changed: usize,
+    /// Rows that were events of the model already.
+    pub already_held: usize,
     /// Bad rows left out on request.
     pub skipped: usize,
     /// Users that it did not know.
@@ -128,8 +132,10 @@ impl Model {
     fn updated(&self, mut update: Update, monitor: &dyn Monitor) -> Result<(Self, UpdateReport)> {
         self.require_history("an update")?;
         memory::check(self, &update)?;
+        let mut news = None;
         if let Some(batch) = &mut update.ratings {
             scale::screen(self, batch, update.allow_off_scale, monitor)?;
+            news = self.timeline.as_ref().map(|timeline| events::take_news(self, timeline, batch, monitor));
             batch.prepare_for(&self.objective, monitor)?;
         }
         let users = NextIds::of(self, Side::Users, &update, monitor)?;
@@ -155,10 +161,14 @@ impl Model {
             model.start_from_prior(side, &self.dataset.ids[side], &touched[side]);
         }
         model.solve_again(&touched, &update.compute, monitor)?;
+        let already_held = news.as_ref().map_or(0, |news| news.already_held);
+        model.timeline = events::next_timeline(self, &model.dataset, news.zip(update.ratings.as_ref()));
+        model.list_weights = self.list_weights.clone();
         model.forget_stale_id_types();
         let report = UpdateReport {
             added,
             changed,
+            already_held,
             skipped: update.ratings.map_or(0, |batch| batch.skipped),
             new_users: users.arrived,
             new_items: items.arrived,

@@ -7,7 +7,7 @@ fn it_answers_as_the_commands_do_and_outlives_mistakes() {
     let scratch = Scratch::with_model("");
     scratch.write("mine.csv", "item,rating\n3,5\n2,1\n");
     let session = [
-        ("recommend 7 -k 3 --explain", "recommend m --user 7 -k 3 --explain"),
+        ("recommend 7 -k 3 --explain", "recommend m --user 7 -k 3 --explain --by auto"),
         (
             "nonsense\nsimilar harbour\nrecommend nobody\nrecommend\nhistory 7 --what\nrate x\n\nhistory 7",
             "history m --user 7",
@@ -16,7 +16,10 @@ fn it_answers_as_the_commands_do_and_outlives_mistakes() {
         ("similar --user 7", "similar m --user 7"),
         ("recommend --item \"lights II\" -k 2", "recommend m --item 2 -k 2"),
         ("predict 7 harbour lights (1991)", "predict m 7 1"),
-        ("rate 4 1\nforget\nrate 5 orchard\nrate 1 2\nrecommend -k 4", "recommend m --ratings mine.csv -k 4"),
+        (
+            "rate 4 1\nforget\nrate 5 orchard\nrate 1 2\nrecommend -k 4",
+            "recommend m --ratings mine.csv -k 4 --by auto",
+        ),
     ];
     let typed = session.map(|(line, _)| line).join("\n") + "\nquit\nhistory 7\n";
     let output =

@@ -1,17 +1,22 @@
 //! The real binary, run in scratch folders.
 
+mod asked;
 mod continuing;
 mod docs;
 mod downloads;
 mod evaluation;
+mod events;
 mod exchange;
 mod explore;
 #[cfg(unix)]
 mod faults;
+mod future;
+mod layers;
 mod model_file;
 mod priors;
 mod queries;
 mod real_data;
 mod scratch;
+mod time;
 mod training;
 mod updating;

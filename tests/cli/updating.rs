@@ -115,10 +115,10 @@ fn a_model_of_the_first_format_is_updated() {
 #[test]
 fn a_model_is_retrained_from_its_own_history() {
     let scratch = Scratch::with_model("--seed 5");
-    scratch.write("batch.csv", BATCH);
+    let more: String = BATCH.lines().skip(1).map(|line| format!("{line},1500000000\n")).collect();
+    scratch.write("batch.csv", format!("user,item,rating,timestamp\n{more}"));
     scratch.ok("update m batch.csv");
     scratch.ok("train m -o m");
-    let more: String = BATCH.lines().skip(1).map(|line| format!("{line},1\n")).collect();
     scratch.write("films/ratings.csv", scratch.text("films/ratings.csv") + &more);
     scratch.ok("train films --rank 4 --seed 5 -o next");
     assert!(scratch.read("m") == scratch.read("next"));

@@ -79,6 +79,13 @@ fn nothing_is_overwritten_or_left_half_done() {
 #[test]
 fn the_sample_is_what_its_readme_says() {
     let sample = load(concat!(env!("CARGO_MANIFEST_DIR"), "/data"));
-    let fresh = generate(&Synth { users: 400, items: 200, ratings: 12_000, rank: 4, ..Synth::default() });
+    let fresh = generate(&Synth {
+        users: 400,
+        items: 200,
+        ratings: 12_000,
+        rank: 4,
+        trends: true,
+        ..Synth::default()
+    });
     assert!(rows(&sample) == rows(&fresh) && titles(&sample) == titles(&fresh));
 }

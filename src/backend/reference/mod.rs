@@ -2,7 +2,7 @@
 //! parity suite, and it solves again the rows that f32 cannot.
 
 mod conjugate;
-mod solvers;
+pub(crate) mod solvers;
 mod system;
 
 pub use conjugate::Operator;

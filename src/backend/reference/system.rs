@@ -98,9 +98,4 @@ impl System {
             _ => solvers::factorise(&self.matrix, &self.ridge).map(|root| root.solve(self.rhs.view())),
         }
     }
-
-    /// Solves exactly for another right-hand side, over the columns marked `free` alone.
-    pub fn solve_free(&self, rhs: &Array1<f64>, free: &[bool]) -> Option<Array1<f64>> {
-        solvers::restricted(&self.matrix, rhs, &self.ridge, free)
-    }
 }

@@ -24,7 +24,7 @@ forget                   drop those ratings
 help, quit
 
 A TITLE is an id or a part of a title, with no need for quotes; Tab completes it.
-The commands' own flags work too: -k 20, --explain, --min-ratings 50, --ratings FILE, --help.";
+The commands' own flags work too: -k 20, --by next, --explain, --min-ratings 50, --ratings FILE, --help.";
 
 #[derive(Parser)]
 #[command(name = "", no_binary_name = true, color = clap::ColorChoice::Never, disable_help_subcommand = true)]
@@ -86,6 +86,7 @@ impl Session<'_> {
             format: self.format,
             console: self.console,
             rated: own_ratings.then_some(&self.rated),
+            default_order: Some(crate::By::Auto),
         }
     }
 

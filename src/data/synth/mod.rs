@@ -2,6 +2,7 @@
 
 mod planted;
 mod titles;
+mod viewing;
 
 use crate::error::{Error, Result, bail, grouped};
 use crate::monitor::Monitor;
@@ -32,11 +33,23 @@ pub struct Synth {
     pub seed: u64,
     /// Writes counts, mostly of items that the user likes, in place of ratings.
     pub implicit: bool,
+    /// Writes viewing histories: 1 to 5 stars, new releases that trend, and series that are watched in order.
+    /// An item may then go unrated.
+    pub trends: bool,
 }
 
 impl Default for Synth {
     fn default() -> Self {
-        Self { users: 1000, items: 500, ratings: 50_000, rank: 8, noise: 0.3, seed: 1, implicit: false }
+        Self {
+            users: 1000,
+            items: 500,
+            ratings: 50_000,
+            rank: 8,
+            noise: 0.3,
+            seed: 1,
+            implicit: false,
+            trends: false,
+        }
     }
 }
 
@@ -62,14 +75,17 @@ impl Synth {
         let blocks = self.ratings.div_ceil(BLOCK);
         for first in (0..blocks).step_by(2 * threads) {
             monitor.check()?;
-            let block = |at| planted.lines(planted.user_at(at * BLOCK)..planted.user_at((at + 1) * BLOCK));
+            let block = |at| {
+                let users = planted.user_at(at * BLOCK)..planted.user_at((at + 1) * BLOCK);
+                if self.trends { viewing::lines(&planted, users) } else { planted.lines(users) }
+            };
             let texts: Vec<_> =
                 (first..blocks.min(first + 2 * threads as u64)).into_par_iter().map(block).collect();
             texts.iter().try_for_each(|text| ratings.write_all(text)).map_err(failed)?;
         }
 
         let mut titles = scratch_file(dir)?;
-        titles::write(BufWriter::new(&mut titles), self.items, self.seed)
+        titles::write(BufWriter::new(&mut titles), self)
             .map_err(|cause| Error::io("write", &titles_path, &cause))?;
         for (file, path) in [(titles, &titles_path), (ratings, &ratings_path)] {
             file.persist_noclobber(path).map_err(|cause| Error::io("write", path, &cause.error))?;

@@ -9,7 +9,7 @@ use std::ops::Range;
 const MEAN: f32 = 3.0;
 const DEVIATION: f32 = 0.7;
 /// Times are seconds from 2015 to 2024.
-const TIMES: Range<u64> = 1_420_070_400..1_735_689_600;
+pub(super) const TIMES: Range<u64> = 1_420_070_400..1_735_689_600;
 
 /// Independent random numbers for each `purpose` and `index`.
 pub(super) fn stream(seed: u64, purpose: &str, index: usize) -> Xoshiro256PlusPlus {
@@ -21,7 +21,7 @@ pub(super) fn stream(seed: u64, purpose: &str, index: usize) -> Xoshiro256PlusPl
 }
 
 pub(super) struct Planted<'a> {
-    settings: &'a Synth,
+    pub settings: &'a Synth,
     /// How many ratings come before each user's, and lastly the total.
     starts: Vec<u64>,
     /// The items from most to least popular.
@@ -47,17 +47,36 @@ impl<'a> Planted<'a> {
         self.starts.partition_point(|&start| start < row).min(self.settings.users)
     }
 
+    /// A user's number of ratings.
+    pub fn length(&self, user: usize) -> u64 {
+        self.starts[user + 1] - self.starts[user]
+    }
+
+    pub fn user_factors(&self, random: &mut Xoshiro256PlusPlus) -> Vec<f32> {
+        let rank = self.settings.rank;
+        (0..rank).map(|_| unit(random) / (rank as f32).sqrt()).collect()
+    }
+
+    /// How much a user with these `factors` likes an item. It has mean 0 and variance 1.
+    pub fn taste(&self, factors: &[f32], item: usize) -> f32 {
+        factors.iter().zip(&self.item_factors[item * factors.len()..]).map(|(x, y)| x * y).sum()
+    }
+
+    /// An item, of which the k-th most popular has a chance that falls as k^(-2/3).
+    pub fn draw_popular(&self, random: &mut Xoshiro256PlusPlus) -> usize {
+        let (x, items): (f64, _) = (random.random(), self.settings.items);
+        self.popular[((x * x * x * items as f64) as usize).min(items - 1)] as usize
+    }
+
     /// The CSV lines of these users.
     pub fn lines(&self, users: Range<usize>) -> Vec<u8> {
-        let Synth { rank, noise, implicit, seed, .. } = *self.settings;
+        let Synth { noise, implicit, seed, .. } = *self.settings;
         let mut text = Vec::with_capacity(32 * (self.starts[users.end] - self.starts[users.start]) as usize);
         let mut taken = vec![false; self.settings.items];
         for user in users {
             let mut random = stream(seed, "user", user);
-            let factors: Vec<f32> = (0..rank).map(|_| unit(&mut random) / (rank as f32).sqrt()).collect();
-            let taste = |item: usize| -> f32 {
-                factors.iter().zip(&self.item_factors[item * rank..]).map(|(x, y)| x * y).sum()
-            };
+            let factors = self.user_factors(&mut random);
+            let taste = |item: usize| self.taste(&factors, item);
             for item in self.choose(user, &taste, &mut taken, &mut random) {
                 let signal = DEVIATION * taste(item) + noise as f32 * random.sample::<f32, _>(StandardNormal);
                 push_number(&mut text, user as u64 + 1, b',');
@@ -94,9 +113,7 @@ impl<'a> Planted<'a> {
         chosen.iter().for_each(|&item| taken[item] = true);
         while chosen.len() < (end - start) as usize {
             let mut draw = |_| {
-                // The cube makes the chance of the k-th most popular item fall as k^(-2/3).
-                let x: f64 = random.random();
-                let item = self.popular[((x * x * x * items as f64) as usize).min(items - 1)] as usize;
+                let item = self.draw_popular(random);
                 let wanted = !taken[item] && (!implicit || taste(item) > random.random_range(0.0..1.5));
                 wanted.then_some(item)
             };
@@ -143,7 +160,7 @@ fn unit(random: &mut Xoshiro256PlusPlus) -> f32 {
     (random.random::<f32>() - 0.5) * 12_f32.sqrt()
 }
 
-fn push_number(text: &mut Vec<u8>, mut number: u64, after: u8) {
+pub(super) fn push_number(text: &mut Vec<u8>, mut number: u64, after: u8) {
     let (mut digits, mut first) = ([after; 21], 20);
     while first == 20 || number > 0 {
         first -= 1;

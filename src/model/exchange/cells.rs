@@ -26,12 +26,24 @@ pub fn write<'a, Row: IntoIterator<Item = Cow<'a, str>>>(
 /// A line below the header, with as many cells.
 pub struct Line<'a> {
     path: &'a Path,
+    header: csv::StringRecord,
     record: csv::StringRecord,
 }
 
 impl Line<'_> {
     pub fn cells(&self) -> usize {
         self.record.len()
+    }
+
+    pub fn heading(&self, column: usize) -> Option<&str> {
+        self.header.get(column)
+    }
+
+    pub fn time(&self, column: usize) -> Result<i64> {
+        self.record[column]
+            .trim()
+            .parse()
+            .map_err(|_| self.wrong(column, "is not a whole number of milliseconds"))
     }
 
     pub fn text(&self, column: usize) -> Cow<'_, str> {
@@ -74,7 +86,8 @@ pub fn read(path: &Path, header: &[&str], mut each: impl FnMut(&Line<'_>) -> Res
     if !csv.headers().map_err(malformed)?.iter().take(header.len()).eq(header.iter().copied()) {
         bail!(Model, "{}, line 1: the header must start with {}", path.display(), header.join(","));
     }
-    let mut line = Line { path, record: csv::StringRecord::new() };
+    let mut line =
+        Line { path, header: csv.headers().map_err(malformed)?.clone(), record: csv::StringRecord::new() };
     while csv.read_record(&mut line.record).map_err(malformed)? {
         each(&line)?;
     }

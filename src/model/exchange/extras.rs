@@ -1,15 +1,15 @@
 //! The files that every form of export has beside the factors. Any of them may be deleted.
 
 use super::cells;
-use crate::data::escape_cell;
+use crate::data::{Events, Times, escape_cell};
 use crate::error::{Error, Result};
-use crate::ids::Texts;
+use crate::ids::{Ids, Texts};
 use crate::linalg::Factors;
 use crate::model::Dataset;
 use crate::prior::PriorWeights;
 use crate::sparse::{Entries, Rows};
 use crate::system::{access::Readers, provenance::Provenance};
-use crate::{Model, Side};
+use crate::{Model, Ratings, Side};
 use std::{fs, path::Path, sync::Arc};
 
 const TITLES: &str = "titles.csv";
@@ -23,7 +23,7 @@ const USER_FEATURES: &str = "user_features.safetensors";
 pub const FILES: [&str; 5] = [TITLES, HISTORY, ITEM_COUNTS, PRIOR, USER_FEATURES];
 
 pub fn write(model: &Model, folder: &Path) -> Result<()> {
-    let Dataset { titles, history, item_counts, .. } = &*model.dataset;
+    let Dataset { titles, item_counts, .. } = &*model.dataset;
     let titles = model.ids(Side::Items).zip(titles.iter()).map(|(id, title)| [id, title].map(escape_cell));
     cells::write(model, &folder.join(TITLES), ["id", "title"], titles)?;
     let counts = model
@@ -31,13 +31,7 @@ pub fn write(model: &Model, folder: &Path) -> Result<()> {
         .zip(item_counts)
         .map(|(id, count)| [escape_cell(id), count.to_string().into()]);
     cells::write(model, &folder.join(ITEM_COUNTS), ["id", "ratings"], counts)?;
-    let ratings = model.ids(Side::Users).enumerate().flat_map(|(row, user)| {
-        let line = move |(item, value): (u32, f32)| {
-            [escape_cell(user), escape_cell(model.id(Side::Items, item)), value.to_string().into()]
-        };
-        history.entries(row).map(line)
-    });
-    cells::write(model, &folder.join(HISTORY), ["user", "item", "rating"], ratings)?;
+    write_history(model, &folder.join(HISTORY))?;
 
     let [users, items] = model.priors.clone();
     let impersonal = users.clone().map(|prior| PriorWeights { described: None, ..prior });
@@ -51,6 +45,26 @@ pub fn write(model: &Model, folder: &Path) -> Result<()> {
     }
 }
 
+/// A line for each rating or, if the model has them, for each event. So one file has all of who had what.
+fn write_history(model: &Model, path: &Path) -> Result<()> {
+    let users = model.ids(Side::Users).enumerate();
+    let cells = |user, item, value: f32| {
+        [escape_cell(user), escape_cell(model.id(Side::Items, item)), value.to_string().into()]
+    };
+    let Some(timeline) = &model.timeline else {
+        let ratings = |(row, user)| {
+            model.dataset.history.entries(row).map(move |(item, value)| cells(user, item, value))
+        };
+        return cells::write(model, path, ["user", "item", "rating"], users.flat_map(ratings));
+    };
+    let events = |(row, user)| {
+        timeline.events.of_user(row).map(move |event| {
+            cells(user, event.item, event.value).into_iter().chain([event.time.to_string().into()])
+        })
+    };
+    cells::write(model, path, ["user", "item", "rating", "time"], users.flat_map(events))
+}
+
 /// Writes these priors for the ids of `model`.
 fn write_priors(model: &Model, priors: [Option<PriorWeights>; 2], path: &Path) -> Result<()> {
     let no_vectors = Side::BOTH.map(|_| Factors::zeros(0, model.objective.width()));
@@ -60,8 +74,8 @@ fn write_priors(model: &Model, priors: [Option<PriorWeights>; 2], path: &Path) -
     Model { priors, ..bare }.export_priors(path)
 }
 
-/// Gives `model` what the folder has of these files.
-pub fn read(model: &mut Model, folder: &Path, with_priors: bool) -> Result<()> {
+/// Gives `model` what the folder has of these files, and returns its events.
+pub fn read(model: &mut Model, folder: &Path, with_priors: bool) -> Result<Option<Events>> {
     if with_priors {
         model.import_priors(&folder.join(PRIOR))?;
         if folder.join(USER_FEATURES).exists() {
@@ -71,7 +85,7 @@ pub fn read(model: &mut Model, folder: &Path, with_priors: bool) -> Result<()> {
         }
     }
     let titles = read_titles(model, &folder.join(TITLES))?;
-    let history = read_history(model, &folder.join(HISTORY))?;
+    let (history, events) = read_history(model, &folder.join(HISTORY))?;
     let mut dataset = Dataset::new(model.dataset.ids.clone(), titles, Arc::new(history));
     if !dataset.has_history && folder.join(ITEM_COUNTS).exists() {
         cells::read(&folder.join(ITEM_COUNTS), &["id", "ratings"], |line| {
@@ -83,7 +97,7 @@ pub fn read(model: &mut Model, folder: &Path, with_priors: bool) -> Result<()> {
     let personal = [HISTORY, USER_FEATURES].into_iter().filter_map(|name| folder.join(name).metadata().ok());
     let readers = personal.map(|file| Readers::of(&file)).fold(Readers::Anyone, Readers::and);
     model.guard = Provenance::for_readers(readers).into();
-    Ok(())
+    Ok(events)
 }
 
 fn read_titles(model: &Model, path: &Path) -> Result<Texts> {
@@ -98,8 +112,8 @@ fn read_titles(model: &Model, path: &Path) -> Result<Texts> {
     Ok(titles.into_iter().collect())
 }
 
-fn read_history(model: &Model, path: &Path) -> Result<Rows> {
-    let mut entries = Entries::default();
+fn read_history(model: &Model, path: &Path) -> Result<(Rows, Option<Events>)> {
+    let (mut entries, mut times) = (Entries::default(), Vec::new());
     if path.exists() {
         cells::read(path, &["user", "item", "rating"], |line| {
             entries.push(
@@ -107,13 +121,20 @@ fn read_history(model: &Model, path: &Path) -> Result<Rows> {
                 line.index(1, model, Side::Items)?,
                 line.number(2)? as f32,
             );
+            if line.heading(3) == Some("time") {
+                times.push(line.time(3)?);
+            }
             Ok(())
         })?;
     }
-    Ok(Rows::group(
-        (model.factors[Side::Users].len(), model.factors[Side::Items].len()),
-        &entries.users,
-        &entries.items,
-        &entries.values,
-    ))
+    let mut events = None;
+    if !times.is_empty() {
+        let [users, items] = model.dataset.id_lists().map(Ids::clone);
+        let mut ratings = Ratings::assemble(users, items, entries, Times::Known(times))?;
+        events = ratings.events();
+        ratings.resolve_duplicates(model.objective.duplicates(), &())?;
+        entries = ratings.entries;
+    }
+    let shape = (model.factors[Side::Users].len(), model.factors[Side::Items].len());
+    Ok((Rows::group(shape, &entries.users, &entries.items, &entries.values), events))
 }

@@ -11,7 +11,8 @@ mod npy;
 mod spark;
 mod text;
 
-use super::{Dataset, Model};
+use super::{Dataset, Model, NamedWeights};
+use crate::data::Events;
 use crate::error::{Error, Result, bail, quoted};
 use crate::ids::{Ids, Texts};
 use crate::settings::{Objective, Scale};
@@ -48,6 +49,9 @@ struct Manifest {
     scale: Option<Scale>,
     labels: BTreeMap<String, String>,
     similar_floor: usize,
+    /// Whether the times in the history only give its order.
+    undated: bool,
+    list_weights: NamedWeights,
 }
 
 /// One side as read from a folder: in the folder's order, and in rating units.
@@ -90,13 +94,14 @@ impl Model {
             scale: Some(self.objective.scale.clone()),
             labels: self.labels.clone(),
             similar_floor: self.similar_floor,
+            undated: self.timeline.as_ref().is_some_and(|timeline| !timeline.events.dated),
+            list_weights: self.list_weights.clone(),
         };
         self.write_file(&manifest, |out| Ok(serde_json::to_writer_pretty(out, &content)?))
     }
 
-    /// Reads a folder written by [`export`](Self::export), or by Spark's `ml` or `mllib`.
-    pub fn import(folder: impl AsRef<Path>) -> Result<Self> {
-        let folder = folder.as_ref();
+    /// The model in a folder, and its events if it has any. See [`import`](Self::import).
+    pub(crate) fn read_folder(folder: &Path) -> Result<(Self, Option<Events>)> {
         fs::read_dir(folder).map_err(|cause| Error::io("read the folder", folder, &cause))?;
         #[cfg_attr(not(feature = "formats"), allow(unused_mut))]
         let mut manifest = read_manifest(&folder.join(MANIFEST))?;
@@ -124,9 +129,10 @@ impl Model {
         if let Some(settings) = manifest.settings.as_mut().filter(|_| !has_prior) {
             (settings.prior, settings.bayes) = (None, false);
         }
+        let dated = !manifest.undated;
         let mut model = assemble(folder, manifest, tables)?;
-        extras::read(&mut model, folder, has_prior)?;
-        Ok(model)
+        let events = extras::read(&mut model, folder, has_prior)?;
+        Ok((model, events.map(|events| Events { dated, ..events })))
     }
 }
 
@@ -275,6 +281,7 @@ fn assemble(folder: &Path, manifest: Manifest, tables: [Table; 2]) -> Result<Mod
     Ok(Model {
         labels: manifest.labels,
         similar_floor: manifest.similar_floor,
+        list_weights: manifest.list_weights,
         ..Model::new(asked, objective, [users.1, items.1], dataset)
     })
 }
