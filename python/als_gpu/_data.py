@@ -29,6 +29,8 @@ class Reading(TypedDict, total=False):
     titles: Path | Mapping[Id, str]
     titles_columns: str
     titles_encoding: str
+    item_features_id: str
+    user_features_id: str
     delimiter: str
     encoding: str
     header: bool
@@ -43,7 +45,9 @@ def load(
     check_names(reading, Reading)
     if isinstance(data, _native.Ratings):
         return data, {}
-    options: dict[str, Any] = dict(reading)
+    options: dict[str, Any] = {
+        name: value for name, value in reading.items() if not name.endswith("_features_id")
+    }
     titles = options.pop("titles") if hasattr(options.get("titles"), "items") else None
     if isinstance(weights := options.get("event_weights"), Mapping):
         options["event_weights"] = ",".join(f"{event}={weight}" for event, weight in weights.items())
@@ -61,13 +65,23 @@ def load(
     return ratings, labels
 
 
-def load_titles(reading: Reading, progress: Progress) -> list[tuple[str, str]]:
-    """Each item with its title, from the mapping or file in ``reading``, if there is one."""
+def load_titles(
+    reading: Reading, progress: Progress, model: _native.Model | Path | None = None
+) -> list[tuple[str, str]]:
+    """Each item with its title, from the mapping or file in ``reading``, if there is one.
+
+    Of a file's columns, the id is the one that holds the items of ``model``.
+    """
     titles: Any = reading.get("titles")
     if hasattr(titles, "items"):
         return [(as_text(item), title) for item, title in titles.items() if isinstance(title, str)]
+    if titles is None:
+        return []
+    if isinstance(model, str | os.PathLike):
+        model = _native.Model.load(model)
+    known = [] if model is None else model.ids(True)
     names = ("titles", "titles_columns", "titles_encoding", "skip_bad_rows")
-    return _native.Ratings.read_titles(keywords({name: reading.get(name) for name in names}), progress)
+    return _native.Ratings.read_titles(keywords({name: reading.get(name) for name in names}), known, progress)
 
 
 def _from_table(
@@ -95,13 +109,19 @@ def _from_table(
     return ratings, dict(zip(LABELS, types, strict=True))
 
 
-def load_features(users: Data, items: Data, progress: Progress) -> list[_native.Features | None]:
-    """Each side's features, from a path, a table or a matrix. A named pandas index holds the ids."""
+def load_features(
+    users: Data, items: Data, ratings: Data, reading: Reading, progress: Progress
+) -> list[_native.Features | None]:
+    """Each side's features, from a table, a matrix, or a file, which may lie beside the ``ratings``."""
 
-    def one(data: Data, side: bool) -> _native.Features:
+    def one(data: Data, side: str) -> _native.Features:
+        id_column = reading.get(f"{side}_features_id")
+        columns = None if id_column is None else str(id_column)
+        options = keywords({"columns": columns, "skip_bad_rows": reading.get("skip_bad_rows")})
         if isinstance(data, str | os.PathLike):
-            return _native.Features.read(data, side, progress)
-        table = Table.of_features(data, "item" if side else "user")
-        return _native.Features.from_bytes(stream(table.to_arrow()), side, progress)
+            beside = ratings if isinstance(ratings, str | os.PathLike) else None
+            return _native.Features.read(data, beside, side == "item", options, progress)
+        table = Table.of_features(data, side).to_arrow()
+        return _native.Features.from_bytes(stream(table), side == "item", options, progress)
 
-    return [None if data is None else one(data, side) for data, side in ((users, False), (items, True))]
+    return [None if data is None else one(data, side) for data, side in ((users, "user"), (items, "item"))]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import os
 import warnings
 from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any, Literal, TypeVar
@@ -149,13 +150,13 @@ class Model:
         k: int = 10,
         *,
         item: Id = None,
-        ratings: Mapping[Id, float] | None = None,
+        ratings: Mapping[Id, float] | Path | None = None,
         **filters: Unpack[Filters],
     ) -> list[Scored]:
         """The best items for a ``user`` or a new person's ``ratings``, or users for an ``item``.
 
-        ``ratings`` names items by id or whole title. With a ``user``, they are added to that user's own.
-        For ``by="next"`` or ``"soon"`` they are in order, oldest first.
+        ``ratings`` names items by id or whole title, or is a file such as an export from IMDb. With a
+        ``user``, they are added to that user's own. For ``by="next"`` they are in order, oldest first.
         """
         items = item is None
         return self._list(self._ask(False, user, item, ratings, self._query(k, filters, items)), items)
@@ -242,7 +243,7 @@ class Model:
         return query(k, filters, resolve)
 
     def _ask(
-        self, similar: bool, user: Id, item: Id, ratings: Mapping[Id, float] | None, options: str
+        self, similar: bool, user: Id, item: Id, ratings: Mapping[Id, float] | Path | None, options: str
     ) -> list[_native._Line]:
         return self._native.list_for(
             similar,
@@ -252,8 +253,11 @@ class Model:
             options,
         )
 
-    def _known(self, ratings: Mapping[Id, float]) -> list[tuple[str, float]]:
+    def _known(self, ratings: Mapping[Id, float] | Path) -> list[tuple[str, float]]:
         """A new person's ratings by item id."""
+        if isinstance(ratings, str | os.PathLike):
+            read = self._native.read_ratings(ratings, Progress(True))
+            return _warned(*self._native.find_ratings(read), stacklevel=5)
         # A pandas Series will do, and a DataFrame will not.
         if not hasattr(ratings, "items") or hasattr(ratings, "columns"):
             raise TypeError(

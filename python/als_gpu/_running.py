@@ -53,9 +53,11 @@ def run_update(
         if given.get(name) is not None
     }
     with Progress(given.pop("quiet", False)) as progress:
-        features = load_features(given.pop("user_features", None), given.pop("item_features", None), progress)
+        features = load_features(
+            given.pop("user_features", None), given.pop("item_features", None), data, reading, progress
+        )
         # The titles are read by themselves, since they need not be of the items in the data.
-        titles = load_titles(reading, progress)
+        titles = load_titles(reading, progress, files[0] if files else model)
         reading.pop("titles", None)
         ratings = None if data is None else load(data, reading, progress, may_be_empty=True)[0]
         if ratings is not None and ratings.is_empty():

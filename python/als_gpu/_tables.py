@@ -8,6 +8,7 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
+from . import _native
 from ._ids import as_text
 
 _ROWS_PER_BATCH = 1 << 18
@@ -25,7 +26,8 @@ class Table(NamedTuple):
     def of(data: Any, index_first: bool = False, asked: Sequence[Any] = ()) -> "Table":
         """With ``index_first``, a pandas index becomes the first column.
 
-        Otherwise a level of the index becomes a last column if it is ``asked`` for.
+        Otherwise a level of the index becomes a last column if it is ``asked`` for, or is named as a user,
+        item, rating or time that the columns lack.
         """
         # First, since under Spark Connect a DataFrame seems to have every attribute.
         if type(data).__module__.startswith("pyspark."):
@@ -99,7 +101,7 @@ def _of_pandas(data: Any, index_first: bool, asked: Sequence[Any]) -> Table:
     for level, name in enumerate(frame.index.names):
         if name is None or name in labels:
             continue
-        if name in asked:
+        if name in asked or _native.Ratings.is_better_named(str(name), [str(label) for label in labels]):
             labels.append(name)
             columns.append(frame.index.get_level_values(level))
     return Table(labels, columns)

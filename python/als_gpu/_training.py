@@ -153,9 +153,9 @@ class ALS:
         )
         options = keywords(given | {"split": split})
         _native.check_settings(options, init or retrained)
-        described = load_features(users, items, progress)
+        described = load_features(users, items, data, reading, progress)
         ratings, labels = (retrained.ratings(), {}) if retrained else load(data, reading, progress)
         if retrained:
-            ratings.rename_items(load_titles(reading, progress))
+            ratings.rename_items(load_titles(reading, progress, retrained))
         held_out = None if test is None else load(test, reading, progress)[0]
         return ratings, options, (held_out, init, retrained, described), labels

@@ -158,6 +158,10 @@ impl Model {
         (self.0.find_all(side(items), &names, &notes), notes.into_texts())
     }
 
+    fn read_ratings(&self, path: PathBuf, callback: &Bound<'_, PyAny>) -> PyResult<Rated> {
+        monitored(callback, |monitor| self.0.read_ratings(path, &als_gpu::ReadOptions::default(), monitor))
+    }
+
     fn find_ratings(&self, ratings: Rated) -> PyResult<(Rated, Vec<String>)> {
         let notes = Notes::default();
         Ok((self.0.find_ratings(&ratings, &notes).map_err(exception)?, notes.into_texts()))

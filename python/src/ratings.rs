@@ -35,9 +35,13 @@ impl Ratings {
 
     /// The pairs in the `titles` file of these options.
     #[staticmethod]
-    fn read_titles(options: &str, callback: &Bound<'_, PyAny>) -> PyResult<Vec<(String, String)>> {
+    fn read_titles(
+        options: &str,
+        known: Vec<String>,
+        callback: &Bound<'_, PyAny>,
+    ) -> PyResult<Vec<(String, String)>> {
         let options = Keywords::parse(options)?.reading()?;
-        monitored(callback, |monitor| options.read_titles(monitor))
+        monitored(callback, |monitor| options.read_titles(known.iter().map(String::as_str), monitor))
     }
 
     #[staticmethod]
@@ -82,6 +86,11 @@ impl Ratings {
         self.0.is_none()
     }
 
+    #[staticmethod]
+    fn is_better_named(name: &str, others: Vec<String>) -> bool {
+        als_gpu::internals::data::is_better_named(name, &others)
+    }
+
     fn id_columns(&self) -> [Option<&str>; 2] {
         self.0.as_ref().map(als_gpu::Ratings::id_columns).unwrap_or_default()
     }
@@ -107,17 +116,36 @@ pub struct Features(pub als_gpu::Features);
 #[pymethods]
 impl Features {
     #[staticmethod]
-    fn read(path: PathBuf, items: bool, callback: &Bound<'_, PyAny>) -> PyResult<Self> {
-        monitored(callback, |monitor| als_gpu::Features::read(path, side(items), monitor)).map(Self)
+    fn read(
+        path: PathBuf,
+        ratings: Option<PathBuf>,
+        items: bool,
+        options: &str,
+        callback: &Bound<'_, PyAny>,
+    ) -> PyResult<Self> {
+        let options = Keywords::parse(options)?.reading()?;
+        let features = monitored(callback, |monitor| {
+            let path = match ratings {
+                Some(ratings) => als_gpu::Ratings::find_beside(ratings, path, monitor)?,
+                None => path,
+            };
+            als_gpu::Features::read_with(path, side(items), &options, monitor)
+        });
+        features.map(Self)
     }
 
     #[staticmethod]
     fn from_bytes(
         bytes: PyReadonlyArray1<'_, u8>,
         items: bool,
+        options: &str,
         callback: &Bound<'_, PyAny>,
     ) -> PyResult<Self> {
         let bytes = bytes.as_slice()?;
-        monitored(callback, |monitor| als_gpu::Features::from_bytes(bytes, side(items), monitor)).map(Self)
+        let options = Keywords::parse(options)?.reading()?;
+        monitored(callback, |monitor| {
+            als_gpu::Features::from_bytes_with(bytes, side(items), &options, monitor)
+        })
+        .map(Self)
     }
 }

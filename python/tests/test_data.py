@@ -29,8 +29,11 @@ FORMS = {
     "categorical": lambda frame: frame.astype(
         {"userId": "category", "movieId": "string", "rating": "Float32"}
     ),
+    "user in the index": lambda frame: frame.set_index("userId"),
+    "both in the index": lambda frame: frame.set_index(["userId", "movieId"]),
     "index beside its column": lambda frame: frame.set_index("userId", drop=False),
     "index of something else": lambda frame: frame.rename_axis("line").set_axis(list("abcd"), axis=1),
+    "series": lambda frame: frame.set_index(["userId", "movieId"]).rating,
     "polars unused Int128": lambda frame: pl.from_pandas(frame).with_columns(
         trace=pl.lit(2**100, pl.Int128), spans=pl.concat_list(pl.col("userId").cast(pl.Int128))
     ),
@@ -174,3 +177,18 @@ def test_a_matrix_of_features_describes_ids_by_row(kind, width):
     als = ALS(rank=4, backend="cpu", quiet=True)
     model = als.fit(pd.DataFrame(likes, columns=["user", "item", "rating"]), item_features=features)
     assert [model.recommend(user, 1, only=[30, 31, 32])[0].id for user in range(3)] == [30, 31, 32]
+
+
+def test_features_are_found_beside_the_data_and_keyed_by_the_ratings_ids(tmp_path):
+    (tmp_path / "log.csv").write_text("user,item,rating\n1,11,5\n1,12,3\n2,11,4\n")
+    (tmp_path / "shop.csv").write_text("ID,SKU,Kind\n11,a,x\n12,b,y\n13,c,x\n14,d,y\n")
+    assert SMALL.fit(tmp_path / "log.csv", item_features="shop.csv").item_ids == ["11", "12", "13", "14"]
+    with pytest.raises(ValueError, match="no item that has a rating"):
+        SMALL.fit(tmp_path / "log.csv", item_features="shop.csv", item_features_id="SKU")
+
+
+def test_a_persons_export_is_matched_by_title_and_year(tmp_path):
+    table = pd.DataFrame({"user": [1, 1, 2, 2], "item": [5, 7, 7, 8], "rating": [5, 1, 4, 2]})
+    model = SMALL.fit(table, titles={5: "7 (2011)", 7: "Pale Orchard (2015)", 8: "Kite, The (1988)"})
+    (tmp_path / "mine.csv").write_text("Your Rating,Title,Year\n4,7,2011\n2,The Kite,1988\n")
+    assert model.recommend(ratings=tmp_path / "mine.csv") == model.recommend(ratings={5: 4, 8: 2})

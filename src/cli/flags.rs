@@ -1,9 +1,10 @@
 //! Groups of flags that several commands share, and the options that they resolve to.
 
 use crate::{BackendKind, Choices, Compute, Model, Preset, RankingOptions, ReadOptions, Result};
+use crate::{Features, Monitor, Ratings, Side};
 use crate::{Layout, Prior, Solver, Split, SplitBy, TrainOptions};
 use clap::Args;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 /// A pair of flags such as `--header` and `--no-header`.
 fn switch(on: bool, off: bool) -> Option<bool> {
@@ -107,6 +108,37 @@ impl ReadFlags {
 }
 
 #[derive(Args)]
+pub struct FeatureIdFlags {
+    /// The column of ids in --item-features, by name or by position from 1 [default: detected]
+    #[arg(long, value_name = "COLUMN", requires = "item_features")]
+    item_features_id: Option<String>,
+    /// The same for --user-features
+    #[arg(long, value_name = "COLUMN", requires = "user_features")]
+    user_features_id: Option<String>,
+}
+
+impl FeatureIdFlags {
+    /// The features of `side` at `path`, if one is given. The file may lie beside the ratings at `data`.
+    pub fn read(
+        &self,
+        side: Side,
+        path: Option<&Path>,
+        data: Option<&Path>,
+        read: &ReadFlags,
+        monitor: &dyn Monitor,
+    ) -> Result<Option<Features>> {
+        let Some(path) = path else { return Ok(None) };
+        let path = data.map_or(Ok(path.into()), |data| Ratings::find_beside(data, path, monitor))?;
+        let options = ReadOptions {
+            columns: [&self.user_features_id, &self.item_features_id][side].clone(),
+            skip_bad_rows: read.skip_bad_rows,
+            ..ReadOptions::default()
+        };
+        Features::read_with(path, side, &options, monitor).map(Some)
+    }
+}
+
+#[derive(Args)]
 #[command(next_help_heading = "Ranking metrics")]
 pub struct RankingFlags {
     /// The length of each list; in training on ratings, giving it measures the lists [default: 10]
@@ -187,6 +219,8 @@ pub struct FitFlags {
     /// The same for users
     #[arg(long, value_name = "FILE")]
     pub user_features: Option<PathBuf>,
+    #[command(flatten)]
+    pub feature_ids: FeatureIdFlags,
     /// Average draws from the posterior: slower, more accurate, and with no lambda to choose
     #[arg(long)]
     bayes: bool,

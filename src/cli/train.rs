@@ -8,7 +8,7 @@ use crate::error::{Result, bail};
 use crate::train::timed;
 use crate::tune::Search;
 use crate::{
-    Choices, Error, ErrorKind, Features, Grid, Model, Ratings, Seconds, Side, Spelling, TrainOptions, Trial,
+    Choices, Error, ErrorKind, Grid, Model, Ratings, Seconds, Side, Spelling, TrainOptions, Trial,
     TuneReport, system::atomic,
 };
 use serde_json::{Value, json};
@@ -61,7 +61,8 @@ impl<'a> Job<'a> {
         let read = |path: &PathBuf| Ratings::read(path, &self.flags.read.options(), console);
         let ratings = timed(&mut self.load, || -> Result<_> {
             let features = |path: &Option<PathBuf>, side| {
-                path.as_ref().map(|path| Features::read(path, side, console)).transpose()
+                let FitFlags { feature_ids, data, read, .. } = self.flags;
+                feature_ids.read(side, path.as_deref(), Some(data), read, console)
             };
             options.user_features = features(&self.flags.user_features, Side::Users)?;
             options.item_features = features(&self.flags.item_features, Side::Items)?;
@@ -70,7 +71,7 @@ impl<'a> Job<'a> {
             options.test = self.flags.test.as_ref().map(read).transpose()?;
             if Model::is_meant(&self.flags.data) {
                 let mut ratings = Model::load(&self.flags.data)?.ratings()?;
-                ratings.rename_items(self.flags.read.options().read_titles(console)?);
+                ratings.rename_items(self.flags.read.options().read_titles(ratings.items.iter(), console)?);
                 Ok(ratings)
             } else {
                 read(&self.flags.data)

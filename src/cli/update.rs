@@ -1,10 +1,10 @@
 //! The `update` command.
 
-use super::flags::{ComputeFlags, ReadFlags};
+use super::flags::{ComputeFlags, FeatureIdFlags, ReadFlags};
 use super::output::{self, Format};
 use super::{Console, Outcome, prose::Lines};
 use crate::error::grouped;
-use crate::{Features, Model, Ratings, ReadOptions, Side, Update, data::read_ids};
+use crate::{Model, Ratings, ReadOptions, Side, Update, data::read_ids};
 use clap::{ArgGroup, Args};
 use serde_json::json;
 use std::{path::PathBuf, time::Instant};
@@ -36,6 +36,8 @@ pub struct UpdateArgs {
     #[arg(long, value_name = "FILE")]
     user_features: Option<PathBuf>,
     #[command(flatten)]
+    feature_ids: FeatureIdFlags,
+    #[command(flatten)]
     compute: ComputeFlags,
     #[command(flatten)]
     read: ReadFlags,
@@ -49,12 +51,18 @@ pub fn run(args: &UpdateArgs, format: Format, console: &Console) -> Outcome {
         path.as_ref().map_or(Ok(Vec::new()), |path| read_ids(path, side.noun(), &listing, console))
     };
     let features = |path: &Option<PathBuf>, side| {
-        path.as_ref().map(|path| Features::read(path, side, console)).transpose()
+        args.feature_ids.read(side, path.as_deref(), args.data.as_deref(), &args.read, console)
     };
     // The titles are read by themselves, since they need not be of the items in DATA.
     let without_titles = ReadOptions { titles: None, ..args.read.options() };
     let update = Update {
-        titles: args.read.options().read_titles(console)?,
+        titles: match args.read.titles {
+            Some(_) => args
+                .read
+                .options()
+                .read_titles(Model::load_for(&args.model, None)?.ids(Side::Items), console)?,
+            None => Vec::new(),
+        },
         ratings: match &args.data {
             Some(data) => Ratings::read_if_any(data, &without_titles, console)?,
             None => None,

@@ -44,5 +44,6 @@ pub(crate) use table::number_in;
 #[cfg(feature = "internals")]
 pub use {
     source::Store,
+    table::is_better_named,
     testing::{Contents, fuzz_reader},
 };

@@ -76,11 +76,17 @@ impl Ratings {
 impl ReadOptions {
     /// The `(item, title)` pairs in the [`titles`](Self::titles) file, if there is one, for
     /// [`Update::titles`](crate::Update::titles) or [`Ratings::rename_items`].
-    pub fn read_titles(&self, monitor: &dyn Monitor) -> Result<Vec<(String, String)>> {
+    /// Of several columns that could be the id, it takes the one that holds the `known` items, such as a model's.
+    pub fn read_titles<'a>(
+        &self,
+        known: impl IntoIterator<Item = &'a str>,
+        monitor: &dyn Monitor,
+    ) -> Result<Vec<(String, String)>> {
         let Some(path) = &self.titles else { return Ok(Vec::new()) };
         let (table, name) = read_file(path, Kind::Titles, self, monitor)?;
         table.report(monitor);
-        Ok(title_pairs(&table, table.id_column_for(Kind::Titles, &Ids::default(), &name, monitor)?))
+        let (known, _) = Ids::sort(&known.into_iter().collect());
+        Ok(title_pairs(&table, table.id_column_for(Kind::Titles, &known, &name, monitor)?))
     }
 }
 

@@ -105,9 +105,14 @@ impl Parts {
             labels,
             ..
         } = ratings;
+        let matched = |table: &Option<crate::Features>, rated: &Ids| {
+            table.as_ref().map(|table| table.matched_to(rated, monitor)).transpose()
+        };
+        let user_features = matched(&options.user_features, &users)?;
+        let item_features = matched(&options.item_features, &items)?;
         let described = [
-            describe(options, Side::Users, &users, monitor)?,
-            describe(options, Side::Items, &items, monitor)?,
+            describe(options, user_features.as_ref(), Side::Users, &users, monitor)?,
+            describe(options, item_features.as_ref(), Side::Items, &items, monitor)?,
         ];
         let is_own = options.settings.preset == crate::Preset::Default;
         let described =
@@ -118,7 +123,7 @@ impl Parts {
                 other_titles.reverse();
                 other_titles
                     .extend(items.iter().zip(titles.iter()).map(|(item, title)| (item.into(), title.into())));
-                other_titles.extend(options.item_features.iter().flat_map(|features| features.titles()));
+                other_titles.extend(item_features.iter().flat_map(|features| features.titles()));
             }
         }
 
@@ -272,11 +277,12 @@ impl Parts {
 /// A side's features as numbers: those that are given, or else those of the model that training continues from.
 fn describe(
     options: &TrainOptions,
+    given: Option<&crate::Features>,
     side: Side,
     rated: &Ids,
     monitor: &dyn Monitor,
 ) -> Result<Option<SideFeatures>> {
-    let Some(table) = [&options.user_features, &options.item_features][side] else {
+    let Some(table) = given else {
         let inherited = options.init.as_ref().and_then(|init| init.priors[side].as_ref()?.described.as_ref());
         let described = inherited
             .filter(|_| options.settings.preset == crate::Preset::Default)
@@ -288,7 +294,7 @@ fn describe(
         let (theirs, ours) = (quoted(table.ids.get(0)), quoted(rated.get(0)));
         bail!(
             Data,
-            "{} has no {noun} that has a rating (its first id is {theirs}; a rated one is {ours}); check that the ids are of one kind",
+            "{} has no {noun} that has a rating (its first id is {theirs}; a rated one is {ours}); check that the ids are of one kind, or name their column with `{noun}_features_id`",
             table.source
         );
     }

@@ -43,6 +43,17 @@ pub struct Update {
 }
 
 impl Update {
+    /// Keys each table of features by the column that holds the ids of `model` or of the new ratings.
+    fn match_features(&mut self, model: &Model, monitor: &dyn Monitor) -> Result<()> {
+        for (side, table) in Side::BOTH.into_iter().zip([&mut self.user_features, &mut self.item_features]) {
+            let Some(table) = table else { continue };
+            let known = &model.dataset.ids[side];
+            let with_new = self.ratings.as_ref().map(|new| known.union([&new.users, &new.items][side]));
+            *table = table.matched_to(with_new.as_ref().unwrap_or(known), monitor)?;
+        }
+        Ok(())
+    }
+
     fn features(&self, side: Side) -> Option<&Features> {
         [&self.user_features, &self.item_features][side].as_ref()
     }
@@ -138,6 +149,7 @@ impl Model {
             news = self.timeline.as_ref().map(|timeline| events::take_news(self, timeline, batch, monitor));
             batch.prepare_for(&self.objective, monitor)?;
         }
+        update.match_features(self, monitor)?;
         let users = NextIds::of(self, Side::Users, &update, monitor)?;
         let items = NextIds::of(self, Side::Items, &update, monitor)?;
         let Merged { mut dataset, mut touched, added, changed, left_out } =

@@ -1,7 +1,7 @@
 //! Shops' exports, which have several columns that could be the id.
 
 use crate::support::*;
-use als_gpu::{Features, Model, Ratings, ReadOptions, Result, Side};
+use als_gpu::{Features, Model, Ratings, ReadOptions, Result, Side, Update};
 use std::path::Path;
 
 const WOO: &str = "ID,SKU,Name,Stock,Categories\n11,oak,Oak Stool,4,In\n12,pine,Pine Desk,,In\n13,,Ash Shelf,9,Out\n14,elm,Elm Bench,2,Out\n";
@@ -84,10 +84,12 @@ fn titles_are_keyed_by_the_column_that_holds_the_ratings_ids() {
 }
 
 #[test]
-fn features_are_keyed_by_name_or_by_the_option() {
+fn features_are_keyed_likewise_or_by_the_option() {
     for (rated, catalogue, expected, note) in [
         (["oak", "pine"], WOO, &["elm", "oak", "pine"][..], "left out 1 row(s) with no \"SKU\""),
+        (["11", "12"], WOO, &["11", "12", "13", "14"], "the item is column \"ID\""),
         (["oak", "pine"], SHOPIFY, &["elm", "oak", "pine"], "1 row(s) of further variants"),
+        (["S1", "S3"], SHOPIFY, &["S1", "S2", "S3", "S4"], "the item is column \"Variant SKU\""),
     ] {
         let notes = Notes::default();
         assert_eq!(items(&described(&rated, catalogue, &options(|_| {}), &notes).unwrap()), expected);
@@ -95,9 +97,18 @@ fn features_are_keyed_by_name_or_by_the_option() {
     }
     let either = "isbn,asin,kind\na1,b1,x\nb1,a1,x\nc1,d1,y\ne1,f1,y\n";
     let refusal = described(&["a1", "b1"], either, &options(|_| {}), &Notes::default());
-    mentions(refusal.map(drop).unwrap_err(), &["could both be"]);
+    mentions(refusal.map(drop).unwrap_err(), &["could both be", "--item-features-id"]);
     let model = described(&["a1", "b1"], either, &columns("asin"), &Notes::default()).unwrap();
     assert_eq!(items(&model), ["a1", "b1", "d1", "f1"]);
+}
+
+#[test]
+fn new_products_keep_the_kind_of_id_that_the_model_has() {
+    let model = described(&["11", "12"], WOO, &options(|_| {}), &Notes::default()).unwrap();
+    let mut update = Update::default();
+    let new = "ID,SKU,Name,Stock,Categories\n15,yew,Yew Chest,11,In\n";
+    update.item_features = Some(Features::from_bytes(new.as_bytes(), Side::Items, &()).unwrap());
+    assert_eq!(items(&model.update(update, &()).unwrap().0), ["11", "12", "13", "14", "15"]);
 }
 
 #[test]

@@ -24,11 +24,14 @@ pub struct Features {
     pub(crate) names: Vec<String>,
     /// Row after row, in the order of the ids. A missing value is empty.
     cells: Arc<Texts>,
+    /// The table as it was read, if another column could hold the ids.
+    unkeyed: Option<Arc<Unkeyed>>,
 }
 
 impl Features {
     /// Reads a table with one row for each id of `side`, in any format that ratings may have. The ids'
-    /// column is found by its name, or else is the first.
+    /// column is found by its name, or else is the first. Of several that could be it, training and updates
+    /// take the one that holds the ids of the ratings.
     pub fn read(path: impl AsRef<Path>, side: Side, monitor: &dyn Monitor) -> Result<Self> {
         Self::read_with(path, side, &ReadOptions::default(), monitor)
     }
@@ -65,8 +68,20 @@ impl Features {
         monitor: &dyn Monitor,
     ) -> Result<Self> {
         let table = Unkeyed::read(source, side, options, monitor)?;
-        let Keyed { ids, names, cells } = table.by_name(monitor)?;
-        Ok(Self { source: table.source, ids: Arc::new(ids), names, cells: Arc::new(cells) })
+        let features = Self::new(&table.source, table.by_name(monitor)?);
+        Ok(Self { unkeyed: table.has_rivals().then(|| Arc::new(table)), ..features })
+    }
+
+    fn new(source: &str, Keyed { ids, names, cells }: Keyed) -> Self {
+        Self { source: source.into(), ids: Arc::new(ids), names, cells: Arc::new(cells), unkeyed: None }
+    }
+
+    /// With its ids taken from the column that holds the `known` ones.
+    pub(crate) fn matched_to(&self, known: &Ids, monitor: &dyn Monitor) -> Result<Self> {
+        match &self.unkeyed {
+            Some(table) => Ok(Self::new(&self.source, table.by_values(known, monitor)?)),
+            None => Ok(self.clone()),
+        }
     }
 
     pub(crate) fn cell(&self, row: usize, column: usize) -> &str {

@@ -46,12 +46,24 @@ impl Unkeyed {
         Ok(Self { source: source.name, table, role: kind.roles()[0] })
     }
 
-    /// Keyed by the best-named column.
+    /// Whether the known ids could show that another column holds the ids.
+    pub fn has_rivals(&self) -> bool {
+        self.table.rivals().next().is_some()
+    }
+
+    /// Keyed by the best-named column, or else by the first rival that repeats no id.
     pub fn by_name(&self, monitor: &dyn Monitor) -> Result<Keyed> {
-        self.by_column(
-            self.table.id_column_for(Kind::Features(self.role), &Ids::default(), &self.source, monitor)?,
-            monitor,
-        )
+        let named = self.table.id_columns[self.role as usize].unwrap_or_default();
+        // With rivals, what is left out is told when the column is settled.
+        self.by_column(named, if self.has_rivals() { &() } else { monitor }).or_else(|error| {
+            self.table.rivals().find_map(|rival| self.by_column(rival, &()).ok()).ok_or(error)
+        })
+    }
+
+    /// Keyed by the column that holds the `known` ids.
+    pub fn by_values(&self, known: &Ids, monitor: &dyn Monitor) -> Result<Keyed> {
+        let column = self.table.id_column_for(Kind::Features(self.role), known, &self.source, monitor)?;
+        self.by_column(column, monitor)
     }
 
     fn by_column(&self, id_column: usize, monitor: &dyn Monitor) -> Result<Keyed> {

@@ -64,6 +64,7 @@ impl Kind {
     pub fn setting(self, option: &str) -> String {
         match self {
             Self::Titles => format!("titles_{option}"),
+            Self::Features(role) if option == "columns" => format!("{}_features_id", role.noun()),
             _ => option.into(),
         }
     }
@@ -78,8 +79,9 @@ impl Kind {
 
     /// The end of a message that asks which column is which.
     pub fn columns_remedy(self) -> String {
-        if let Self::Features(role) = self {
-            return format!("give the file a header in which the ids' column is called {}", role.noun());
+        if let Self::Features(_) = self {
+            let setting = self.setting("columns");
+            return format!("say which column holds the ids with `{setting}`, by name or by position from 1");
         }
         let roles = if self == Self::Personal { &self.roles()[..2] } else { self.roles() };
         let nouns: Vec<String> = roles.iter().map(|role| role.noun().to_uppercase()).collect();

@@ -5,13 +5,13 @@
 
 mod batch;
 mod cells;
-mod choice;
-mod choose;
 mod collector;
 mod columns;
+mod detect;
 mod events;
 mod fast;
 mod finish;
+mod given_columns;
 mod guess;
 mod header;
 mod kind;
@@ -30,6 +30,8 @@ pub(super) use collector::Collector;
 pub(super) use finish::Table;
 pub(super) use header::header_score;
 pub(super) use kind::{Kind, Role};
+#[cfg(feature = "internals")]
+pub use names::is_better_named;
 pub(super) use names::role_of;
 pub(super) use number::is_number;
 pub(crate) use number::number_in;

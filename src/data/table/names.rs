@@ -142,6 +142,13 @@ pub fn role_of(name: &str) -> Option<(Role, u8)> {
     Role::ALL.into_iter().rev().map(|role| (role, rank(name, role))).filter(|r| r.1 > 0).max_by_key(|r| r.1)
 }
 
+/// Whether `name` suits the user, item, rating or time better than any of `others` does.
+#[cfg(feature = "internals")]
+pub fn is_better_named(name: &str, others: &[String]) -> bool {
+    let beats_all = |role| rank(name, role) > others.iter().map(|other| rank(other, role)).fold(1, u8::max);
+    [Role::User, Role::Item, Role::Value, Role::Time].into_iter().any(beats_all)
+}
+
 /// Whether this is what dataframes and databases call their row numbers.
 pub fn is_index(name: &str) -> bool {
     let name = normal(name);

@@ -1,7 +1,7 @@
 //! What is wanted from a table, and the user's options in checked form.
 
-use super::choice::GivenColumns;
 use super::events::EventWeights;
+use super::given_columns::GivenColumns;
 use super::kind::{Kind, Role};
 use super::time::TimeFormat;
 use crate::data::id::is_missing;

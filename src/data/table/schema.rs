@@ -1,8 +1,8 @@
 //! Everything that is decided about a table before its rows are read.
 
-use super::choose::detect;
 use super::columns::Columns;
 use super::columns::by_values::ExtraColumns;
+use super::detect::detect;
 use super::layouts::{self, Shape};
 use super::names::{normal, rank, role_of};
 use super::number::is_number;

@@ -1,7 +1,7 @@
 //! Detecting which column holds what: from the `columns` option, then the header's names, then the cells.
 
-use super::choice::list;
 use super::columns::{Columns, by_values};
+use super::given_columns::list;
 use super::guess;
 use super::kind::{Kind, Role};
 use super::names::{self, normal, rank, role_of};
