@@ -76,7 +76,7 @@ fn the_next_part_of_a_series_comes_next() {
         let user = model.ids(Side::Users).find(is_new_to).unwrap();
         scratch.write("dated.csv", "item,rating,time\n10,4,2025-01-03\n9,4,2025-01-02\n30,4,2025-01-01\n");
         assert_ne!(scratch.json(&format!("recommend m --user {user} --by next"))[0]["item"], "11");
-        for file in ["basket.csv"] {
+        for file in ["basket.csv", "dated.csv"] {
             assert_eq!(
                 scratch.json(&format!("recommend m --user {user} --ratings {file} --by next"))[0]["item"],
                 "11"

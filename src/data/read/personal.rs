@@ -2,6 +2,7 @@
 
 use super::read_file;
 use crate::data::ReadOptions;
+use crate::data::Times;
 use crate::data::table::{Kind, Role};
 use crate::error::{Result, bail, grouped, quoted};
 use crate::ids::Ids;
@@ -22,7 +23,7 @@ pub struct PersonalRating {
 }
 
 /// Reads one person's ratings, less those marked as not seen. `known` has the model's items. For an
-/// `implicit` model, a bare list of items will do, and each counts 1.
+/// `implicit` model, a bare list of items will do, and each counts 1. If they have times, the oldest is first.
 pub fn read_personal(
     path: &Path,
     known: &Ids,
@@ -63,5 +64,9 @@ pub fn read_personal(
         year: years.as_ref().and_then(|years| years[row]),
         value: table.values.get(row).copied().unwrap_or(1.0),
     };
-    Ok((0..table.rows).map(rating).collect())
+    let mut rows: Vec<usize> = (0..table.rows).collect();
+    if let Times::Known(times) = &table.times {
+        rows.sort_by_key(|&row| times[row]);
+    }
+    Ok(rows.into_iter().map(rating).collect())
 }

@@ -40,7 +40,7 @@ impl Kind {
             Self::Pairs => &[Role::User, Role::Item],
             Self::Ids(Role::User) | Self::Features(Role::User) => &[Role::User],
             Self::Ids(_) | Self::Features(_) => &[Role::Item],
-            Self::Personal => &[Role::Item, Role::Value, Role::User],
+            Self::Personal => &[Role::Item, Role::Value, Role::User, Role::Time],
             Self::Titles => &[Role::Item, Role::Title],
         }
     }
