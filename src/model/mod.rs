@@ -117,7 +117,7 @@ impl Model {
         let Dataset { ids, titles, history, .. } = &*self.dataset;
         let [users, items] = ids.each_ref().map(|ids| Ids::clone(ids));
         let described =
-            self.priors.each_ref().map(|prior| Some(prior.as_ref()?.described.as_ref()?.0.without_blanks()));
+            self.priors.each_ref().map(|prior| Some(prior.as_ref()?.side_features()?.for_retraining()));
         let labels = self.labels.clone();
         let bytes = self
             .timeline

@@ -4,7 +4,7 @@ use super::Model;
 use super::container::{self, Reader, Tensor};
 use super::tensors::{self, finite};
 use crate::data::SideFeatures;
-use crate::data::features::vocabulary::{Reading, Vocabulary};
+use crate::data::features::{reading::Reading, vocabulary::Vocabulary};
 use crate::error::{Error, Result, bail};
 use crate::prior::pattern::{Pattern, Summary};
 use crate::prior::{PriorWeights, Ridge, cold_start::ColdStart};
@@ -13,12 +13,15 @@ use serde::{Deserialize, Serialize};
 use std::io::{Read, Seek};
 use std::{fs::File, ops::Range, path::Path, sync::Arc};
 
-/// What is small enough of a side's prior to be in the description.
+/// The parts of a side's prior that go into the file's JSON, and not into tensors.
 #[derive(Serialize, Deserialize)]
 pub struct Outline {
     pattern: Option<Summary>,
     columns: Option<Vec<(String, Reading)>>,
     ridge: Option<Ridge>,
+    /// Whether the side features have these tensors, which format version 2 lacks.
+    #[serde(default)]
+    has_unweighted_tags: bool,
     #[serde(default)]
     has_cold_start: bool,
 }
@@ -29,7 +32,8 @@ impl Model {
             pattern: prior.pattern.as_ref().map(|pattern| pattern.summary.clone()),
             columns: prior.side_features().map(|features| features.vocabulary.columns.clone()),
             ridge: prior.ridge,
-            has_cold_start: prior.cold_start.is_some(),
+            has_unweighted_tags: prior.side_features().is_some(),
+            has_cold_start: prior.side_features().is_some() && prior.cold_start.is_some(),
         };
         self.priors.each_ref().map(|prior| prior.as_ref().map(outline))
     }
@@ -44,16 +48,17 @@ impl Model {
             all.extend(
                 prior.pattern.iter().map(|pattern| tensors::matrix(&name("directions"), &pattern.directions)),
             );
-            if let Some((SideFeatures { vocabulary, rows, .. }, weights)) = &prior.described {
+            if let Some((SideFeatures { vocabulary, rows, unweighted, .. }, weights)) = &prior.described {
                 all.extend([
                     tensors::matrix(&name("feature_weights"), weights),
-                    Tensor::vector(&name("feature_rarities"), &vocabulary.weights),
+                    Tensor::vector(&name("feature_rarities"), &vocabulary.rarities),
                 ]);
                 all.extend(tensors::of_texts(&name("feature_keys"), &vocabulary.keys));
                 all.extend(tensors::of_rows(&name("features"), "keys", rows));
-            }
-            if let Some(cold_start) = &prior.cold_start {
-                all.push(tensors::matrix(&name("cold_start_weights"), &cold_start.weights));
+                all.extend(tensors::of_texts(&name("features_unweighted"), unweighted));
+                if let Some(cold_start) = &prior.cold_start {
+                    all.push(tensors::matrix(&name("cold_start_weights"), &cold_start.weights));
+                }
             }
         }
         all
@@ -84,21 +89,12 @@ impl Model {
             }))
         };
         let pattern = outline.pattern.map(pattern).transpose()?;
-        let described = |columns| {
-            let count = file.count::<f32>(&name("feature_rarities"))?;
-            let (keys, weights) = (
-                tensors::ids(file, &name("feature_keys"), 0..count)?,
-                finite(file, &name("feature_rarities"), 0..count)?,
-            );
-            let rows = Arc::new(tensors::rows(file, &name("features"), "keys", rows, count)?);
-            let described = SideFeatures {
-                vocabulary: Arc::new(Vocabulary { columns, keys, weights }),
-                ids: self.dataset.ids[side].clone(),
-                rows,
-            };
-            Result::<_>::Ok((described, matrix(file, &name("feature_weights"), count, width)?))
+        let sparse = |columns| {
+            let features = self.read_features(file, side, columns, outline.has_unweighted_tags, rows)?;
+            let weights = matrix(file, &name("feature_weights"), features.rows.columns(), width)?;
+            Result::<_>::Ok((features, weights))
         };
-        let described = outline.columns.map(described).transpose()?;
+        let described = outline.columns.map(sparse).transpose()?;
         let cold_start = match &described {
             Some((_, weights)) if outline.has_cold_start => Some(ColdStart {
                 weights: matrix(file, &name("cold_start_weights"), weights.len() + 1, width)?,
@@ -106,6 +102,30 @@ impl Model {
             _ => None,
         };
         Ok(PriorWeights { pattern, weights, described, cold_start, ridge: outline.ridge })
+    }
+
+    fn read_features(
+        &self,
+        file: &mut Reader<'_, impl Read + Seek>,
+        side: Side,
+        columns: Vec<(String, Reading)>,
+        has_unweighted_tags: bool,
+        rows: Range<usize>,
+    ) -> Result<SideFeatures> {
+        let name = |part: &str| format!("{}_{part}", side.noun());
+        let count = file.count::<f32>(&name("feature_rarities"))?;
+        let keys = tensors::ids(file, &name("feature_keys"), 0..count)?;
+        let rarities = finite(file, &name("feature_rarities"), 0..count)?;
+        let unweighted = match has_unweighted_tags {
+            true => tensors::texts(file, &name("features_unweighted"), rows.clone())?,
+            false => rows.clone().map(|_| "").collect(),
+        };
+        Ok(SideFeatures {
+            vocabulary: Arc::new(Vocabulary { columns, keys, rarities }),
+            ids: self.dataset.ids[side].clone(),
+            rows: Arc::new(tensors::rows(file, &name("features"), "keys", rows, count)?),
+            unweighted: Arc::new(unweighted),
+        })
     }
 
     fn id_hashes(&self) -> [u64; 2] {

@@ -78,6 +78,12 @@ impl ColdStart {
         }
         vector
     }
+
+    /// With only these features.
+    pub fn select(&self, features: &[u32]) -> Self {
+        let rows: Vec<u32> = features.iter().copied().chain([self.weights.len() as u32 - 1]).collect();
+        Self { weights: self.weights.select(rows.into_iter().map(Some)) }
+    }
 }
 
 /// Each row's features, the constant among them, and its weight.

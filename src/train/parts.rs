@@ -3,7 +3,7 @@
 use super::holdout::{self, EventLog, Held};
 use super::{TrainOptions, memory};
 use crate::Side;
-use crate::data::{Events, SideFeatures, UsualScale, features::vocabulary::Vocabulary};
+use crate::data::{Events, SideFeatures, UsualScale};
 use crate::error::{Result, bail, grouped, quoted};
 use crate::ids::{Ids, Texts};
 use crate::metrics::Pairs;
@@ -283,11 +283,9 @@ fn describe(
     monitor: &dyn Monitor,
 ) -> Result<Option<SideFeatures>> {
     let Some(table) = given else {
-        let inherited = options.init.as_ref().and_then(|init| init.priors[side].as_ref()?.described.as_ref());
-        let described = inherited
-            .filter(|_| options.settings.preset == crate::Preset::Default)
-            .map(|(described, _)| described);
-        return Ok(described.map(SideFeatures::without_blanks));
+        let inherited = options.init.as_ref().and_then(|init| init.priors[side].as_ref()?.side_features());
+        let inherited = inherited.filter(|_| options.settings.preset == crate::Preset::Default);
+        return Ok(inherited.map(SideFeatures::for_retraining));
     };
     let (noun, shared) = (side.noun(), rated.indices_in(&table.ids).iter().flatten().count());
     if shared == 0 {
@@ -298,11 +296,11 @@ fn describe(
             table.source
         );
     }
-    let vocabulary = Arc::new(Vocabulary::of(table, monitor)?);
+    let encoded = SideFeatures::of(table, monitor)?;
     let [features, unrated, bare] =
-        [vocabulary.keys.len(), table.ids.len() - shared, rated.len() - shared].map(grouped);
+        [encoded.rows.columns(), table.ids.len() - shared, rated.len() - shared].map(grouped);
     monitor.note(&format!("{}: {features} feature(s); {unrated} {noun}(s) have features and no rating, and {bare} a rating and no features", table.source));
-    Ok(Some(SideFeatures { ids: table.ids.clone(), rows: Arc::new(vocabulary.rows(table)?), vocabulary }))
+    Ok(Some(encoded))
 }
 
 impl Ratings {

@@ -1,18 +1,19 @@
-//! New features for some of a model's users or items.
+//! New features for some of a model's users or items, and the tags of forgotten users.
 
 use crate::error::{Result, bail};
-use crate::{Features, Model, Side, sparse::Rows};
-use std::sync::Arc;
+use crate::{Features, Model, Monitor, Side};
 
 impl Model {
-    /// Replaces the features of those in `table`, and marks the rows that this changes.
+    /// Replaces the features of those in `table`, and marks the rows that this changes. Gives the number of
+    /// its tags that have no weight yet.
     pub(super) fn replace_features(
         &mut self,
         side: Side,
         table: &Features,
         touched: &mut [bool],
-    ) -> Result<()> {
-        let Some((described, _)) = self.priors[side].as_mut().and_then(|prior| prior.described.as_mut())
+        monitor: &dyn Monitor,
+    ) -> Result<usize> {
+        let Some((features, _)) = self.priors[side].as_mut().and_then(|prior| prior.described.as_mut())
         else {
             bail!(
                 Settings,
@@ -20,13 +21,21 @@ impl Model {
                 side.noun()
             );
         };
-        let (given, mut rows) = (described.vocabulary.rows(table)?, Rows::new(described.rows.columns()));
-        for (row, place) in described.ids.indices_in(&table.ids).into_iter().enumerate() {
-            let (source, at) = place.map_or((&*described.rows, row), |place| (&given, place as usize));
-            touched[row] |= source.row(at) != described.rows.row(row);
-            rows.push(source.entries(at));
+        let (updated, unknown_tags) = features.updated(table, monitor)?;
+        for (row, touched) in touched.iter_mut().enumerate() {
+            *touched |= updated.rows.row(row) != features.rows.row(row);
         }
-        described.rows = Arc::new(rows);
-        Ok(())
+        *features = updated;
+        Ok(unknown_tags)
+    }
+
+    /// Drops the tags that no user has any more, with their weights. A tag may be personal by itself.
+    pub(super) fn forget_unused_user_tags(&mut self) {
+        let Some(prior) = &mut self.priors[Side::Users] else { return };
+        let Some((features, weights)) = &mut prior.described else { return };
+        let (remaining, kept) = features.without_unused_tags();
+        *features = remaining;
+        *weights = weights.select(kept.iter().copied().map(Some));
+        prior.cold_start = prior.cold_start.as_ref().map(|cold_start| cold_start.select(&kept));
     }
 }

@@ -81,6 +81,8 @@ pub struct UpdateReport {
     pub removed_items: usize,
     /// Items that it knew, and that now have another title.
     pub renamed_items: usize,
+    /// Distinct tags in the new features that it has no weights for. It keeps them for its next retraining.
+    pub unknown_tags: usize,
     /// Where the time went.
     pub seconds: UpdateSeconds,
     /// Whether the model's file was left alone, since there was nothing to do.
@@ -166,11 +168,15 @@ impl Model {
         let renamed_items = merge::retitle(&mut dataset, &self.dataset, &update, monitor);
 
         let mut model = self.reindexed(Arc::new(dataset));
+        let mut unknown_tags = 0;
         for side in Side::BOTH {
             if let Some(table) = update.features(side) {
-                model.replace_features(side, table, &mut touched[side])?;
+                unknown_tags += model.replace_features(side, table, &mut touched[side], monitor)?;
             }
             model.start_from_prior(side, &self.dataset.ids[side], &touched[side]);
+        }
+        if users.left > 0 {
+            model.forget_unused_user_tags();
         }
         model.solve_again(&touched, &update.compute, monitor)?;
         let already_held = news.as_ref().map_or(0, |news| news.already_held);
@@ -187,6 +193,7 @@ impl Model {
             forgotten_users: users.left,
             removed_items: items.left,
             renamed_items,
+            unknown_tags,
             ..UpdateReport::default()
         };
         Ok((model, report))

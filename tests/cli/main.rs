@@ -10,6 +10,7 @@ mod exchange;
 mod explore;
 #[cfg(unix)]
 mod faults;
+mod features;
 mod future;
 mod layers;
 mod model_file;

@@ -1,6 +1,11 @@
 //! A table of what is known of users or items, apart from their ratings.
 
 mod encoded;
+mod guess;
+mod numbers;
+pub(crate) mod reading;
+mod report;
+mod tags;
 pub(crate) mod vocabulary;
 
 pub use encoded::SideFeatures;
@@ -14,7 +19,7 @@ use crate::ids::{Ids, Texts};
 use crate::{Monitor, Side};
 use std::{path::Path, sync::Arc};
 
-/// Users or items, each with its features: numbers, categories, or tags separated by `|`.
+/// Users or items, each with its features: numbers, dates, categories, lists of tags, text or embeddings.
 #[derive(Debug, Clone)]
 pub struct Features {
     /// What messages call it.

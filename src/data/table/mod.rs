@@ -38,4 +38,4 @@ pub(crate) use number::number_in;
 pub(super) use request::Request;
 pub(super) use sample::{SAMPLE_ROWS, Sample, SampleRow};
 pub(super) use schema::{Origin, Schema};
-pub(super) use time::{Clock, TimeFormat};
+pub(super) use time::{Clock, TimeFormat, is_date};
