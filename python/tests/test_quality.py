@@ -13,7 +13,7 @@ DATA = Path(os.environ.get("ALS_GPU_DATA_DIR", ""))
 pytestmark = pytest.mark.skipif(not DATA.name, reason="needs the public data sets in ALS_GPU_DATA_DIR")
 DIGITS = {"split": "60/20/20", "split_by": "timestamp-digit"}
 LAST_DIGITS = {"split": "80/20", "split_by": "timestamp-digit"}
-DESCRIBED = {
+FEATURES = {
     "ml-1m": {"user_features": DATA / "ml-1m/users.dat", "item_features": DATA / "ml-1m/movies.dat"},
     "ml-100k": {"user_features": DATA / "ml-100k/u.user", "item_features": DATA / "ml-100k/u.item"},
 }
@@ -36,18 +36,35 @@ def table(name):
 @pytest.mark.parametrize(
     ("data", "options", "bounds"),
     [
-        ("ml-1m", {"split": "90/10"}, (0.826, 0.820)),
-        ("ml-1m", {"split": "90/10", **DESCRIBED["ml-1m"]}, (0.826, 0.820)),
-        ("ml-100k/u1.base", {}, (0.888, 0.887)),
-        ("ml-100k/u1.base", DESCRIBED["ml-100k"], (0.888, 0.887)),
-        ("movietweetings-100k", DIGITS, (1.475, 1.467)),
+        ("ml-1m", {"split": "90/10"}, (0.849, 0.825, 0.820)),
+        ("ml-1m", {"split": "90/10", **FEATURES["ml-1m"]}, (0.839, 0.825, 0.8183)),
+        ("ml-100k/u1.base", {}, (0.922, 0.888, 0.883)),
+        ("ml-100k/u1.base", FEATURES["ml-100k"], (0.906, 0.886, 0.8808)),
+        ("movietweetings-100k", DIGITS, (1.488, 1.472, 1.467)),
     ],
 )
 def test_rmse_with_no_prior_by_default_and_sampled(data, options, bounds):
     test = {"test": DATA / "ml-100k/u1.test"} if "u1" in data else {}
     models = [fit(data, test, **options, **more) for more in ({"prior": "none"}, {}, {"bayes": True})]
-    plain, *found = shown(f"{data} {list(options)}", [model.report["test"]["rmse"] for model in models])
-    assert found[0] <= bounds[0] < plain and found[1] <= bounds[1]
+    found = shown(f"{data} {list(options)}", [model.report["test"]["rmse"] for model in models])
+    assert all(rmse <= bound for rmse, bound in zip(found, bounds, strict=True))
+
+
+def test_features_predict_the_ratings_of_unseen_films():
+    ratings = table("ml-1m/ratings.dat")
+    cold = ratings["item"] % 5 == 0
+    models = [
+        fit(ratings[~cold], {"test": ratings[cold]}, item_features=features)
+        for features in (None, FEATURES["ml-1m"]["item_features"])
+    ]
+    without, found = shown("unseen films", [model.report["test"]["rmse_with_cold"] for model in models])
+    assert found <= 0.99 and found < without - 0.05
+
+
+def test_the_prior_costs_nothing_where_most_users_have_one_rating():
+    models = [fit("amazon-electronics-50k", split="70/30", prior=prior) for prior in ("none", "pattern")]
+    plain, found = shown("amazon-electronics-50k", [model.report["test"]["rmse"] for model in models])
+    assert found <= plain + 0.001
 
 
 @pytest.mark.parametrize("data", ["ml-1m", "ml-100k", "movietweetings-100k"])
@@ -57,11 +74,11 @@ def test_the_prior_gains_on_the_future_too(data):
     assert found < plain - 0.005
 
 
-@pytest.mark.parametrize(("data", "liked", "bound"), [("ml-1m", 4, 0.33), ("movietweetings-100k", 8, 0)])
+@pytest.mark.parametrize(("data", "liked", "bound"), [("ml-1m", 4, 0.345), ("movietweetings-100k", 8, 0.121)])
 def test_lists_by_appeal_beat_the_most_popular(data, liked, bound):
     test = fit(data, k=10, threshold=liked, **LAST_DIGITS).report["test"]
     found, popular = shown(f"{data} by appeal", [test["ndcg"], test["popular"]["ndcg"]])
-    assert found >= max(bound, popular)
+    assert found >= bound > popular
 
 
 def test_neighbours_of_well_known_films_are_not_barely_rated():
@@ -82,7 +99,7 @@ def implicit_sets(name):
 
 @pytest.mark.parametrize(
     ("name", "bound"),
-    [("ml-1m", 0.395), ("lastfm-2k", 0.270), ("gowalla", 0.172), ("movietweetings-100k", 0)],
+    [("ml-1m", 0.395), ("lastfm-2k", 0.270), ("gowalla", 0.172), ("movietweetings-100k", 0.137)],
 )
 def test_implicit_defaults_beat_fixed_weights_and_gain_by_rank(name, bound):
     (data, reading, options), key = implicit_sets(name), "recall" if name == "gowalla" else "ndcg"

@@ -32,7 +32,7 @@ fn the_main_job_on_the_cpu_and_the_gpu() {
         [&cpu["ratings"], &cpu["users"], &cpu["items"]],
         [&json!(1_000_209), &json!(6040), &json!(3706)]
     );
-    assert!(number(&cpu["test"]["rmse"]) <= 0.828, "{cpu}");
+    assert!(number(&cpu["test"]["rmse"]) <= 0.825, "{cpu}");
     assert_abs_diff_eq!(
         test_figure(&format!("{set} --backend gpu"), "rmse"),
         number(&cpu["test"]["rmse"]),
