@@ -1,5 +1,5 @@
-// Builds the system of one piece of a row, or of YᵀY, and stores it. A triangle with more tiles
-// than a workgroup has threads is shared out along y.
+// Builds the system of one piece of a row, and stores it. A triangle with more tiles than a
+// workgroup has threads is shared out along y.
 
 fn run(group: vec3u, ids: Ids) {
     let me = take_seat(ids, group.y);

@@ -1,128 +1,129 @@
-// Preconditioned conjugate-gradient steps from the row's current vector, as in
-// src/backend/reference/conjugate.rs. A job with entries never forms its matrix. A row too long for
-// one workgroup comes as a stored system instead, with `opens` at 0. `systems` starts with the
-// diagonal of w·YᵀY.
+// Conjugate gradients straight from a row's entries, STAGE at a time. Their vectors stay in registers from
+// the dot product to the sum, and from one step to the next, so a row of up to STAGE is loaded only once.
+//
+// The workgroup is one or two strips of LANES threads. A strip keeps KEPT entries, and a thread the same
+// quads of each.
 
-var<workgroup> terms: array<Term, BLOCK>;
-var<workgroup> goes_on: u32;
+const STRIPS = THREADS / LANES;
+const KEPT = STAGE / STRIPS;
+// An entry's partial products are added sixteen at a time, and then those subtotals.
+const SUBTOTALS = LANES / 16u;
 
-// This thread's quads of the matrix times the operand, of the right-hand side and of the preconditioner.
-var<private> image: array<vec4f, HELD>;
-var<private> right: array<vec4f, HELD>;
-var<private> diagonal: array<vec4f, HELD>;
-// Whether any entry has a b.
-var<private> is_pulled: bool;
+// Where in `others` each entry's y starts.
+var<workgroup> places: array<u32, STAGE>;
+// The odd length puts the entries on different banks.
+var<workgroup> partial_products: array<f32, STAGE * (LANES + 1u)>;
+var<workgroup> product_subtotals: array<f32, STAGE * SUBTOTALS>;
+// What each entry's y is multiplied by, and its y∘y.
+var<workgroup> multiples: array<vec2f, STAGE>;
+// The second strip's image and diagonal, on their way to the first.
+var<workgroup> handed: array<array<vec4f, 2>, (STRIPS - 1u) * LANES + 1u>;
 
-fn apply(job: Job, thread: u32) {
-    // The entries count in the preconditioner only where there is no YᵀY.
-    let counts = params.w == 0.0;
-    for (var held = 0u; held < HELD; held++) {
-        let quad = min(held * THREADS + thread, QUADS - 1u);
-        diagonal[held] = systems[quad] + f32(job.opens) * ridge_of(job, quad);
-        image[held] = diagonal[held] * operand[quad];
-        right[held] = pull_of(job, quad);
-        if job.opens == 0u {
-            let at = job.slot * SLOT + 4u * quad * LINE + quad;
-            let stored = vec4f(systems[at].x, systems[at + LINE].y, systems[at + 2u * LINE].z, systems[at + 3u * LINE].w);
-            diagonal[held] += select(ridge_of(job, quad), stored, counts);
-            image[held] += stored_product(job.slot, quad);
-            right[held] = stored_right_side(job.slot, quad);
-            is_pulled = is_pulled || any(right[held] != vec4f());
+var<private> kept: array<array<vec4f, HELD>, KEPT>;
+// In thread `i < STAGE`, the (a, b) of entry `i`. The other side's bias is taken from b.
+var<private> kept_weights: vec2f;
+
+// A quad of the diagonal matrix to which the entries are added.
+fn base_of(job: Job, quad: u32) -> vec4f {
+    return systems[quad] + ridge_of(job, quad);
+}
+
+fn begin(job: Job, held: u32, quad: u32) {
+    diagonal[held] = base_of(job, quad);
+    residual[held] = pull_of(job, quad);
+}
+
+// Loads `count` entries, with all of a thread's loads in flight at once. The last is repeated to fill a strip.
+fn keep_entries(job: Job, thread: u32, first: u32, count: u32) {
+    let at = first + min(thread, count - 1u);
+    if thread < STAGE {
+        places[thread] = other_of(at);
+    }
+    workgroupBarrier();
+    let own = thread / LANES * KEPT;
+    for (var entry = 0u; entry < KEPT; entry++) {
+        for (var held = 0u; held < HELD; held++) {
+            kept[entry][held] = regressor(places[own + entry], min(held * LANES + thread % LANES, QUADS - 1u));
         }
     }
-    for (var done = 0u; done < job.count; done += BLOCK) {
-        let count = min(BLOCK, job.count - done);
-        let found = block_terms(job, thread, job.first + done, count);
-        if thread < count {
-            terms[thread] = found;
-            is_pulled = is_pulled || found.b != 0.0 || params.has_bias != 0u;
-        }
-        workgroupBarrier();
-        for (var entry = 0u; entry < select(0u, count, thread < QUADS); entry++) {
-            let term = terms[entry];
+    if thread < count {
+        kept_weights = weights_of(job, at) - vec2f(0.0, bias_in(others[places[thread] + QUADS - 1u]));
+        is_pulled = is_pulled | (kept_weights.y != 0.0) | (params.has_bias != 0u);
+    }
+}
+
+// Leaves the multiples of the `count` kept entries. Only the first step subtracts b.
+fn find_multiples(thread: u32, count: u32, is_first: bool) {
+    let own = thread / LANES * KEPT;
+    if own < count {
+        for (var entry = 0u; entry < KEPT; entry++) {
+            var product = 0.0;
             for (var held = 0u; held < HELD; held++) {
-                let y = regressor(term.y, min(held * THREADS + thread, QUADS - 1u));
-                image[held] += term.a * term.product * y;
-                right[held] += term.b * y;
-                diagonal[held] += select(0.0, term.a, counts) * y * y;
+                product += dot(kept[entry][held], operand_at(held * LANES + thread % LANES));
             }
+            partial_products[(own + entry) * (LANES + 1u) + thread % LANES] = product;
         }
     }
+    workgroupBarrier();
+    if thread < STAGE * SUBTOTALS {
+        var subtotal = 0.0;
+        for (var lane = 0u; lane < 16u; lane++) {
+            subtotal += partial_products[thread % STAGE * (LANES + 1u) + thread / STAGE * 16u + lane];
+        }
+        product_subtotals[thread] = subtotal;
+    }
+    workgroupBarrier();
+    if thread < STAGE {
+        var product = 0.0;
+        for (var part = 0u; part < SUBTOTALS; part++) {
+            product += product_subtotals[part * STAGE + thread];
+        }
+        let multiple = kept_weights.x * product - select(0.0, kept_weights.y, is_first);
+        multiples[thread] = select(vec2f(), vec2f(multiple, kept_weights.x), thread < count);
+    }
+    workgroupBarrier();
 }
 
-// The preconditioner times `v`. It is zero past the last unknown, so nothing there ever moves.
-fn preconditioned(v: vec4f, held: u32, thread: u32) -> vec4f {
-    let usable = is_unknown(held * THREADS + thread) & (diagonal[held] > vec4f());
-    return select(vec4f(), v / select(vec4f(1.0), diagonal[held], usable), usable);
-}
-
-fn run(group: vec3u, ids: Ids) {
-    let index = params.first + group.x;
-    let job = jobs[index];
-    var x = array<vec4f, HELD>();
+// In step 0 the entries' b are taken from the image, and if there is no YᵀY their squares go into the preconditioner.
+fn multiply(job: Job, thread: u32, step: u32) {
     for (var held = 0u; held < HELD; held++) {
-        if held * THREADS + ids.thread < QUADS {
-            x[held] = vectors[vector_of(job) + held * THREADS + ids.thread];
+        let quad = held * THREADS + thread;
+        image[held] = base_of(job, min(quad, QUADS - 1u)) * operand_at(quad);
+    }
+    let adds_squares = (step == 0u) & (params.w == 0.0);
+    let own = thread / LANES * KEPT;
+    let stages = (job.count + STAGE - 1u) / STAGE;
+    for (var turn = 0u; turn < stages; turn++) {
+        // Steps go forwards and backwards by turns, so each starts with the entries that the last one left.
+        let done = STAGE * select(turn, stages - 1u - turn, step % 2u == 1u);
+        let count = min(STAGE, job.count - done);
+        if (step == 0u) | (turn > 0u) {
+            keep_entries(job, thread, job.first + done, count);
+        }
+        find_multiples(thread, count, step == 0u);
+        if own < count {
+            for (var entry = 0u; entry < KEPT; entry++) {
+                for (var held = 0u; held < HELD; held++) {
+                    image[held] += multiples[own + entry].x * kept[entry][held];
+                }
+            }
+        }
+        if (own < count) & adds_squares {
+            for (var entry = 0u; entry < KEPT; entry++) {
+                for (var held = 0u; held < HELD; held++) {
+                    diagonal[held] += multiples[own + entry].y * kept[entry][held] * kept[entry][held];
+                }
+            }
         }
     }
-    var direction = x;
-    var residual = array<vec4f, HELD>();
-    var squared = 0.0;
-    var enough = 0.0;
-    var is_zero = false;
-    var sound = true;
-    // Step 0 finds the residual.
-    for (var step = 0u; step <= params.steps; step++) {
-        for (var held = 0u; held < HELD; held++) {
-            if held * THREADS + ids.thread < QUADS {
-                operand[held * THREADS + ids.thread] = direction[held];
-            }
+    if STRIPS > 1u && job.count > KEPT {
+        if thread >= LANES {
+            handed[thread - LANES] = array(image[0], diagonal[0]);
         }
         workgroupBarrier();
-        apply(job, ids.thread);
-        var own = vec4f(0.0, 0.0, f32(is_pulled), 0.0);
-        for (var held = 0u; held < HELD; held++) {
-            own += vec4f(dot(direction[held], image[held]), dot(x[held], diagonal[held] * x[held]), 0.0, 0.0);
-        }
-        let sums = workgroup_sum(ids, own);
-        let curvature = sums.x;
-        let length = select(0.0, squared / select(1.0, curvature, curvature > 0.0), curvature > 0.0);
-        own = vec4f();
-        for (var held = 0u; held < HELD; held++) {
-            x[held] += length * direction[held];
-            if step == 0u && params.depth != 0u {
-                right[held] -= means[job.row * QUADS + min(held * THREADS + ids.thread, QUADS - 1u)];
-            }
-            residual[held] = select(residual[held] - length * image[held], right[held] - image[held], step == 0u);
-            own += vec4f(dot(residual[held], preconditioned(residual[held], held, ids.thread)), f32(!finite(x[held])), 0.0, 0.0);
-        }
-        let next = workgroup_sum(ids, own);
-        if step == 0u {
-            enough = CG_FLOOR * (next.x + sums.y);
-            is_zero = sums.z == 0.0 && params.has_means == 0u;
-        }
-        // A square that overflows or vanishes in f32 would pass for convergence.
-        sound = finite(sums) && finite(next) && next.y == 0.0 && enough > 1e-36 && (step == 0u || curvature > 0.0);
-        let kept = select(next.x / select(1.0, squared, step > 0u), 0.0, step == 0u);
-        for (var held = 0u; held < HELD; held++) {
-            direction[held] = preconditioned(residual[held], held, ids.thread) + kept * direction[held];
-        }
-        squared = next.x;
-        if ids.thread == 0u {
-            goes_on = u32(sound && !is_zero && squared > enough);
-        }
-        if workgroupUniformLoad(&goes_on) == 0u {
-            break;
+        if thread < LANES {
+            image[0] += handed[thread][0];
+            diagonal[0] += select(vec4f(), handed[thread][1], adds_squares);
         }
     }
-    // A failed row keeps its vector.
-    for (var held = 0u; held < HELD; held++) {
-        if held * THREADS + ids.thread < QUADS && (sound || is_zero) {
-            vectors[vector_of(job) + held * THREADS + ids.thread] = select(x[held], vec4f(), is_zero);
-        }
-    }
-    if ids.thread == 0u {
-        results[index] = unless_blank(job, select(FAILED, SOLVED, sound || is_zero));
-    }
-    prove_finished(ids.thread);
 }

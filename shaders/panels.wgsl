@@ -44,14 +44,13 @@ fn main(@builtin(workgroup_id) group: vec3u, @builtin(local_invocation_index) th
         begin_solve(Seat(0u, thread, Spot()));
         for (var panel = 0u; panel < rolled(TILES); panel++) {
             let spot = Spot(thread, panel);
-            var first_diagonal = Octet();
             if thread >= panel {
                 tile = load_system(job, spot);
                 first_diagonal = diagonal_of(tile);
             }
             subtract_finished_columns(thread, panel, work);
             for (var j = 8u * panel; j < min(8u * panel + 8u, WIDTH); j++) {
-                eliminate(Seat(0u, thread, spot), j, first_diagonal);
+                eliminate(Seat(0u, thread, spot), panel, j % 8u);
                 if thread == 0u {
                     column_scales[j] = pivot_scales[j % 2u];
                 }

@@ -1,5 +1,7 @@
 // What every kernel starts with. The host puts its constants (WIDTH, the workgroup's shape and
 // the codes that both sides use) before this file; see src/backend/gpu/shaders.rs.
+//
+// Hot loops join conditions with `&`, since `&&` compiles to a branch.
 
 // Groups of four numbers in a stored vector. The numbers past WIDTH are zero.
 const QUADS = (WIDTH + 3u) / 4u;
@@ -12,7 +14,7 @@ struct Params {
     end: u32,
     // The place in `vectors` of the batch's first row.
     base: u32,
-    // INDEXED, GATHERED or DENSE: how an entry finds its vector in `others`.
+    // INDEXED or GATHERED: how an entry finds its vector in `others`.
     source: u32,
     a: vec2f,
     b: vec2f,
@@ -41,9 +43,18 @@ struct Params {
     // Whether `means` holds the batch's prior means.
     has_means: u32,
     // For `product` and `moments`: the numbers in a vector of `others`, and the first one's place.
-    // For `cg`, a depth says that `means` holds each row's start times the equation's coupling.
     depth: u32,
     left_base: u32,
+    // For `cg`: whether `means` holds each row's start times the equation's coupling.
+    has_coupling: u32,
+    // For `moments`: GRAM, SCATTER, SQUARES or CROSS.
+    summand: u32,
+    // For `moments` and `fold`: the rows in a piece, how many pieces' sums are stored at a time, and the
+    // quads of `systems` at which those and their total start.
+    piece_rows: u32,
+    piece_slots: u32,
+    pieces_at: u32,
+    total_at: u32,
 }
 
 struct Tally {
@@ -79,9 +90,10 @@ fn prove_finished(thread: u32) {
 }
 
 // A trip count that keeps its loop from being unrolled. Unrolling many loads or barriers takes
-// lavapipe's compiler a minute.
+// lavapipe's compiler a minute. The count must not wrap if `two` is 0: lavapipe gives that to the
+// unused lanes of a last subgroup, and loops for as long as they do.
 fn rolled(trips: u32) -> u32 {
-    return trips + params.two - 2u;
+    return trips * (params.two / 2u);
 }
 
 // By the bits, because a compiler may assume that floats are finite. It cannot see the mask either,

@@ -3,6 +3,8 @@
 
 const HAS_RIGHT_SIDE = 1u;
 const UNSOUND = 2u;
+// Columns of tiles that have an unknown.
+const PANELS = (WIDTH + 7u) / 8u;
 
 // What this thread has seen.
 var<private> findings: u32;
@@ -18,13 +20,33 @@ fn note_right_side(t: Tile, spot: Spot) {
 }
 
 // Minus the reciprocal of the pivot in column `c` of a diagonal tile, which must pass the test
-// against the diagonal as it was before any elimination.
+// against the diagonal as it was before any elimination. Positive floats sort as their bits do, and the
+// bits of a negative one, an infinity or a NaN are above them all.
 fn pivot_scale(column: Octet, c: u32, first_diagonal: Octet) -> f32 {
     let pivot = number_of(column, c);
     let least = max(PIVOT_FLOOR * number_of(first_diagonal, c), 1e-36);
-    let sound = finite(vec4f(pivot)) && pivot > least && pivot < 1e36;
+    let sound = (bitcast<u32>(pivot) > bitcast<u32>(least)) & (bitcast<u32>(pivot) < bitcast<u32>(1e36f));
     findings |= select(UNSOUND, 0u, sound);
     return select(0.0, -1.0 / select(1.0, pivot, sound), sound);
+}
+
+// A panel's columns, written out so that each one's place in a tile is a constant. Choosing among a
+// tile's registers at run time takes more instructions than the column's arithmetic.
+fn eliminate_panel(me: Seat, panel: u32) {
+    eliminate_if_there(me, panel, 0u);
+    eliminate_if_there(me, panel, 1u);
+    eliminate_if_there(me, panel, 2u);
+    eliminate_if_there(me, panel, 3u);
+    eliminate_if_there(me, panel, 4u);
+    eliminate_if_there(me, panel, 5u);
+    eliminate_if_there(me, panel, 6u);
+    eliminate_if_there(me, panel, 7u);
+}
+
+fn eliminate_if_there(me: Seat, panel: u32, c: u32) {
+    if c < WIDTH % 8u || panel < TILES - 1u {
+        eliminate(me, panel, c);
+    }
 }
 
 // Zeros down to the pivot, so that the outer product leaves the finished columns as they are.

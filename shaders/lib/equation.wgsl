@@ -65,13 +65,18 @@ fn others_of(at: vec4u) -> vec4u {
     return at * QUADS;
 }
 
+fn value_of(at: u32) -> f32 {
+    return bitcast<f32>(entries[params.values + at]);
+}
+
 // An entry's (a, b).
 fn weights_of(job: Job, at: u32) -> vec2f {
-    var value = 0.0;
-    if params.source != DENSE {
-        value = bitcast<f32>(entries[params.values + at]);
-    }
-    let muted = params.positive_only != 0u && value <= 0.0;
+    return weights_for(job, at, value_of(at));
+}
+
+// The same, from a value that was loaded earlier.
+fn weights_for(job: Job, at: u32, value: f32) -> vec2f {
+    let muted = (params.positive_only != 0u) & (value <= 0.0);
     var b = select(params.b.x + params.b.y * value, 0.0, muted);
     if params.noise_scale != 0.0 {
         b += noise_at(job, WIDTH + job.skipped + at - job.first);
@@ -81,12 +86,12 @@ fn weights_of(job: Job, at: u32) -> vec2f {
 
 // Which numbers of a quad are the bias: one or none.
 fn is_bias(quad: u32) -> vec4<bool> {
-    return (4u * quad + FOUR == vec4u(WIDTH - 1u)) & vec4(params.has_bias != 0u);
+    return (FOUR == vec4u((WIDTH - 1u) % 4u)) & vec4((quad == QUADS - 1u) & (params.has_bias != 0u));
 }
 
 // Which numbers of a quad are not padding.
 fn is_unknown(quad: u32) -> vec4<bool> {
-    return 4u * quad + FOUR < vec4u(WIDTH);
+    return vec4u(quad) < (WIDTH + 3u - FOUR) / 4u;
 }
 
 // A quad of the other side's vector as the system sees it, with 1 in place of the bias.

@@ -1,12 +1,8 @@
-// Products with one vector, for kernels that give a row a whole workgroup.
-
-// The quads of a vector that a thread holds, THREADS apart.
-const HELD = (QUADS + THREADS - 1u) / THREADS;
+// The products of a row's entries with the operand, for kernels that give a row a whole workgroup.
 
 // Entries handled between barriers.
 const BLOCK = THREADS / 2u;
 
-var<workgroup> operand: array<vec4f, QUADS>;
 var<workgroup> partial_dots: array<vec4f, THREADS>;
 
 struct Term {
@@ -17,10 +13,6 @@ struct Term {
     b: f32,
     // y·operand
     product: f32,
-}
-
-fn regressor(y: u32, quad: u32) -> vec4f {
-    return as_regressor(others[y + quad], quad);
 }
 
 // Thread `i < count` gets the term of entry `first + i`. Eight threads share each vector, so that
@@ -45,20 +37,4 @@ fn block_terms(job: Job, thread: u32, first: u32, count: u32) -> Term {
         }
     }
     return term;
-}
-
-// A quad of a stored matrix times the operand.
-fn stored_product(slot: u32, quad: u32) -> vec4f {
-    var sum = vec4f();
-    for (var columns = 0u; columns < rolled(QUADS); columns++) {
-        let at = slot * SLOT + 4u * columns * LINE + quad;
-        let four = mat4x4f(systems[at], systems[at + LINE], systems[at + 2u * LINE], systems[at + 3u * LINE]);
-        sum += four * operand[columns];
-    }
-    return select(vec4f(), sum, is_unknown(quad));
-}
-
-// A quad of a stored system's right-hand side.
-fn stored_right_side(slot: u32, quad: u32) -> vec4f {
-    return select(vec4f(), systems[slot * SLOT + WIDTH * LINE + quad], is_unknown(quad));
 }

@@ -26,21 +26,6 @@ fn take_job(index: u32) -> Job {
     return job;
 }
 
-// A quad of z. `stored` is that quad of y, or y's last if there is no such.
-fn z_of(stored: vec4f, quad: u32, b: f32) -> vec4f {
-    let y = select(vec4f(), as_regressor(stored, quad), quad < QUADS);
-    return select(y, vec4f(b - bias_in(stored)), vec4(quad == WIDTH / 4u) & (FOUR == vec4u(WIDTH % 4u)));
-}
-
-// An octet of (a·y, b) from that of z.
-fn weighted(z: Octet, octet: u32, a: f32) -> Octet {
-    let last = vec4(octet == TILES - 1u);
-    return Octet(
-        select(a * z.lo, z.lo, last & (FOUR == vec4u(WIDTH % 8u))),
-        select(a * z.hi, z.hi, last & (FOUR + 4u == vec4u(WIDTH % 8u))),
-    );
-}
-
 fn load_quarter(at: u32) -> mat4x4f {
     return mat4x4f(systems[at], systems[at + LINE], systems[at + 2u * LINE], systems[at + 3u * LINE]);
 }

@@ -1,5 +1,7 @@
 //! A short parity test and benchmark of one device, on generated ratings.
 
+#[cfg(feature = "gpu")]
+use crate::backend::gpu::{Early, Family};
 use crate::error::{Result, bail};
 use crate::{
     BackendKind, Compute, Model, Monitor, Query, RankingOptions, Ratings, RatingsBuilder, Settings, Side,
@@ -13,6 +15,12 @@ const TOLERANCE: f64 = 1e-3;
 pub const TIMED_RATINGS: [usize; 3] = [100_000, 1_000_000, 8_000_000];
 /// A size is not timed on a device where an iteration would take longer than this.
 const PATIENCE_SECONDS: f64 = 10.0;
+/// So long a time is measured well enough to compare two families of kernels by.
+#[cfg(feature = "gpu")]
+const TELLING_SECONDS: f64 = 0.1;
+/// The default family is kept unless the other is this much faster. A change of family changes the last bits of a model.
+#[cfg(feature = "gpu")]
+const CLEAR_GAIN: f64 = 1.05;
 
 /// How a device did.
 pub struct Finding {
@@ -20,6 +28,14 @@ pub struct Finding {
     pub error: f64,
     /// The seconds that an iteration takes at each size, as far as it was timed.
     pub seconds: Vec<f64>,
+}
+
+/// The kernels that a GPU is to run.
+#[cfg(feature = "gpu")]
+pub struct Choice {
+    pub family: Family,
+    /// Where another family can run, how many times as long that takes, or why it failed.
+    pub other: Option<Result<f64>>,
 }
 
 /// Generated ratings, with what the reference makes of them.
@@ -127,26 +143,65 @@ impl Trial {
         if worst > TOLERANCE {
             bail!(Device, "a result is off by {worst:.1e}, where {TOLERANCE:e} is allowed");
         }
-        let mut seconds = vec![iteration_seconds(&self.timed, compute)?];
-        for (sizes, larger) in TIMED_RATINGS.windows(2).zip(&self.larger) {
-            if seconds[seconds.len() - 1] * sizes[1] as f64 / sizes[0] as f64 > PATIENCE_SECONDS {
+        let mut seconds = vec![iteration_seconds(&self.timed, compute, 1)?];
+        for (size, counts) in (1..).zip(TIMED_RATINGS.windows(2)) {
+            if seconds[size - 1] * counts[1] as f64 / counts[0] as f64 > PATIENCE_SECONDS {
                 break;
             }
-            let ratings = larger
-                .get()
-                .map_or_else(|| generated(sizes[1]).map(|ratings| larger.get_or_init(|| ratings)), Ok)?;
-            seconds.push(iteration_seconds(ratings, compute)?);
+            seconds.push(iteration_seconds(self.timed_ratings(size)?, compute, 1)?);
         }
         Ok(Finding { error: worst, seconds })
     }
+
+    /// Checks a GPU with the first of its `families`. Another is chosen if it is faster and passes too.
+    #[cfg(feature = "gpu")]
+    pub fn run_families(&self, compute: &Compute, families: &[Family]) -> (Result<Finding>, Choice) {
+        let with = |family| Compute { early: Early::with_family(family), ..compute.clone() };
+        let default = families[0];
+        let (found, rival) = match (self.run(&with(default)), families.get(1)) {
+            (Ok(found), Some(&rival)) => (found, rival),
+            (result, _) => return (result, Choice { family: default, other: None }),
+        };
+        let other = match self.time_ratio(&found, &with(default), &with(rival)) {
+            Ok(ratio) if ratio * CLEAR_GAIN < 1.0 => match self.run(&with(rival)) {
+                Ok(faster) => return (Ok(faster), Choice { family: rival, other: Some(Ok(ratio.recip())) }),
+                Err(error) => Err(error),
+            },
+            slower_or_failed => slower_or_failed,
+        };
+        (Ok(found), Choice { family: default, other: Some(other) })
+    }
+
+    /// How many times as long an iteration takes with `rival` as with `default`, which gave `found`.
+    #[cfg(feature = "gpu")]
+    fn time_ratio(&self, found: &Finding, default: &Compute, rival: &Compute) -> Result<f64> {
+        let telling = found.seconds.iter().position(|&seconds| seconds >= TELLING_SECONDS);
+        let size = telling.unwrap_or(found.seconds.len() - 1);
+        let samples = (TELLING_SECONDS / found.seconds[size]).ceil().clamp(2.0, 20.0) as usize;
+        let ratings = self.timed_ratings(size)?;
+        Ok(iteration_seconds(ratings, rival, samples)? / iteration_seconds(ratings, default, samples)?)
+    }
+
+    /// Those of one of the [`TIMED_RATINGS`]. The larger are generated when a device first gets to them.
+    fn timed_ratings(&self, size: usize) -> Result<&Ratings> {
+        let Some(larger) = size.checked_sub(1).map(|at| &self.larger[at]) else { return Ok(&self.timed) };
+        match larger.get() {
+            Some(ratings) => Ok(ratings),
+            None => generated(TIMED_RATINGS[size]).map(|ratings| larger.get_or_init(|| ratings)),
+        }
+    }
 }
 
-/// That of the second of three: the first compiles the shaders, and the host checks the first and the last.
-fn iteration_seconds(ratings: &Ratings, compute: &Compute) -> Result<f64> {
+/// The quickest of so many iterations. Two more are not timed: the first compiles the shaders, and the host
+/// checks the first and the last.
+fn iteration_seconds(ratings: &Ratings, compute: &Compute, samples: usize) -> Result<f64> {
     let ends = Stopwatch::default();
-    fit(ratings, Settings { iters: 3, ..Settings::default() }, compute, &ends)?;
+    fit(ratings, Settings { iters: samples + 2, ..Settings::default() }, compute, &ends)?;
     let ends = ends.0.into_inner().unwrap_or_default();
-    Ok((ends[2] - ends[1]).as_secs_f64())
+    Ok(ends[1..=samples + 1]
+        .windows(2)
+        .map(|pair| (pair[1] - pair[0]).as_secs_f64())
+        .fold(f64::INFINITY, f64::min))
 }
 
 /// Notes when training starts, and when each iteration ends.

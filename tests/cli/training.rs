@@ -186,11 +186,24 @@ fn the_default_search_writes_a_self_contained_page() {
 
 #[test]
 fn devices_are_listed_and_checked() {
-    let devices = Scratch::new().json("devices --check");
+    let scratch = Scratch::new();
+    let devices = scratch.json("devices --check");
     let backends = texts(&devices, "backend");
     assert!(backends.contains(&"gpu"), "no GPU adapter; scripts/test installs a software one");
     assert_eq!(backends.last(), Some(&"cpu"));
     for device in devices.as_array().unwrap() {
         assert!(device["result"] == "ok" && (1e-9..1e-3).contains(&number(&device["row_error"])), "{device}");
+    }
+    // Lavapipe runs both families of kernels. The one that is kept is not clearly the slower.
+    let kept = std::fs::read_dir(scratch.path(".cache")).unwrap().map(|file| file.unwrap().path());
+    let kept: Vec<String> = kept
+        .filter(|path| path.extension().is_some_and(|extension| extension == "family"))
+        .map(|path| std::fs::read_to_string(path).unwrap())
+        .collect();
+    for gpu in devices.as_array().unwrap().iter().filter(|device| device["backend"] == "gpu") {
+        assert!(kept.contains(&gpu["kernels"].to_string()), "{kept:?} for {gpu}");
+        if gpu["name"].as_str().unwrap().starts_with("llvmpipe") {
+            assert!(number(&gpu["other_kernels"]) > 0.95, "{gpu}");
+        }
     }
 }

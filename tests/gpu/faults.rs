@@ -15,30 +15,38 @@ fn refusal(options: &Options) -> (ErrorKind, String) {
     (error.kind(), spelled(&error))
 }
 
-/// Solves, takes the loss and ranks. Says which of those failed, if any did.
-fn use_everything(gpu: &mut Gpu, problem: &Problem) -> Result<(), (usize, als_gpu::Error)> {
+/// Solves, takes the loss and ranks. Says which of those calls made each dispatch, or else which failed.
+fn use_everything(gpu: &mut Gpu, problem: &Problem) -> Result<Vec<usize>, (usize, als_gpu::Error)> {
+    let mut calls = Vec::new();
     problem.load(gpu);
     gpu.solve(Side::Users, &()).map_err(|error| (0, error))?;
+    calls.resize(gpu.usage().traffic.dispatches as usize, 0);
     gpu.loss().map_err(|error| (1, error))?;
+    calls.resize(gpu.usage().traffic.dispatches as usize, 1);
     gpu.set_candidates(problem.factors[1].clone()).unwrap();
     let (skip, targets) = (random_rows(&[1, 0], 1100, 1), random_rows(&[0, 2], 1100, 1));
     let queries = Queries { vectors: &problem.factors[0], skip: &skip, k: 3, targets: Some(&targets) };
-    gpu.rank(queries).map(drop).map_err(|error| (2, error))
+    gpu.rank(queries).map_err(|error| (2, error))?;
+    calls.resize(gpu.usage().traffic.dispatches as usize, 2);
+    Ok(calls)
 }
 
 #[test]
 fn whichever_dispatch_is_killed_or_loses_the_device_its_call_fails() {
     let problem = Problem::new(&[5, 1100], 1100, 2, Kind::Implicit, Method::Cholesky);
-    let mut sound = open(&portable());
-    use_everything(&mut sound, &problem).unwrap();
-    let all = sound.usage().traffic.dispatches;
+    // So long that how work is cut into dispatches does not depend on the adapter's speed.
+    let options = Options { submission: Some(std::time::Duration::from_secs(3600)), ..portable() };
+    let mut sound = open(&options);
+    let expected = use_everything(&mut sound, &problem).unwrap();
+    assert!((0..3).all(|call| expected.contains(&call)));
+    let all = expected.len() as u64;
     let faults = (0..all)
         .map(Fault::KillWork)
         .chain([0, all / 2, all - 1].map(Fault::LoseDevice))
         .chain([Fault::Hang(1)]);
     let mut calls = Vec::new();
     for fault in faults {
-        let mut gpu = open(&Options { fault: Some(fault), ..portable() });
+        let mut gpu = open(&Options { fault: Some(fault), ..options.clone() });
         let (call, error) =
             use_everything(&mut gpu, &problem).expect_err(&format!("{fault:?} went unnoticed"));
         assert!(error.kind() == ErrorKind::Device && spelled(&error).contains("--backend cpu"), "{error}");
@@ -46,7 +54,7 @@ fn whichever_dispatch_is_killed_or_loses_the_device_its_call_fails() {
         assert_eq!(use_everything(&mut gpu, &problem).unwrap_err().1.kind(), ErrorKind::Device);
         calls.push(call);
     }
-    assert_eq!(calls[..all as usize], [[0; 6].as_slice(), &[1; 4], &[2; 5]].concat());
+    assert_eq!(calls[..expected.len()], expected);
 }
 
 /// A piece this long passes lavapipe's cap on loops. Other drivers just get it right.
@@ -100,6 +108,26 @@ fn an_adapter_is_chosen_by_index_or_name() {
     if adapters().iter().all(|adapter| adapter.software) {
         assert_eq!(refusal(&Options { job: LONG_JOB, ..Options::default() }).0, ErrorKind::NotFound);
     }
+}
+
+/// wgpu keeps the adapter's PCI ids in the data, and takes a mismatch for an error.
+#[test]
+#[cfg(target_os = "linux")]
+fn another_devices_pipeline_cache_is_replaced() {
+    /// Where wgpu's header has the vendor's id.
+    const VENDOR: usize = 20;
+    let folder = tempfile::tempdir().unwrap();
+    let options = Options { cache: Some(folder.path().into()), ..portable() };
+    drop(open(&options));
+    let path = std::fs::read_dir(folder.path()).unwrap().next().expect("a saved cache").unwrap().path();
+    let own = std::fs::read(&path).unwrap();
+    let mut foreign = own[..own.len() - 8].to_vec();
+    foreign[VENDOR] ^= 1;
+    foreign.extend(xxhash_rust::xxh3::xxh3_64(&foreign).to_le_bytes());
+    std::fs::write(&path, foreign).unwrap();
+
+    Problem::new(&[5], 10, 2, Kind::Plain, Method::Cholesky).assert_parity(&mut open(&options));
+    assert_eq!(std::fs::read(&path).unwrap()[VENDOR], own[VENDOR]);
 }
 
 /// Drivers are found through the environment, so these run other tests in a process of their own.

@@ -63,6 +63,32 @@ fn the_bits_depend_on_neither_the_run_nor_the_memory() {
     }
 }
 
+/// Under a cap, pieces share one slot and runs of rows end in the middle of them. The matrices span several blocks.
+#[test]
+fn sums_over_a_side_are_right_and_depend_on_neither_the_run_nor_the_memory() {
+    let problem = Problem::new(&[3], 700, 70, Kind::Biased, Method::Cholesky).with_prior(false, false);
+    let sums = |backend: &mut dyn Backend| {
+        problem.load(backend);
+        let [whole, diagonal] = [true, false].map(|whole| backend.moments(Side::Items, whole).unwrap());
+        let gram = backend.gram(Side::Items).unwrap();
+        [
+            gram,
+            whole.cross.into_iter().collect(),
+            whole.scatter.into_iter().collect(),
+            diagonal.scatter.diag().to_vec(),
+        ]
+    };
+    let limits = Limits { piece: 32, ..Limits::PORTABLE };
+    let found = sums(&mut open(&Options { limits, ..portable() }));
+    for (found, expected) in found.iter().zip(sums(&mut Reference::default())) {
+        let size = expected.iter().fold(0.0, |most: f64, number| most.max(number.abs()));
+        approx::assert_abs_diff_eq!(found[..], expected[..], epsilon = 1e-5 * size);
+    }
+    for memory in [None, Some(500 << 10), Some(180 << 10)] {
+        assert!(sums(&mut open(&Options { memory, limits, ..portable() })) == found, "in {memory:?}");
+    }
+}
+
 #[test]
 fn ratings_and_factors_are_sent_once() {
     let mut gpu = open(&portable());

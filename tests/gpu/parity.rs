@@ -116,6 +116,15 @@ fn many_conjugate_gradient_steps() {
     }
 }
 
+/// A thread keeps eight entries at the one width, and two quads of each of four at the other.
+#[test]
+fn conjugate_gradients_keep_fewer_entries_of_wide_vectors() {
+    for width in [800, 1030] {
+        Problem::new(&[0, 3, 8, 21], 30, width, Kind::Biased, Method::ConjugateGradient(3))
+            .assert_parity(&mut open(&portable()));
+    }
+}
+
 #[test]
 fn a_given_gram_matrix_is_used() {
     let mut problem = Problem::new(&LENGTHS[..19], 400, 16, Kind::Implicit, Method::Cholesky);

@@ -2,8 +2,9 @@
 
 use als_gpu::internals::backend::Method;
 use als_gpu::internals::backend::gpu::plan::{
-    Demand, Layout, Place, RankLayout, Route, Schedule, Stage, batches,
+    Demand, Layout, Place, RankLayout, Route, Schedule, Stage, Sum, batches,
 };
+use als_gpu::internals::backend::gpu::shaders::{BLOCK, Kernel, Subgroups, Variant};
 use als_gpu::internals::backend::gpu::{Limits, abi, pace::Pace};
 use proptest::prelude::*;
 use std::{collections::HashMap, ops::Range, time::Duration};
@@ -32,7 +33,7 @@ fn demand(offsets: &[usize], columns: usize, width: usize, route: &Route, limits
 
 /// What a slot holds: a run of entries, and how often the ridge was added.
 #[derive(Debug, Clone, PartialEq)]
-struct Sum {
+struct Held {
     entries: Range<usize>,
     ridges: u32,
 }
@@ -42,7 +43,7 @@ struct Sum {
 fn check_plan(offsets: &[usize], route: &Route, layout: &Layout) {
     let ridge = vec![1.0; offsets.len() - 1];
     let mut solved = vec![false; ridge.len()];
-    let mut slots = HashMap::<u32, Sum>::new();
+    let mut slots = HashMap::<u32, Held>::new();
     for batch in batches(offsets, layout) {
         assert!(batch.rows.len() <= layout.batch_rows && batch.entries.len() <= layout.batch_entries);
         assert_eq!(batch.rows.start / layout.part_rows, (batch.rows.end - 1) / layout.part_rows);
@@ -52,7 +53,7 @@ fn check_plan(offsets: &[usize], route: &Route, layout: &Layout) {
             assert!(schedule.jobs[jobs.clone()].is_sorted_by(|p, q| p.count >= q.count));
             for job in &schedule.jobs[jobs] {
                 let first = batch.entries.start + job.first as usize;
-                let own = Sum { entries: first..first + job.count as usize, ridges: job.opens };
+                let own = Held { entries: first..first + job.count as usize, ridges: job.opens };
                 assert!((job.slot as usize) < layout.slots && job.slot != abi::SHARED_SLOT);
                 assert!(stage == Stage::Reduce || own.entries.end <= batch.entries.end);
                 let system = match stage {
@@ -82,7 +83,7 @@ fn check_plan(offsets: &[usize], route: &Route, layout: &Layout) {
                 };
                 let row = batch.rows.start + job.row as usize;
                 assert!(batch.rows.contains(&row) && !std::mem::replace(&mut solved[row], true));
-                assert_eq!(system, Sum { entries: offsets[row]..offsets[row + 1], ridges: 1 });
+                assert_eq!(system, Held { entries: offsets[row]..offsets[row + 1], ridges: 1 });
                 assert_eq!(stage == Stage::Direct, route.is_direct(system.entries.len()));
             }
         }
@@ -159,6 +160,35 @@ proptest! {
         check_layout(&Layout::new(demand, &Limits::PORTABLE, budget).unwrap(), &Limits::PORTABLE, budget);
     }
 
+    /// Whatever the runs of rows and the slots, the same pieces are folded, in order, each once it has all its rows.
+    #[test]
+    fn a_sum_over_a_side_folds_every_piece_in_order(
+        (len, width) in (any_size(0.0..17.0), 1..=513usize),
+        (run, slots) in (any_size(3.0..18.0), any_size(0.0..11.0)),
+    ) {
+        let (len, run, slots) = (len as usize, run as usize, slots as usize);
+        let sum = Sum { kind: abi::GRAM, depth: width, width, len };
+        let rows_of = |piece: usize| piece * sum.piece_rows()..len.min((piece + 1) * sum.piece_rows());
+        let (mut stored, mut folded) = (HashMap::<usize, Range<usize>>::new(), 0);
+        for start in (0..len).step_by(run) {
+            let end = len.min(start + run);
+            for wave in sum.waves(start..end, slots) {
+                prop_assert!(wave.pieces.len() <= slots);
+                for piece in wave.pieces {
+                    let own = rows_of(piece);
+                    let held = stored.entry(piece % slots).or_insert(own.start..own.start);
+                    prop_assert_eq!(&*held, &(own.start..own.start.max(start)));
+                    held.end = own.end.min(end);
+                }
+                for piece in wave.complete {
+                    prop_assert_eq!((piece, stored.remove(&(piece % slots))), (folded, Some(rows_of(piece))));
+                    folded += 1;
+                }
+            }
+        }
+        prop_assert!(stored.is_empty() && folded == sum.pieces());
+    }
+
     #[test]
     fn ranking_fits_its_budget(
         (candidates, queries, k) in (any_size(0.0..32.0), any_size(-1.0..20.0), any_size(-1.0..40.0)),
@@ -168,6 +198,102 @@ proptest! {
         let layout = layout.unwrap();
         prop_assert!(layout.bytes() <= budget && layout.largest_binding() <= limits.binding);
         prop_assert!(layout.queries > 0 && (1..=1 << 16).contains(&layout.part_rows) && layout.list_bytes() >= 36);
+    }
+}
+
+/// A side's rows, as so many of about this length in each octave.
+type Shape = &'static [(usize, usize)];
+
+const ML_1M: [Shape; 2] = [
+    &[(915, 25), (1354, 47), (1393, 94), (1194, 182), (815, 357), (337, 692), (31, 1273), (1, 2314)],
+    &[(605, 6), (317, 24), (455, 47), (506, 93), (626, 185), (596, 366), (405, 721), (166, 1327), (30, 2466)],
+];
+const GOWALLA: [Shape; 2] = [
+    &[(4111, 8), (11634, 12), (7868, 23), (4084, 45), (1524, 88), (508, 172), (112, 344), (17, 586)],
+    &[
+        (6983, 7),
+        (21354, 12),
+        (8182, 22),
+        (2954, 44),
+        (1034, 87),
+        (360, 171),
+        (91, 341),
+        (17, 688),
+        (6, 1224),
+    ],
+];
+
+/// The kernel, multiply-adds and workgroups of each dispatch that could be heavy, in an iteration with a prior
+/// and a `YᵀY`, on a card with memory to spare.
+fn dispatches(shapes: [Shape; 2], width: usize, method: Method) -> Vec<(Kernel, usize, usize)> {
+    const FEATURES: usize = 64;
+    let limits = Limits::FULL;
+    let route = Route::new(method, width, &limits);
+    let sides = shapes.map(|shape| {
+        offsets_of(&shape.iter().flat_map(|&(rows, length)| vec![length; rows]).collect::<Vec<_>>())
+    });
+    let entries = sides.each_ref().map(|offsets| offsets[offsets.len() - 1] as u64);
+    let demand = demand(&sides[0], sides[1].len() - 1, width, &route, &limits);
+    let layout =
+        Layout::new(Demand { entries, features: FEATURES, square: true, ..demand }, &limits, 3 << 30)
+            .unwrap();
+    let groups = |kernel, jobs: usize| {
+        let variant = Variant::new(kernel, width, &limits, Subgroups::Sums);
+        jobs.div_ceil(variant.jobs_per_group()) * variant.shares(&abi::Params::default())
+    };
+
+    let mut all = Vec::new();
+    for offsets in &sides {
+        let len = offsets.len() - 1;
+        for (kind, depth) in [(abi::GRAM, width), (abi::SCATTER, width), (abi::CROSS, FEATURES)] {
+            let sum = Sum { kind, depth, width, len };
+            let waves: Vec<_> = sum.waves(0..len, layout.sum_slots).collect();
+            assert!(waves.len() <= 2, "{sum:?} takes {} dispatches in a row", waves.len());
+            for blocks in waves.iter().map(|wave| wave.pieces.len() * sum.blocks()) {
+                all.push((Kernel::Moments, blocks * sum.piece_rows() * BLOCK * BLOCK, blocks));
+            }
+            all.push((Kernel::Product, len * depth * width, groups(Kernel::Product, len)));
+        }
+        for batch in batches(offsets, &layout) {
+            let schedule = Schedule::new(&batch, offsets, &vec![1.0; len], &route, &layout);
+            for (stage, jobs) in schedule.steps {
+                let entries: usize = schedule.jobs[jobs.clone()].iter().map(|job| job.count as usize).sum();
+                let building = entries * width * width / 2;
+                let solving = jobs.len() * width.pow(3) / 6;
+                let (kernel, work) = match stage {
+                    Stage::Direct if method == Method::Cholesky => (Kernel::Fused, building + solving),
+                    Stage::Direct => (Kernel::Cg, 6 * entries * width),
+                    Stage::Accumulate => (Kernel::Accumulate, building),
+                    Stage::Reduce => (Kernel::Reduce, entries * width * width),
+                    Stage::Stored => (route.stored[0], solving),
+                };
+                all.push((kernel, work, groups(kernel, jobs.len())));
+            }
+        }
+    }
+    all
+}
+
+/// A large card has over a hundred multiprocessors, and each needs several workgroups to hide its waits. A dispatch
+/// that is too small for that must at least be over soon, so its threads must have little to do.
+#[test]
+fn heavy_dispatches_have_enough_workgroups_for_a_large_card() {
+    /// Multiply-adds that take such a card, or one of its threads, some tens of microseconds.
+    const HEAVY_DISPATCH: usize = 100_000_000;
+    const HEAVY_THREAD: usize = 16_384;
+    for (name, shapes) in [("ml-1m", ML_1M), ("Gowalla", GOWALLA)] {
+        for (width, method) in
+            [(51, Method::Cholesky), (128, Method::Cholesky), (256, Method::ConjugateGradient(2))]
+        {
+            let all = dispatches(shapes, width, method);
+            assert!(all.iter().filter(|&&(_, work, _)| work >= HEAVY_DISPATCH).count() >= 2);
+            for (kernel, work, groups) in all {
+                let threads = groups * Variant::new(kernel, width, &Limits::FULL, Subgroups::Sums).threads;
+                let case = format!("{name} at {width}: {kernel:?} does {work} with {groups} workgroups");
+                assert!(work < HEAVY_DISPATCH || groups >= 128, "{case}");
+                assert!(work / threads < HEAVY_THREAD || groups >= 400, "{case}");
+            }
+        }
     }
 }
 

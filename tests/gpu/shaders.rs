@@ -8,11 +8,11 @@ use naga::valid::{Capabilities, ModuleInfo, ValidationFlags, Validator};
 use naga::{AddressSpace, Module, TypeInner, back};
 use std::{collections::HashSet, fs, mem::offset_of, path::Path};
 
-const KERNELS: [Kernel; 16] = {
+const KERNELS: [Kernel; 18] = {
     use Kernel::*;
     [
-        Fused, Accumulate, Reduce, Factor, Panels, Exchange, Cg, Loss, Gather, Product, Moments, Score, Skip,
-        Select, Pick, Place,
+        Fused, Accumulate, Reduce, Factor, Panels, Exchange, Cg, CgStored, Loss, Gather, Product, Moments,
+        Fold, Score, Skip, Select, Pick, Place,
     ]
 };
 
@@ -25,7 +25,7 @@ fn variants(widths: impl IntoIterator<Item = usize>, limits: &Limits) -> HashSet
             // Beyond this, only conjugate gradients are offered.
             Kernel::Panels | Kernel::Exchange if width > 513 => false,
             Kernel::Panels => !fits_registers(width, limits),
-            Kernel::Accumulate | Kernel::Reduce => can_store(width, limits),
+            Kernel::Accumulate | Kernel::Reduce | Kernel::CgStored => can_store(width),
             _ => fits_workgroup(width, limits),
         };
         if used {
@@ -71,7 +71,8 @@ fn host_structs_have_the_shaders_layouts() {
         };
     }
     check!(Params: first end base source a b w bias_ridge has_bias positive_only nonnegative steps work values
-        part_start part_len keep two first_row noise_key noise_scale has_means depth left_base);
+        part_start part_len keep two first_row noise_key noise_scale has_means depth left_base
+        has_coupling summand piece_rows piece_slots pieces_at total_at);
     check!(Job: row first count slot ridge opens skipped);
     check!(Tally: finished trouble);
 }
@@ -103,7 +104,7 @@ fn every_kernel_translates_to_spirv_msl_and_hlsl() {
     fs::create_dir_all(&folder).unwrap();
     let widths = [
         1, 2, 3, 4, 5, 6, 7, 8, 16, 17, 50, 51, 64, 65, 100, 128, 129, 175, 176, 200, 256, 512, 513, 1024,
-        4097,
+        4096, 4097,
     ];
     for variant in variants(widths, &Limits::FULL) {
         let module = parse(&variant);

@@ -57,7 +57,7 @@ fn auto_goes_on_with_the_cpu_and_gpu_fails() {
 #[test]
 fn a_corrupted_kernel_is_caught() {
     let expected = run(None, true, &Notes::default()).unwrap().1;
-    let fault = Some(Fault::Miscompile("right[held] += term.b * y;", "right[held] += 1.2 * term.b * y;"));
+    let fault = Some(Fault::Miscompile("kept_weights.y, is_first", "1.2 * kept_weights.y, is_first"));
     let (kind, found) = run(fault, true, &Notes::default()).unwrap();
     assert_eq!(kind, BackendKind::Cpu);
     assert_rows_agree(&found, &expected, "after a corrupted kernel");

@@ -2,17 +2,16 @@
 
 var<private> first_diagonals: array<Octet, HELD>;
 
-// The tiles at or right of column `j` fetch it from its owners, and subtract its outer product.
-fn eliminate(me: Seat, j: u32) {
-    let panel = j / 8u;
+// The tiles at or right of the panel's column `c` fetch it from its owners, and subtract its outer product.
+fn eliminate(me: Seat, panel: u32, c: u32) {
     var column = Octet();
     var scale = 0.0;
     for (var held = 0u; held < HELD; held++) {
-        if spots[held].column == panel && spots[held].row < TILES {
-            column = column_of(tiles[held], j % 8u);
+        if (spots[held].column == panel) & (spots[held].row < TILES) {
+            column = column_of(tiles[held], c);
             if spots[held].row == panel {
-                scale = pivot_scale(column, j % 8u, first_diagonals[held]);
-                column = below_pivot(column, j % 8u);
+                scale = pivot_scale(column, c, first_diagonals[held]);
+                column = below_pivot(column, c);
             }
         }
     }
@@ -57,8 +56,15 @@ fn solve_system(me: Seat, job: Job, index: u32, wanted: bool) {
         note_right_side(tiles[held], spots[held]);
         first_diagonals[held] = diagonal_of(tiles[held]);
     }
-    for (var j = 0u; j < rolled(WIDTH); j++) {
-        eliminate(me, j);
+    if HELD == 1u {
+        for (var panel = 0u; panel < rolled(PANELS); panel++) {
+            eliminate_panel(me, panel);
+        }
+    } else {
+        // Only a software adapter holds several tiles, and it is slow to compile so much code eight times.
+        for (var j = 0u; j < rolled(WIDTH); j++) {
+            eliminate(me, j / 8u, j % 8u);
+        }
     }
     var x = Octet();
     for (var panel = rolled(TILES); panel > 0u; panel--) {

@@ -5,6 +5,8 @@ const SOLUTION_LINE = 2u;
 
 var<workgroup> pivot_scales: array<f32, 2u * TEAMS>;
 var<workgroup> team_findings: array<atomic<u32>, TEAMS>;
+// The diagonal of the tile as it was before any elimination.
+var<private> first_diagonal: Octet;
 
 fn begin_solve(me: Seat) {
     if me.lane < TILES {
@@ -15,22 +17,21 @@ fn begin_solve(me: Seat) {
     }
 }
 
-// The owners of column `j` publish it, and the tiles at or right of it subtract its outer product.
+// The owners of the panel's column `c` publish it, and the tiles at or right of it subtract its outer product.
 // A thread with no tile has a spot above the diagonal.
-fn eliminate(me: Seat, j: u32, first_diagonal: Octet) {
-    let panel = j / 8u;
-    let line = line_of(me, j % 2u);
-    let scale = 2u * me.team + j % 2u;
-    if me.spot.column == panel && me.spot.row >= panel {
-        var column = column_of(tile, j % 8u);
+fn eliminate(me: Seat, panel: u32, c: u32) {
+    let line = line_of(me, c % 2u);
+    let scale = 2u * me.team + c % 2u;
+    if (me.spot.column == panel) & (me.spot.row >= panel) {
+        var column = column_of(tile, c);
         if me.spot.row == panel {
-            pivot_scales[scale] = pivot_scale(column, j % 8u, first_diagonal);
-            column = below_pivot(column, j % 8u);
+            pivot_scales[scale] = pivot_scale(column, c, first_diagonal);
+            column = below_pivot(column, c);
         }
         write_octet(line, me.spot.row, column);
     }
     workgroupBarrier();
-    if me.spot.column >= panel && me.spot.row >= me.spot.column {
+    if (me.spot.column >= panel) & (me.spot.row >= me.spot.column) {
         let right = scaled(read_octet(line, me.spot.column), pivot_scales[scale]);
         tile = plus_outer(tile, read_octet(line, me.spot.row), right);
     }
@@ -40,11 +41,11 @@ fn eliminate(me: Seat, j: u32, first_diagonal: Octet) {
 // the unknowns after `panel`, and running sums before.
 fn substitute(me: Seat, panel: u32) {
     let line = line_of(me, SOLUTION_LINE);
-    if me.spot.row == panel && me.spot.column == panel {
+    if (me.spot.row == panel) & (me.spot.column == panel) {
         write_octet(line, panel, eight_unknowns(tile, panel, read_octet(line, panel)));
     }
     workgroupBarrier();
-    if me.spot.row == panel && me.spot.column < panel {
+    if (me.spot.row == panel) & (me.spot.column < panel) {
         let sums = plus_product(read_octet(line, me.spot.column), tile, read_octet(line, panel));
         write_octet(line, me.spot.column, sums);
     }
@@ -68,9 +69,9 @@ fn end_solve(me: Seat, job: Job, index: u32, wanted: bool) {
 fn solve_system(me: Seat, job: Job, index: u32, wanted: bool) {
     begin_solve(me);
     note_right_side(tile, me.spot);
-    let first_diagonal = diagonal_of(tile);
-    for (var j = 0u; j < rolled(WIDTH); j++) {
-        eliminate(me, j, first_diagonal);
+    first_diagonal = diagonal_of(tile);
+    for (var panel = 0u; panel < rolled(PANELS); panel++) {
+        eliminate_panel(me, panel);
     }
     for (var panel = rolled(TILES); panel > 0u; panel--) {
         substitute(me, panel - 1u);

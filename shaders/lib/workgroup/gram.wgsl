@@ -1,47 +1,37 @@
-// Builds a system in the team's tiles, from STAGE entries at a time in workgroup memory.
+// Adds entries to the team's tiles through workgroup memory.
 
-var<workgroup> staged_a: array<f32, TEAMS * (STAGE + 1u)>;
+var<workgroup> round_weights: array<vec2f, THREADS>;
 
-// Puts one quad of an entry's z into the pool.
-fn stage(me: Seat, job: Job, line: u32, quad: u32, at: u32, stored: vec4f) {
-    var weights = vec2f();
-    if quad == WIDTH / 4u {
-        weights = weights_of(job, at);
-        staged_a[me.team * (STAGE + 1u) + line] = weights.x;
-    }
-    pool[line_of(me, line) + quad % 2u * TILES + quad / 2u] = z_of(stored, quad, weights.y);
+// Lane `i` brings the (a, b) of the round's entry `i`. Every thread calls it.
+fn share_weights(me: Seat, weights: vec2f) {
+    round_weights[me.team * LANES + me.lane] = weights;
+    workgroupBarrier();
 }
 
-// Copies `count` entries to the pool. Neighbouring threads read neighbouring quads of one vector,
-// and each has four loads in flight. A last group of under four repeats its last entry.
-fn stage_entries(me: Seat, job: Job, first: u32, count: u32) {
-    for (var item = me.lane; item < (count + 3u) / 4u * LINE; item += LANES) {
-        let line = item / LINE * 4u;
-        let quad = item % LINE;
-        let at = first + min(line + FOUR, vec4u(count - 1u));
-        let y = others_of(at) + min(quad, QUADS - 1u);
-        let stored = mat4x4f(others[y.x], others[y.y], others[y.z], others[y.w]);
-        stage(me, job, line, quad, at.x, stored[0]);
-        stage(me, job, line + 1u, quad, at.y, stored[1]);
-        stage(me, job, line + 2u, quad, at.z, stored[2]);
-        stage(me, job, line + 3u, quad, at.w, stored[3]);
-    }
+fn shared_weights(me: Seat, entry: u32) -> vec2f {
+    return round_weights[me.team * LANES + entry];
 }
 
-// `longest` is the most entries that any team of the workgroup has.
-fn build_system(me: Seat, job: Job, longest: u32) {
-    let row = min(me.spot.row, TILES - 1u);
-    for (var done = 0u; done < longest; done += STAGE) {
-        let count = min(STAGE, job.count - min(done, job.count));
-        stage_entries(me, job, job.first + done, count);
-        workgroupBarrier();
-        for (var line = 0u; line < count; line++) {
-            let a = staged_a[me.team * (STAGE + 1u) + line];
-            let left = weighted(read_octet(line_of(me, line), row), row, a);
-            tile = plus_outer(tile, left, read_octet(line_of(me, line), me.spot.column));
-        }
-        workgroupBarrier();
+// Each lane brings its octet of (a·y, b) and of z. The pool takes STAGE lines of the one, and then of the other.
+// Every thread calls it.
+fn offer_entries(me: Seat, entry: u32, octet: u32, left: Octet, right: Octet) {
+    if ROUND == LANES || me.lane < ROUND {
+        write_octet(line_of(me, entry), octet, left);
+        write_octet(line_of(me, STAGE + entry), octet, right);
     }
+    workgroupBarrier();
+}
+
+// Adds the entries on offer. Every thread calls it.
+fn add_entries(me: Seat) {
+    for (var line = 0u; line < STAGE; line++) {
+        let left = read_octet(line_of(me, line), min(me.spot.row, TILES - 1u));
+        tile = plus_outer(tile, left, read_octet(line_of(me, STAGE + line), me.spot.column));
+    }
+    workgroupBarrier();
+}
+
+fn complete_system(me: Seat, job: Job) {
     tile = completed(tile, me.spot, job);
 }
 

@@ -1,8 +1,9 @@
 // A team of LANES threads works on one system, a tile each. A workgroup holds TEAMS of them, which
 // pass every barrier together.
 
-// A team's workgroup memory is STAGE lines. The odd length puts the teams on different banks.
-const POOL = STAGE * LINE + 1u;
+// A team's workgroup memory has two lines for each staged entry, and at least the three of a solve. The odd
+// length puts the teams on different banks.
+const POOL = max(2u * STAGE, 3u) * LINE + 1u;
 
 var<workgroup> pool: array<vec4f, TEAMS * POOL>;
 var<private> tile: Tile;

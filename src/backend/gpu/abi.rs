@@ -31,6 +31,12 @@ pub struct Params {
     pub has_means: u32,
     pub depth: u32,
     pub left_base: u32,
+    pub has_coupling: u32,
+    pub summand: u32,
+    pub piece_rows: u32,
+    pub piece_slots: u32,
+    pub pieces_at: u32,
+    pub total_at: u32,
 }
 
 /// One team's or workgroup's work. `shaders/lib/equation.wgsl` describes the fields.
@@ -66,12 +72,10 @@ pub const ODD_SUBGROUPS: u32 = 2;
 pub const INDEXED: u32 = 0;
 /// [`Params::source`]: `others` has one vector for each entry.
 pub const GATHERED: u32 = 1;
-/// [`Params::source`]: the vectors are the entries, and have no values.
-pub const DENSE: u32 = 2;
 
-/// [`Params::source`] of `moments`: each vector with itself, and no ridge.
+/// [`Params::summand`]: each vector with itself, times `w`.
 pub const GRAM: u32 = 3;
-/// The same with the ridge.
+/// Each vector with itself, times the ridge.
 pub const SCATTER: u32 = 4;
 /// The diagonal of that.
 pub const SQUARES: u32 = 5;
@@ -100,6 +104,11 @@ pub fn vector_bytes(width: usize) -> u64 {
 /// 8x8 tiles along a system's side, with its right-hand side as one more row.
 pub fn tiles(width: usize) -> usize {
     width / 8 + 1
+}
+
+/// Bytes in a column of a stored system.
+pub fn line_bytes(width: usize) -> u64 {
+    32 * tiles(width) as u64
 }
 
 /// Bytes in a stored system.

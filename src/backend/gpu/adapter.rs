@@ -1,6 +1,6 @@
 //! Finding adapters, and choosing among them.
 
-use super::Options;
+use super::{Options, family, shaders::Subgroups};
 use crate::backend::{Job, prefers};
 use crate::error::{Result, bail, quoted};
 use serde::Serialize;
@@ -22,6 +22,12 @@ pub struct Adapter {
     pub driver: String,
     /// Whether it runs on the CPU.
     pub software: bool,
+    /// Its vendor's and its own PCI ids. Two models can share a name.
+    #[serde(skip)]
+    pub(super) ids: [u32; 2],
+    /// The most that its subgroups are good for.
+    #[serde(skip)]
+    pub(super) subgroups: Subgroups,
 }
 
 impl std::fmt::Display for Adapter {
@@ -31,6 +37,25 @@ impl std::fmt::Display for Adapter {
 }
 
 impl Adapter {
+    pub(super) fn new(index: usize, info: wgpu::AdapterInfo, features: wgpu::Features) -> Self {
+        let driver = format!("{} {}", info.driver, info.driver_info).trim().to_owned();
+        Self {
+            index,
+            api: if info.backend == wgpu::Backend::Dx12 {
+                "DX12".into()
+            } else {
+                format!("{:?}", info.backend)
+            },
+            kind: kind(info.device_type).1.into(),
+            // Metal names no driver: it comes with the system.
+            driver: if driver.is_empty() { system_release() } else { driver },
+            software: info.device_type == DeviceType::Cpu,
+            ids: [info.vendor, info.device],
+            subgroups: family::offered(&info, features),
+            name: info.name,
+        }
+    }
+
     /// Whether its driver compiles a kernel again for each new value of a uniform, as lavapipe does. It gets
     /// a dispatch's parameters from a storage buffer instead.
     pub(super) fn specialises(&self) -> bool {
@@ -56,8 +81,8 @@ fn nvidia_remedy(root: &std::path::Path, listed: &[Adapter]) -> Option<&'static 
         && !listed.iter().any(|adapter| format!("{} {}", adapter.name, adapter.driver).contains("NVIDIA")))
     .then_some(
         "there is an NVIDIA device that Vulkan does not list. In a container, set \
-         NVIDIA_DRIVER_CAPABILITIES=compute,utility,graphics when it is started, and install libvulkan1; \
-         elsewhere, install the driver's Vulkan library (libnvidia-gl on Ubuntu)",
+         NVIDIA_DRIVER_CAPABILITIES=compute,utility,graphics when it is started, and install libvulkan1, \
+         libegl1 and libxext6; elsewhere, install the driver's Vulkan library (libnvidia-gl on Ubuntu)",
     )
 }
 
@@ -142,7 +167,7 @@ fn discover() -> Vec<(Adapter, wgpu::Adapter)> {
     found
         .into_iter()
         .enumerate()
-        .map(|(index, adapter)| (describe(index, adapter.get_info()), adapter))
+        .map(|(index, adapter)| (Adapter::new(index, adapter.get_info(), adapter.features()), adapter))
         .collect()
 }
 
@@ -157,15 +182,25 @@ fn kind(device: DeviceType) -> (u8, &'static str) {
     }
 }
 
-fn describe(index: usize, info: wgpu::AdapterInfo) -> Adapter {
-    Adapter {
-        index,
-        api: if info.backend == wgpu::Backend::Dx12 { "DX12".into() } else { format!("{:?}", info.backend) },
-        kind: kind(info.device_type).1.into(),
-        driver: format!("{} {}", info.driver, info.driver_info).trim().into(),
-        software: info.device_type == DeviceType::Cpu,
-        name: info.name,
-    }
+/// The system's name and release, such as "Darwin 24.1.0".
+#[cfg(unix)]
+fn system_release() -> String {
+    // SAFETY: `utsname` is arrays of bytes, so zeros are valid, and `uname` writes only within it.
+    let names = unsafe {
+        let mut names: libc::utsname = std::mem::zeroed();
+        libc::uname(&mut names);
+        names
+    };
+    let text = |field: &[std::ffi::c_char]| {
+        let bytes = bytemuck::cast_slice(field);
+        std::ffi::CStr::from_bytes_until_nul(bytes).unwrap_or_default().to_string_lossy().into_owned()
+    };
+    format!("{} {}", text(&names.sysname), text(&names.release))
+}
+
+#[cfg(not(unix))]
+fn system_release() -> String {
+    std::env::consts::OS.into()
 }
 
 /// Mesa's device-selection layer looks for a Wayland display, and without `XDG_RUNTIME_DIR`
@@ -202,18 +237,33 @@ fn silence_wayland() {
 mod tests {
     use super::*;
 
+    fn named(name: &str) -> Adapter {
+        let info = wgpu::AdapterInfo::new(DeviceType::IntegratedGpu, wgpu::Backend::Metal);
+        Adapter::new(0, wgpu::AdapterInfo { name: name.into(), ..info }, wgpu::Features::empty())
+    }
+
     #[test]
     fn an_nvidia_device_that_is_not_listed_gets_its_remedy() {
         let root = tempfile::tempdir().unwrap();
-        let named = |name: &str| {
-            let [api, kind, driver] = Default::default();
-            [Adapter { index: 0, name: name.into(), api, kind, driver, software: false }]
-        };
         assert_eq!(nvidia_remedy(root.path(), &[]), None);
         std::fs::create_dir_all(root.path().join("dev/nvidiactl")).unwrap();
-        assert!(
-            nvidia_remedy(root.path(), &named("llvmpipe")).unwrap().contains("NVIDIA_DRIVER_CAPABILITIES")
-        );
-        assert_eq!(nvidia_remedy(root.path(), &named("NVIDIA T4")), None);
+        let remedy = nvidia_remedy(root.path(), &[named("llvmpipe")]).unwrap();
+        for need in ["NVIDIA_DRIVER_CAPABILITIES", "libvulkan1", "libegl1", "libxext6"] {
+            assert!(remedy.contains(need), "{remedy}");
+        }
+        assert_eq!(nvidia_remedy(root.path(), &[named("NVIDIA T4")]), None);
+    }
+
+    #[test]
+    #[cfg(unix)]
+    fn a_driver_with_no_name_goes_by_the_systems_release() {
+        let uname = std::process::Command::new("uname").arg("-sr").output().unwrap();
+        assert_eq!(named("Apple M1").driver, String::from_utf8_lossy(&uname.stdout).trim());
+    }
+
+    #[test]
+    fn two_models_with_one_name_have_their_own_files() {
+        let file = |ids| Adapter { ids, ..named("AMD Radeon Graphics") }.file("cache".as_ref(), "pipelines");
+        assert_ne!(file([0x1002, 0x1638]), file([0x1002, 0x164e]));
     }
 }

@@ -57,10 +57,10 @@ impl Context {
             candidates: asked.candidates.min(Limits::FULL.candidates),
             ..asked
         };
-        let subgroups =
-            if options.no_subgroups { Subgroups::None } else { subgroups(adapter, about.software) };
+        let subgroups = about.subgroups_for(options);
+        let optional = wgpu::Features::PIPELINE_CACHE | wgpu::Features::COMPUTE_PIPELINE_SUBGROUP_SIZE;
         let descriptor = wgpu::DeviceDescriptor {
-            required_features: (adapter.features() & wgpu::Features::PIPELINE_CACHE)
+            required_features: (adapter.features() & optional)
                 | match subgroups {
                     Subgroups::None => wgpu::Features::empty(),
                     _ => wgpu::Features::SUBGROUP,
@@ -181,21 +181,6 @@ impl Drop for Context {
         if self.failure().is_some() {
             std::mem::forget((self.queue.clone(), self.device.clone()));
         }
-    }
-}
-
-fn subgroups(adapter: &wgpu::Adapter, software: bool) -> Subgroups {
-    let info = adapter.get_info();
-    match (info.subgroup_min_size, info.subgroup_max_size) {
-        _ if !adapter.features().contains(wgpu::Features::SUBGROUP) => Subgroups::None,
-        // Not AMD's 32 to 64: a shuffle across 64 threads takes it several instructions.
-        (32, 32) => Subgroups::Shuffles(32),
-        // Metal gives a range for all GPUs, and Apple's own always have 32. Each pipeline is asked too.
-        (..=32, 32..) if info.backend == wgpu::Backend::Metal && info.name.starts_with("Apple M") => {
-            Subgroups::Shuffles(32)
-        }
-        (least @ (4 | 8 | 16), most) if software && least == most => Subgroups::Shuffles(least as usize),
-        _ => Subgroups::Sums,
     }
 }
 

@@ -6,14 +6,34 @@ use super::context::Buffer;
 use super::device::Task;
 use super::matrix::{Matrix, ranges, send_vectors};
 use super::pipelines::Bindings;
-use super::plan::strands;
-use super::shaders::Kernel;
+use super::plan::{Sum, Wave};
+use super::shaders::{BLOCK, Kernel};
 use super::sweep::{Sweep, equation_params};
 use super::training::Half;
 use crate::backend::Prior;
 use crate::{Result, linalg::Factors};
 use ndarray::Array2;
 use std::ops::Range;
+
+/// Where a sum is made in a buffer, in bytes.
+#[derive(Clone, Copy)]
+struct Placed {
+    sum: Sum,
+    total_at: u64,
+    pieces_at: u64,
+    slots: usize,
+}
+
+impl Placed {
+    /// Its total, from the words of that buffer.
+    fn total(&self, words: &[u32]) -> Array2<f64> {
+        let line = abi::line_bytes(self.sum.width) as usize / 4;
+        Array2::from_shape_fn((self.sum.depth, self.sum.width), |(i, j)| {
+            let at = if self.sum.kind == abi::GRAM { i.min(j) * line + i.max(j) } else { i * line + j };
+            f32::from_bits(words[self.total_at as usize / 4 + at]).into()
+        })
+    }
+}
 
 impl Sweep<'_> {
     /// A matrix's rows, in runs that fit the windows.
@@ -39,7 +59,7 @@ impl Sweep<'_> {
             kernel: Kernel::Product,
             width,
             jobs: 0..count,
-            cost: &|_| 2 * depth * width.next_multiple_of(64),
+            cost: &|_| depth * width.next_multiple_of(BLOCK),
             params: Params { left_base, depth: depth as u32, has_means: adds.into(), ..Params::default() },
             bindings: Bindings {
                 others: Some(left),
@@ -91,31 +111,49 @@ impl Sweep<'_> {
         Ok(())
     }
 
+    /// Leaves `w·YᵀY` in the shared slot, of which solvers read one triangle. The other slots hold its pieces.
+    pub fn gram(&mut self, matrix: &Matrix, w: f32) -> Result<()> {
+        let (workspace, width) = (self.workspace, self.width());
+        let sum = Sum { kind: abi::GRAM, depth: width, width, len: matrix.len() };
+        let placed =
+            Placed { sum, total_at: 0, pieces_at: abi::slot_bytes(width), slots: workspace.layout.slots - 1 };
+        self.device.clear(&workspace.systems, placed.pieces_at);
+        for rows in self.runs(matrix.len()) {
+            let (vectors, base) = matrix.show(self.device, rows.clone(), &workspace.window)?;
+            let bindings =
+                Bindings { vectors: Some(vectors), systems: Some(&workspace.systems), ..Bindings::default() };
+            self.add_rows(placed, rows, Params { base, w, ..Params::default() }, bindings)?;
+        }
+        Ok(())
+    }
+
     /// One matrix of sums over a side for each of `kinds`, which are [`abi::GRAM`] and the codes after it.
     pub fn sums<const N: usize>(&mut self, half: &Half, kinds: [u32; N]) -> Result<[Array2<f64>; N]> {
         let (workspace, matrix, width) = (self.workspace, half.matrix(), self.width());
-        let stride = width.next_multiple_of(4);
-        // Each kind's depth, its strands, and where they start among the operator's vectors.
-        let mut end = 0;
-        let shapes = kinds.map(|kind| {
+        let sums = kinds.map(|kind| {
             let depth = match kind {
-                abi::CROSS => half.features.as_ref().map_or(1, Matrix::width),
+                abi::CROSS => half.features.as_ref().expect("a prior to learn").width(),
                 abi::SQUARES => 1,
                 _ => width,
             };
-            let (strands, start) = (strands(depth, width, matrix.len()), end);
-            end += strands * depth.next_multiple_of(4);
-            (depth, strands, start)
+            Sum { kind, depth, width, len: matrix.len() }
         });
-        self.device.clear(&workspace.operator, 4 * (end * stride) as u64);
+        // The totals come first, so that they are cleared and read as one.
+        let totals: u64 = sums.iter().map(Sum::total_bytes).sum();
+        let slots = workspace.layout.sum_slots;
+        let (mut total_at, mut pieces_at) = (0, totals);
+        let placed = sums.map(|sum| {
+            let placed = Placed { sum, total_at, pieces_at, slots };
+            total_at += sum.total_bytes();
+            pieces_at += slots as u64 * sum.piece_bytes();
+            placed
+        });
+        assert!(pieces_at <= workspace.layout.operator_bytes(), "the plan has room for these sums");
+        self.device.clear(&workspace.operator, totals);
+
         for rows in self.runs(matrix.len()) {
             let (vectors, base) = matrix.show(self.device, rows.clone(), &workspace.window)?;
-            let mut params = Params {
-                base,
-                part_start: rows.start as u32,
-                part_len: rows.len() as u32,
-                ..Params::default()
-            };
+            let mut params = Params { base, w: 1.0, ..Params::default() };
             let mut bindings = Bindings {
                 vectors: Some(vectors),
                 systems: Some(&workspace.operator),
@@ -129,28 +167,57 @@ impl Sweep<'_> {
                 let Params { has_bias, bias_ridge, .. } = equation_params(half.equation());
                 params = Params { left_base, has_bias, bias_ridge, ..params };
             }
-            for (source, (depth, strands, start)) in kinds.into_iter().zip(shapes) {
-                let piece = ((1 << 29) / (depth * width)).clamp(32, 1024);
-                let [depth, keep, work, values] = [depth, strands, start, piece].map(|number| number as u32);
-                let params = Params { source, depth, keep, work, values, ..params };
-                // No two pieces of a dispatch add to one strand.
-                for jobs in ranges(rows.start / piece..rows.end.div_ceil(piece), strands) {
-                    let cost = &|_| 4 * piece * depth as usize * width;
-                    self.device.run(
-                        Task { kernel: Kernel::Moments, width, jobs, cost, params, bindings },
-                        self.monitor,
-                    )?;
-                }
+            for placed in placed {
+                self.add_rows(placed, rows.clone(), params, bindings)?;
             }
         }
-        let words = self.device.read(&workspace.operator, end * stride)?;
-        Ok(shapes.map(|(depth, strands, start)| {
-            let number = |strand: usize, i: usize, j: usize| {
-                words[(start + strand * depth.next_multiple_of(4) + i) * stride + j]
-            };
-            Array2::from_shape_fn((depth, width), |(i, j)| {
-                (0..strands).map(|strand| f64::from(f32::from_bits(number(strand, i, j)))).sum()
-            })
-        }))
+        let words = self.device.read(&workspace.operator, totals as usize / 4)?;
+        Ok(placed.map(|placed| placed.total(&words)))
+    }
+
+    /// Adds a run of bound `rows` to a sum. Runs must come in order.
+    fn add_rows(
+        &mut self,
+        placed: Placed,
+        rows: Range<usize>,
+        params: Params,
+        bindings: Bindings<'_>,
+    ) -> Result<()> {
+        let Placed { sum, total_at, pieces_at, slots } = placed;
+        let params = Params {
+            summand: sum.kind,
+            depth: sum.depth as u32,
+            part_start: rows.start as u32,
+            part_len: rows.len() as u32,
+            piece_rows: sum.piece_rows() as u32,
+            piece_slots: slots as u32,
+            pieces_at: (pieces_at / 16) as u32,
+            total_at: (total_at / 16) as u32,
+            ..params
+        };
+        let width = sum.width;
+        for Wave { pieces, complete } in sum.waves(rows, slots) {
+            let cost = &|_| sum.piece_rows() * sum.blocks() * BLOCK * BLOCK;
+            self.device.run(
+                Task { kernel: Kernel::Moments, width, jobs: pieces, cost, params, bindings },
+                self.monitor,
+            )?;
+            if !complete.is_empty() {
+                let task = Task {
+                    kernel: Kernel::Fold,
+                    width,
+                    jobs: 0..sum.piece_bytes() as usize / 16,
+                    cost: &|_| 64 * complete.len(),
+                    params: Params {
+                        part_start: complete.start as u32,
+                        part_len: complete.len() as u32,
+                        ..params
+                    },
+                    bindings,
+                };
+                self.device.run(task, self.monitor)?;
+            }
+        }
+        Ok(())
     }
 }

@@ -1,24 +1,42 @@
 //! Opening a GPU, and compiling its kernels, while the host is still reading the data.
 
-use super::{Gpu, Options};
+use super::{Family, Gpu, Options};
 use crate::Result;
 use crate::backend::{BackendKind, Compute, Job, Method};
 use std::sync::{Arc, Mutex, PoisonError};
 use std::thread::JoinHandle;
 
-/// The thread that is opening it, if there is one. Clones share it, and the first to ask gets the GPU.
+/// A GPU that is yet to be taken.
 #[derive(Debug, Clone, Default)]
-pub struct Early(Arc<Mutex<Option<JoinHandle<Result<Gpu>>>>>);
+pub struct Early {
+    /// The thread that is opening it, if there is one. Clones share it, and the first to ask gets the GPU.
+    opening: Arc<Mutex<Option<JoinHandle<Result<Gpu>>>>>,
+    /// The kernels to open it with, if not those that it would get.
+    family: Option<Family>,
+}
 
 fn options(compute: &Compute, job: Option<Job>) -> Options {
     let (job, cache) = (
         job.map(|job| (job, compute.threads.unwrap_or_else(rayon::current_num_threads))),
         super::memory::folder(),
     );
-    Options { device: compute.device.clone(), memory: compute.gpu_memory, job, cache, ..Options::default() }
+    Options {
+        device: compute.device.clone(),
+        memory: compute.gpu_memory,
+        job,
+        cache,
+        family: compute.early.family,
+        ..Options::default()
+    }
 }
 
 impl Early {
+    /// For a device check, which tries each family.
+    #[cfg(feature = "cli")]
+    pub fn with_family(family: Family) -> Self {
+        Self { family: Some(family), ..Self::default() }
+    }
+
     /// Starts on the GPU that a job of about this size would get, if it would get one.
     pub fn start(&self, compute: &Compute, job: Job, width: usize, method: Method) {
         let forced = compute.backend == BackendKind::Gpu || compute.device.is_some();
@@ -28,7 +46,7 @@ impl Early {
                 && options.job.is_some_and(|(job, threads)| job.is_long(threads)))
         {
             let open = move || Gpu::open(&options).map(|gpu| gpu.compiled_for(width, method));
-            *self.0.lock().unwrap_or_else(PoisonError::into_inner) =
+            *self.opening.lock().unwrap_or_else(PoisonError::into_inner) =
                 std::thread::Builder::new().spawn(open).ok();
         }
     }
@@ -36,7 +54,7 @@ impl Early {
     /// The GPU that was started on, if it still suits, or else one that is opened now.
     pub fn take(&self, compute: &Compute, job: Option<Job>) -> Result<Gpu> {
         let (options, opening) =
-            (options(compute, job), self.0.lock().unwrap_or_else(PoisonError::into_inner).take());
+            (options(compute, job), self.opening.lock().unwrap_or_else(PoisonError::into_inner).take());
         match opening.and_then(|thread| thread.join().ok()) {
             Some(Ok(gpu)) if options.job.is_none_or(|(job, threads)| gpu.adapter().suits(job, threads).0) => {
                 Ok(gpu)

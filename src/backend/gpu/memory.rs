@@ -1,6 +1,7 @@
-//! What is remembered of each adapter between runs: its verdict, and its compiled pipelines.
+//! What is remembered of each adapter between runs: its verdict, its faster family of kernels, and its
+//! compiled pipelines.
 
-use super::Adapter;
+use super::{Adapter, Family};
 use crate::backend::Verdict;
 use crate::{Error, Result, system::atomic};
 use std::path::{Path, PathBuf};
@@ -14,7 +15,9 @@ pub fn folder() -> Option<PathBuf> {
 impl Adapter {
     /// A new driver, or a new release of this library, gets new files.
     pub(super) fn file(&self, folder: &Path, extension: &str) -> PathBuf {
-        let key = [&self.name, &self.api, &self.driver, env!("CARGO_PKG_VERSION")].join("\n");
+        let key =
+            [&self.name, &format!("{:?}", self.ids), &self.api, &self.driver, env!("CARGO_PKG_VERSION")]
+                .join("\n");
         folder.join(format!("{:016x}.{extension}", xxhash_rust::xxh3::xxh3_64(key.as_bytes())))
     }
 
@@ -28,6 +31,20 @@ impl Adapter {
         folder().map_or(Ok(()), |folder| {
             write(&self.file(&folder, "json"), &serde_json::to_vec(&verdict).expect("plain data"))
         })
+    }
+
+    /// The family that the last check found to be faster.
+    pub(super) fn faster_family(&self, folder: &Path) -> Option<Family> {
+        serde_json::from_slice(&std::fs::read(self.file(folder, "family")).ok()?).ok()
+    }
+
+    /// Keeps the family that later runs are to use.
+    pub fn remember_family(&self, family: Family) -> Result<()> {
+        folder().map_or(Ok(()), |folder| self.remember_family_in(&folder, family))
+    }
+
+    pub(super) fn remember_family_in(&self, folder: &Path, family: Family) -> Result<()> {
+        write(&self.file(folder, "family"), &serde_json::to_vec(&family).expect("plain data"))
     }
 }
 

@@ -10,6 +10,7 @@ mod context;
 mod dense;
 mod device;
 mod early;
+mod family;
 mod loss;
 mod matrix;
 mod memory;
@@ -26,6 +27,7 @@ mod training;
 pub use adapter::{Adapter, adapters, hidden_nvidia};
 pub use device::Traffic;
 pub use early::Early;
+pub use family::Family;
 pub use options::{Fault, Limits, Options};
 
 use super::{Backend, BackendKind, Equation, Method, Moments, Queries, Ranked, Side};

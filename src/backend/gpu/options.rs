@@ -9,12 +9,14 @@ pub struct Options {
     pub memory: Option<u64>,
     /// Passes over adapters that would not do this job sooner than so many of the CPU's threads.
     pub job: Option<(crate::backend::Job, usize)>,
-    /// The folder in which compiled pipelines are kept.
+    /// The folder in which compiled pipelines, and the faster family, are kept.
     pub cache: Option<std::path::PathBuf>,
     /// Bounds below the adapter's own.
     pub limits: Limits,
     /// Keeps naga's bounds checks, loop bounding and zeroing of workgroup memory.
     pub checks: bool,
+    /// The family of kernels, if not the one that the adapter would get.
+    pub family: Option<super::Family>,
     /// Does without subgroup operations where the adapter has them.
     pub no_subgroups: bool,
     /// How long a submission may take, if not the usual time.
@@ -34,7 +36,7 @@ pub struct Limits {
     pub workgroups: u32,
     /// Tiles that one workgroup keeps in registers. Larger systems are factorised in panels.
     pub team: usize,
-    /// Entries that one team sums. Longer rows are split, so this affects rounding.
+    /// The most entries that one team sums. Longer rows are split, so this affects rounding.
     pub piece: usize,
     /// Candidates that are scored together.
     pub candidates: usize,

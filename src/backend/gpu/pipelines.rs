@@ -37,15 +37,21 @@ pub(super) const DISPATCHES: usize = 1024;
 pub(super) const PARAMS_BYTES: usize = 256;
 
 fn open_cache(context: &Context, folder: &Path) -> Option<(wgpu::PipelineCache, PathBuf, usize)> {
+    if !context.device.features().contains(wgpu::Features::PIPELINE_CACHE) {
+        return None;
+    }
     let path = context.adapter.file(folder, "pipelines");
     let file = std::fs::read(&path).unwrap_or_default();
     let sound = file.split_last_chunk().filter(|(data, sum)| xxh3_64(data).to_le_bytes() == **sum);
-    let data = sound.map(|(data, _)| data);
-    let descriptor = wgpu::PipelineCacheDescriptor { label: None, data, fallback: true };
-    context.device.features().contains(wgpu::Features::PIPELINE_CACHE).then(|| {
-        // SAFETY: by its name and its checksum, the data is what `get_data` gave for this adapter and driver.
-        (unsafe { context.device.create_pipeline_cache(&descriptor) }, path, data.map_or(0, <[u8]>::len))
-    })
+    let open = |data: Option<&[u8]>| {
+        // Despite `fallback`, wgpu takes another device's data for an error, which would fail the device.
+        let scope = context.device.push_error_scope(wgpu::ErrorFilter::Validation);
+        let descriptor = wgpu::PipelineCacheDescriptor { label: None, data, fallback: true };
+        // SAFETY: by its checksum, the data is what `get_data` gave. wgpu checks that it was for this device.
+        let cache = unsafe { context.device.create_pipeline_cache(&descriptor) };
+        pollster::block_on(scope.pop()).is_none().then(|| (cache, path.clone(), data.map_or(0, <[u8]>::len)))
+    };
+    sound.and_then(|(data, _)| open(Some(data))).or_else(|| open(None))
 }
 
 impl Pipelines {
@@ -104,9 +110,9 @@ impl Pipelines {
             let descriptor = wgpu::ShaderModuleDescriptor { label: Some(&label), source };
             let checks = wgpu::ShaderRuntimeChecks::all(self.checks);
             // SAFETY: the source is this crate's own. Its loops are bounded by constants or by counts
-            // from the planner, and it divides integers only by constants. Its indices come from the
-            // planner, whose ranges have property tests, or from `Rows`, whose columns are below a
-            // bound that is checked against the bound matrix before each solve or ranking.
+            // from the planner, and it divides integers only by constants and by positive counts.
+            // Its indices come from the planner, whose ranges have property tests, or from `Rows`, whose
+            // columns are below a bound that is checked against the bound matrix before each solve or ranking.
             let module = unsafe { context.device.create_shader_module_trusted(descriptor, checks) };
             context.device.create_compute_pipeline(&wgpu::ComputePipelineDescriptor {
                 label: Some(&label),

@@ -5,6 +5,8 @@ use crate::backend::{CG_FLOOR, PIVOT_FLOOR};
 
 /// The most threads in a workgroup, which every adapter allows.
 pub const MAX_THREADS: usize = 256;
+/// The rows and columns of a matrix product that one workgroup makes; see `shaders/lib/block.wgsl`.
+pub const BLOCK: usize = 64;
 
 /// One file in `shaders/`, which describes it.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
@@ -17,10 +19,12 @@ pub enum Kernel {
     Panels,
     Exchange,
     Cg,
+    CgStored,
     Loss,
     Gather,
     Product,
     Moments,
+    Fold,
     Score,
     Skip,
     Select,
@@ -33,10 +37,9 @@ pub fn fits_registers(width: usize, limits: &Limits) -> bool {
     triangle(width) <= limits.team
 }
 
-/// Whether a system of this width can be built and stored: a binding must hold several, and workgroup
-/// memory four of its vectors.
-pub fn can_store(width: usize, limits: &Limits) -> bool {
-    width <= 1024 && 16 * (width + 32) <= limits.workgroup_memory as usize
+/// Whether a system of this width can be built and stored. A binding must hold several.
+pub fn can_store(width: usize) -> bool {
+    width <= 1024
 }
 
 /// Whether workgroup memory holds a vector of this width beside a kernel's partial sums.
@@ -70,9 +73,9 @@ pub struct Variant {
     pub threads: usize,
     /// Rows in a workgroup.
     pub teams: usize,
-    /// Threads for each.
+    /// Threads for each; in `cg`, for each of a row's strips.
     pub lanes: usize,
-    /// Entries that a team stages in workgroup memory at a time.
+    /// Entries that a team takes at a time.
     pub stage: usize,
     /// Threads that are sure to share a subgroup, if teams rely on that.
     pub crew: usize,
@@ -80,10 +83,22 @@ pub struct Variant {
     pub subgroups: bool,
 }
 
+/// The text of files in `shaders/`, each after a line that names it.
 macro_rules! wgsl {
     ($($file:expr),+) => {
-        concat!($(include_str!(concat!("../../../shaders/", $file, ".wgsl")), "\n"),+)
+        concat!($("// File: ", $file, ".wgsl\n", include_str!(concat!("../../../shaders/", $file, ".wgsl"))),+)
     };
+}
+
+/// A debug build reads the files again from the folder in `ALS_GPU_SHADERS`, if that is set, so that a kernel
+/// can be tuned without compiling the crate again.
+fn as_edited(built_in: String) -> String {
+    let Some(folder) = std::env::var_os("ALS_GPU_SHADERS").filter(|_| cfg!(debug_assertions)) else {
+        return built_in;
+    };
+    let read = |name| std::fs::read_to_string(std::path::Path::new(&folder).join(name));
+    let names = built_in.lines().filter_map(|line| line.strip_prefix("// File: "));
+    names.map(|name| read(name).expect("ALS_GPU_SHADERS names a copy of shaders/")).collect()
 }
 
 impl Variant {
@@ -112,22 +127,27 @@ impl Variant {
                 Self {
                     threads,
                     teams: threads / crew * (crew / lanes),
+                    stage: lanes / side,
                     crew,
                     subgroups: true,
                     ..plain(width, lanes)
                 }
             }
             (Fused | Accumulate | Factor, _) => {
-                let lanes = triangle.div_ceil(triangle.div_ceil(limits.team));
+                let lanes = triangle.div_ceil(triangle.div_ceil(limits.team)).max(side);
                 let teams = if lanes == triangle { teams(lanes) } else { 1 };
-                let stage = if kernel == Factor { 3 } else { stage(width, teams, lanes, limits) };
+                let stage = if kernel == Factor { 0 } else { stage(width, teams, lanes, limits) };
                 Self { threads: teams * lanes, teams, stage, ..plain(width, lanes) }
             }
-            (Panels, _) => Self { stage: 3, ..plain(width, side) },
-            (Exchange | Cg | Loss, _) => {
+            (Panels, _) => plain(width, side),
+            (Cg, _) => {
+                let (strips, lanes, kept) = strips(width, limits);
+                summing(Self { threads: strips * lanes, stage: strips * kept, ..plain(width, lanes) })
+            }
+            (CgStored | Exchange | Loss, _) => {
                 summing(plain(width, width.div_ceil(4).next_multiple_of(32).min(MAX_THREADS)))
             }
-            (Reduce | Gather | Score | Product | Moments, _) => plain(width, 64),
+            (Reduce | Gather | Score | Product | Moments | Fold, _) => plain(width, 64),
             (Skip | Pick, _) => plain(1, 64),
             (Select, _) => plain(1, MAX_THREADS),
             (Place, _) => summing(plain(1, 128)),
@@ -137,8 +157,8 @@ impl Variant {
     /// Jobs that one workgroup takes.
     pub fn jobs_per_group(&self) -> usize {
         match self.kernel {
-            Kernel::Gather | Kernel::Score | Kernel::Skip | Kernel::Pick => self.lanes,
-            Kernel::Product => 16,
+            Kernel::Gather | Kernel::Fold | Kernel::Skip | Kernel::Pick => self.lanes,
+            Kernel::Score | Kernel::Product => BLOCK,
             _ => self.teams,
         }
     }
@@ -148,11 +168,9 @@ impl Variant {
         match self.kernel {
             Kernel::Accumulate if !self.subgroups => triangle(self.width).div_ceil(self.lanes),
             Kernel::Reduce => (abi::slot_bytes(self.width) as usize / 16).div_ceil(self.lanes),
-            Kernel::Score => (params.part_len as usize).div_ceil(self.lanes),
-            Kernel::Product => self.width.div_ceil(64),
-            Kernel::Moments => {
-                (self.width.div_ceil(4) * (params.depth as usize).div_ceil(4)).div_ceil(self.lanes)
-            }
+            Kernel::Score => (params.part_len as usize).div_ceil(BLOCK),
+            Kernel::Product => self.width.div_ceil(BLOCK),
+            Kernel::Moments => self.width.div_ceil(BLOCK) * (params.depth as usize).div_ceil(BLOCK),
             _ => 1,
         }
     }
@@ -169,7 +187,6 @@ impl Variant {
             ("LANES", self.lanes as u32),
             ("STAGE", self.stage as u32),
             ("INDEXED", abi::INDEXED),
-            ("DENSE", abi::DENSE),
             ("GRAM", abi::GRAM),
             ("SQUARES", abi::SQUARES),
             ("CROSS", abi::CROSS),
@@ -180,7 +197,7 @@ impl Variant {
         ];
         let mut source = integers.map(|(name, value)| format!("const {name} = {value}u;\n")).concat();
         source += &format!("const PIVOT_FLOOR = {PIVOT_FLOOR:e}f;\nconst CG_FLOOR = {CG_FLOOR:e}f;\n");
-        source + &self.files().concat()
+        source + &as_edited(self.files().concat())
     }
 
     /// The text of the kernel's own file, after that of the files it builds on.
@@ -196,20 +213,25 @@ impl Variant {
         let system = wgsl!("lib/equation", "lib/tile", "lib/system");
         let (team, gram, sum, entry) = (either!("team"), either!("gram"), either!("sum"), either!("entry"));
         let (elimination, cholesky) = (wgsl!("lib/elimination"), either!("cholesky"));
-        let (products, scores) = (wgsl!("lib/equation", "lib/products"), wgsl!("lib/scores"));
+        let (products, scores) = (wgsl!("lib/products"), wgsl!("lib/scores"));
+        let (operand, block) = (wgsl!("lib/equation", "lib/operand"), wgsl!("lib/tile", "lib/block"));
+        let (build, pieces) = (wgsl!("lib/build"), wgsl!("lib/equation", "lib/pieces"));
+        let conjugate = wgsl!("lib/conjugate");
         let own: &[&str] = match self.kernel {
-            Kernel::Fused => &[system, elimination, team, gram, cholesky, wgsl!("fused"), entry],
-            Kernel::Accumulate => &[system, team, gram, wgsl!("accumulate"), entry],
+            Kernel::Fused => &[system, elimination, team, gram, build, cholesky, wgsl!("fused"), entry],
+            Kernel::Accumulate => &[system, team, gram, build, wgsl!("accumulate"), entry],
             Kernel::Reduce => &[wgsl!("lib/equation", "reduce")],
             Kernel::Factor => &[system, elimination, team, cholesky, wgsl!("lib/stored", "factor"), entry],
             Kernel::Panels => &[system, elimination, team, cholesky, wgsl!("lib/stored", "panels")],
-            Kernel::Exchange => &[products, sum, wgsl!("exchange"), entry],
-            Kernel::Cg => &[products, sum, wgsl!("cg"), entry],
-            Kernel::Loss => &[products, sum, wgsl!("loss"), entry],
-            Kernel::Product => &[wgsl!("lib/equation", "product")],
-            Kernel::Moments => &[wgsl!("lib/equation", "moments")],
+            Kernel::Exchange => &[operand, sum, wgsl!("exchange"), entry],
+            Kernel::Cg => &[operand, sum, conjugate, wgsl!("cg"), entry],
+            Kernel::CgStored => &[operand, sum, conjugate, wgsl!("cg_stored"), entry],
+            Kernel::Loss => &[operand, products, sum, wgsl!("loss"), entry],
+            Kernel::Product => &[block, wgsl!("lib/equation", "product")],
+            Kernel::Moments => &[block, pieces, wgsl!("moments")],
+            Kernel::Fold => &[pieces, wgsl!("fold")],
             Kernel::Gather => &[wgsl!("gather")],
-            Kernel::Score => &[scores, wgsl!("lib/tile", "score")],
+            Kernel::Score => &[scores, block, wgsl!("score")],
             Kernel::Skip => &[scores, wgsl!("skip")],
             Kernel::Select => &[scores, wgsl!("select")],
             Kernel::Pick => &[wgsl!("pick")],
@@ -227,11 +249,29 @@ fn teams(lanes: usize) -> usize {
     sizes.min_by_key(|&threads| std::cmp::Reverse(busy(threads))).map_or(1, |threads| threads / lanes)
 }
 
-/// Entries staged between barriers: a multiple of four. At 128 bytes a thread, workgroup memory
-/// limits occupancy no sooner than the tiles' registers do.
+/// Entries that a team stages at a time: one for each run of threads that can load a vector, if workgroup
+/// memory holds two lines for each. See `shaders/lib/workgroup/gram.wgsl`.
 fn stage(width: usize, teams: usize, lanes: usize, limits: &Limits) -> usize {
-    const OTHER_USES: usize = 64;
-    let bytes = (128 * (teams * lanes).next_multiple_of(32)).min(limits.workgroup_memory as usize) / teams;
-    let entry = 32 * abi::tiles(width) + 4;
-    (bytes.saturating_sub(OTHER_USES) / entry / 4 * 4).clamp(4, 32)
+    // A team also has its threads' weights, its pivots and its findings.
+    let room = limits.workgroup_memory as usize / teams - 8 * lanes - 64;
+    (room / (2 * abi::line_bytes(width) as usize)).clamp(1, lanes / abi::tiles(width))
+}
+
+/// The shape of `cg`'s workgroup: its strips, their threads, and the entries that each keeps. It is the
+/// one that keeps the most, within registers and workgroup memory. See `shaders/cg.wgsl`.
+fn strips(width: usize, limits: &Limits) -> (usize, usize, usize) {
+    /// Quads that a thread can hold within an M1's 128 registers. Four vectors are the solver's own.
+    const MOST_QUADS: usize = 20;
+    let quads = width.div_ceil(4);
+    let lanes = |strips: usize| quads.next_multiple_of(32 / strips).min(MAX_THREADS);
+    let fits = |&(strips, kept): &(usize, usize)| {
+        let threads = strips * lanes(strips);
+        // The operand, and for each thread its partial products and its share of the other sums.
+        let bytes = 16 * quads + threads * (4 * kept + 16 * strips + 8) + 1024;
+        threads <= MAX_THREADS
+            && quads.div_ceil(threads) * (kept + 4) <= MOST_QUADS
+            && bytes <= limits.workgroup_memory as usize
+    };
+    let (strips, kept) = [(2, 16), (1, 16), (1, 8), (1, 4), (1, 2)].into_iter().find(fits).unwrap_or((1, 1));
+    (strips, lanes(strips), kept)
 }

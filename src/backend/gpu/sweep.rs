@@ -1,10 +1,10 @@
-//! What solving and the loss share: bringing a batch's data together, running its steps, and `YᵀY`.
+//! What solving and the loss share: bringing a batch's data together, and running its steps.
 
 use super::abi::{self, Params};
 use super::device::{Device, Task};
-use super::matrix::{Matrix, ranges};
+use super::matrix::Matrix;
 use super::pipelines::Bindings;
-use super::plan::{Batch, Schedule, Stage};
+use super::plan::{Batch, Schedule};
 use super::shaders::Kernel;
 use super::training::{Half, Workspace, send_entries};
 use crate::backend::{Equation, Method};
@@ -31,21 +31,6 @@ impl<'a> Sweep<'a> {
         self.workspace.layout.demand.width
     }
 
-    /// Sends the jobs, and binds the buffers that every batch uses.
-    fn load_jobs<'b>(&mut self, schedule: &'b Schedule) -> Result<Bindings<'b>>
-    where
-        'a: 'b,
-    {
-        let Workspace { jobs, results, systems, .. } = self.workspace;
-        self.device.write(jobs, 0, &schedule.jobs)?;
-        Ok(Bindings {
-            jobs: Some(jobs),
-            systems: Some(systems),
-            results: Some(results),
-            ..Bindings::default()
-        })
-    }
-
     /// Sends whatever of a batch is not on the device. The host packs it while the device is still
     /// busy with the batch before.
     pub fn load<'b>(
@@ -60,7 +45,13 @@ impl<'a> Sweep<'a> {
         let workspace = self.workspace;
         let mut params = Params { values: batch.entries.len() as u32, ..equation_params(own.equation()) };
         params.work = if workspace.layout.demand.twins { workspace.layout.slots as u32 } else { 0 };
-        let mut bindings = self.load_jobs(schedule)?;
+        self.device.write(&workspace.jobs, 0, &schedule.jobs)?;
+        let mut bindings = Bindings {
+            jobs: Some(&workspace.jobs),
+            systems: Some(&workspace.systems),
+            results: Some(&workspace.results),
+            ..Bindings::default()
+        };
 
         let (vectors, base) = own.matrix().show(self.device, batch.rows.clone(), &workspace.window)?;
         (bindings.vectors, params.base, params.first_row) = (Some(vectors), base, batch.rows.start as u32);
@@ -70,7 +61,7 @@ impl<'a> Sweep<'a> {
         }
         if let Some(coupling) = &own.equation().coupling {
             self.couple(coupling, (vectors, base), batch.rows.len())?;
-            (bindings.means, params.depth) = (Some(&workspace.means), coupling.len() as u32);
+            (bindings.means, params.has_coupling) = (Some(&workspace.means), 1);
         }
 
         if !batch.entries.is_empty() {
@@ -126,45 +117,19 @@ impl<'a> Sweep<'a> {
         }
         let side = 8 * abi::tiles(self.width());
         let (square, factorising) = (side * side, side * side * side / 2);
+        let passes = params.steps as usize + 1;
         let (per_entry, per_job) = match kernel {
             Kernel::Fused => (square / 2, factorising),
             Kernel::Accumulate => (square / 2, 16 * square),
             Kernel::Reduce => (16 * square, 32 * square),
-            Kernel::Cg => {
-                [16 * side, if schedule.jobs[jobs.start].opens == 0 { 8 * square } else { 64 * side }]
-                    .map(|cost| cost * (params.steps as usize + 1))
-                    .into()
-            }
+            Kernel::Cg => (16 * side * passes, 256 * side * passes),
+            Kernel::CgStored => (0, 8 * square * passes),
             Kernel::Loss => (16 * side, 64 * side),
             Kernel::Exchange => (0, 8 * square),
             _ => (0, factorising),
         };
         let cost = &|job: usize| per_entry * schedule.jobs[job].count as usize + per_job;
         self.device.run(Task { kernel, width: self.width(), jobs, cost, params, bindings }, self.monitor)
-    }
-
-    /// Leaves `w·YᵀY` in the shared slot.
-    pub fn gram(&mut self, matrix: &Matrix, w: f32) -> Result<()> {
-        let Workspace { layout, table, systems, .. } = self.workspace;
-        if matrix.len() == 0 {
-            self.device.clear(systems, abi::slot_bytes(self.width()));
-            return Ok(());
-        }
-        let params = Params { source: abi::DENSE, a: [w, 0.0], ..Params::default() };
-        let parts = ranges(0..matrix.len(), layout.part_rows);
-        for rows in parts.flat_map(|part| ranges(part, layout.batch_entries)) {
-            let (others, first) = matrix.locate(rows.start).unwrap_or((table, 0));
-            if !matrix.is_resident() {
-                matrix.send(self.device, table, rows.clone())?;
-            }
-            let schedule = &Schedule::gram(first..first + rows.len(), rows.start == 0, layout);
-            let bindings = Bindings { others: Some(others), ..self.load_jobs(schedule)? };
-            for (stage, jobs) in &schedule.steps {
-                let kernel = if *stage == Stage::Reduce { Kernel::Reduce } else { Kernel::Accumulate };
-                self.run(kernel, jobs.clone(), Loaded { schedule, params, bindings })?;
-            }
-        }
-        Ok(())
     }
 
     /// Leaves `w` times a row-major matrix from the host in the shared slot.

@@ -161,16 +161,14 @@ impl Training {
         for side in Side::BOTH.into_iter().filter(|&side| self.solvable()[side]) {
             let half = &self.halves[side];
             let route = half.route(limits);
-            let lengths = half.rows().offsets().windows(2).map(|span| span[1] - span[0]);
-            let pieces =
-                lengths.filter(|&n| !route.is_direct(n)).map(|n| n.div_ceil(limits.piece).max(1) as u64);
-            if !route.stored.is_empty() {
-                demand.systems = demand
-                    .systems
-                    .max(pieces.sum())
-                    .max(lens[side.other()].div_ceil(limits.piece).max(1) as u64);
-            }
             demand.entries[side] = half.rows().indices().len() as u64;
+            if !route.stored.is_empty() {
+                let piece = demand.piece(limits);
+                let lengths = half.rows().offsets().windows(2).map(|span| span[1] - span[0]);
+                let pieces =
+                    lengths.filter(|&n| !route.is_direct(n)).map(|n| n.div_ceil(piece).max(1) as u64);
+                demand.systems = demand.systems.max(pieces.sum()).max(1);
+            }
             demand.longest_job = demand.longest_job.max(route.direct.map_or(0, |(_, most)| most));
             demand.twins |= route.needs_twins();
         }

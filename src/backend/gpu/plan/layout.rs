@@ -1,6 +1,7 @@
 //! How device memory is divided for training.
 
 use super::super::{Limits, abi};
+use super::sums::{self, Sum};
 
 /// Entries and rows in a batch when memory is no object: far more than fills a GPU.
 const AMPLE_ENTRIES: u64 = 1 << 23;
@@ -10,6 +11,13 @@ const AMPLE_SLOTS: u64 = 8192;
 const AMPLE_SLOT_BYTES: u64 = 512 << 20;
 /// Bytes of vectors that are gathered or paged for one batch.
 const AMPLE_VECTOR_BYTES: u64 = 256 << 20;
+/// Bytes of the stored pieces of sums over a side.
+const AMPLE_SUM_BYTES: u64 = 64 << 20;
+
+/// The pieces that a side's entries should come to, so that those of its long rows alone can fill a card.
+const PIECES: u64 = 4096;
+/// Entries in the shortest piece. Storing a system and adding it takes about as long as summing this many.
+const SHORTEST_PIECE: usize = 256;
 
 /// The sizes of a problem. Pairs are indexed by side.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -42,13 +50,17 @@ impl Demand {
     fn depth(&self) -> u64 {
         self.features.max(if self.square { self.width } else { 0 }).next_multiple_of(4) as u64
     }
-}
 
-/// Into how many interleaved sums a matrix of `depth` vectors is split, so that many threads work on it.
-/// It depends on nothing but the shape, so that no plan changes a bit.
-pub fn strands(depth: usize, width: usize, len: usize) -> usize {
-    let bytes = depth.next_multiple_of(4) * abi::vector_bytes(width) as usize;
-    ((256 << 10) / bytes.max(1)).min(len.div_ceil(1024)).clamp(1, 32)
+    /// Vectors in the sums that are made in one pass: against the features, and against the vectors or of their squares.
+    fn summed_vectors(&self) -> u64 {
+        u64::from(self.depth() > 0) * (self.features + if self.square { self.width } else { 1 }) as u64
+    }
+
+    /// Entries in a piece of a long row. It affects rounding, so it depends on the data and not on memory.
+    pub fn piece(&self, limits: &Limits) -> usize {
+        let entries = self.entries[0].max(self.entries[1]);
+        ((entries / PIECES).next_power_of_two() as usize).max(SHORTEST_PIECE).min(limits.piece)
+    }
 }
 
 /// Where a side's vectors live.
@@ -79,6 +91,8 @@ pub struct Layout {
     pub batch_rows: usize,
     /// Stored systems, twins aside.
     pub slots: usize,
+    /// Stored pieces of each sum over a side.
+    pub sum_slots: usize,
 }
 
 impl Layout {
@@ -86,6 +100,7 @@ impl Layout {
     ///
     /// Vectors come first, since every entry reads one, and then the size of a batch. What is left
     /// of the budget can keep ratings on the device.
+    #[expect(clippy::result_large_err, reason = "both cases are a layout")]
     pub fn new(demand: Demand, limits: &Limits, budget: u64) -> Result<Self, Self> {
         let smaller = usize::from(demand.lens[1] < demand.lens[0]);
         for resident in [[true; 2], [smaller == 0, smaller == 1], [false; 2]] {
@@ -109,7 +124,8 @@ impl Layout {
     }
 
     fn sized(demand: Demand, limits: &Limits, resident: [bool; 2], halvings: u32) -> Self {
-        let (piece, binding) = (limits.piece, limits.binding);
+        let piece = demand.piece(limits);
+        let binding = limits.binding;
         let row_bytes = abi::vector_bytes(demand.width).max(demand.feature_bytes());
         let per_binding = binding / row_bytes;
         let part_rows = (per_binding as usize / piece).max(1) * piece;
@@ -121,8 +137,7 @@ impl Layout {
         let per_batch = binding.min(AMPLE_VECTOR_BYTES) / row_bytes;
         let longest = demand.lens[0].max(demand.lens[1]) as u64;
 
-        // YᵀY is summed as a row with an entry for each vector.
-        let entries = demand.entries[0].max(demand.entries[1]).max(longest).next_multiple_of(piece as u64);
+        let entries = demand.entries[0].max(demand.entries[1]).next_multiple_of(piece as u64);
         let fit = if places == [Place::Whole; 2] { binding / 8 } else { per_batch };
         let entries = (entries.min(AMPLE_ENTRIES).min(fit) >> halvings) as usize / piece * piece;
 
@@ -130,7 +145,16 @@ impl Layout {
         let rows = longest.min(AMPLE_ROWS).min(fit).min(binding / (6 * size_of::<abi::Job>() as u64));
 
         let fit = binding.min(AMPLE_SLOT_BYTES) / (abi::slot_bytes(demand.width) << u32::from(demand.twins));
-        let slots = (demand.systems + u64::from(abi::FREE_SLOT)).min(AMPLE_SLOTS).min(fit);
+        // The pieces of YᵀY borrow the slots before any row does.
+        let gram = Sum { kind: abi::GRAM, depth: demand.width, width: demand.width, len: longest as usize };
+        let systems = demand.systems.max(gram.pieces() as u64);
+        let slots = (systems + u64::from(abi::FREE_SLOT)).min(AMPLE_SLOTS).min(fit);
+
+        let totals = demand.summed_vectors() * abi::line_bytes(demand.width);
+        let fit = binding.saturating_sub(totals).min(AMPLE_SUM_BYTES)
+            / (demand.summed_vectors().max(1) * abi::vector_bytes(demand.width));
+        // Rounding a piece's rows down can make a quarter more of them than were aimed at.
+        let pieces = longest.div_ceil(sums::FEWEST_ROWS as u64).min(sums::WORKGROUPS as u64 * 5 / 4);
         Self {
             demand,
             places,
@@ -143,6 +167,7 @@ impl Layout {
             } else {
                 (slots >> halvings).max(u64::from(abi::FREE_SLOT) + 1) as usize
             },
+            sum_slots: (pieces.min(fit) >> halvings).max(1) as usize,
         }
     }
 
@@ -194,15 +219,11 @@ impl Layout {
         u64::from(self.demand.depth() > 0) * self.batch_rows as u64 * abi::vector_bytes(self.demand.width)
     }
 
-    /// Bytes of the matrix that vectors are multiplied by, or of the strands of one that they are summed into.
+    /// Bytes of the matrix that vectors are multiplied by, or of the totals and the pieces of sums over them.
     pub fn operator_bytes(&self) -> u64 {
-        let (Demand { width, features, lens, .. }, vector) =
-            (self.demand, abi::vector_bytes(self.demand.width));
-        let bytes = |depth: usize| {
-            (depth.next_multiple_of(4) * strands(depth, width, lens[0].max(lens[1]))) as u64 * vector
-        };
-        u64::from(self.demand.depth() > 0)
-            * (bytes(features) + bytes(if self.demand.square { width } else { 1 }).max(bytes(1)))
+        let width = self.demand.width;
+        self.demand.summed_vectors()
+            * (abi::line_bytes(width) + self.sum_slots as u64 * abi::vector_bytes(width))
     }
 
     /// Bytes of the vectors that live on the device.

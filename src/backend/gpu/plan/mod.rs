@@ -9,8 +9,10 @@ mod batches;
 mod layout;
 mod ranking;
 mod schedule;
+mod sums;
 
 pub use batches::{Batch, batches};
-pub use layout::{Demand, Layout, Place, strands};
+pub use layout::{Demand, Layout, Place};
 pub use ranking::RankLayout;
 pub use schedule::{Route, Schedule, Stage};
+pub use sums::{Sum, Wave};

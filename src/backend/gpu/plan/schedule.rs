@@ -3,7 +3,7 @@
 //! A short row is one job. Any other is cut into pieces, whose systems are stored, added and then
 //! solved. Those go in waves, as many at a time as there are slots.
 
-use super::super::abi::{self, CARRY_SLOT, FREE_SLOT, Job, SHARED_SLOT};
+use super::super::abi::{CARRY_SLOT, FREE_SLOT, Job};
 use super::super::{Limits, shaders::Kernel, shaders::can_store, shaders::fits_registers};
 use super::{Batch, Layout};
 use crate::backend::Method;
@@ -39,7 +39,7 @@ impl Route {
                 Self {
                     direct: Some((Kernel::Cg, (passes / 3).min(4 * limits.piece))),
                     // Without a stored system, the host solves long rows.
-                    stored: if can_store(width, limits) { vec![Kernel::Cg] } else { Vec::new() },
+                    stored: if can_store(width) { vec![Kernel::CgStored] } else { Vec::new() },
                 }
             }
         }
@@ -132,26 +132,13 @@ impl Schedule {
         schedule
     }
 
-    /// The jobs that add the `vectors` of the bound matrix to `YᵀY`, or begin it if `fresh`.
-    pub fn gram(vectors: Range<usize>, fresh: bool, layout: &Layout) -> Self {
-        let job = Job {
-            first: vectors.start as u32,
-            count: vectors.len() as u32,
-            slot: SHARED_SLOT,
-            ..Job::default()
-        };
-        let mut schedule = Self::default();
-        schedule.carry(job, fresh, layout);
-        schedule
-    }
-
     /// Adds `job`'s entries to its slot, in waves of their own. A `fresh` slot is overwritten.
     fn carry(&mut self, job: Job, fresh: bool, layout: &Layout) {
         let mut rest = pieces(job, layout.piece).peekable();
         let mut wave = Wave { pieces: rest.next_if(|_| fresh).into_iter().collect(), ..Wave::default() };
         while !wave.pieces.is_empty() || rest.peek().is_some() {
             let before = wave.pieces.len();
-            let slots = abi::FREE_SLOT..layout.slots as u32;
+            let slots = FREE_SLOT..layout.slots as u32;
             wave.pieces.extend(slots.zip(&mut rest).map(|(slot, job)| Job { slot, ..job }));
             wave.sums.extend(sum(job.slot, FREE_SLOT, wave.pieces.len() - before));
             self.flush(&mut wave);
