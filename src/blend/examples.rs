@@ -10,8 +10,8 @@ use rayon::prelude::*;
 
 /// Two rough orders, one by taste and one by trend, and how many of the first items of each are candidates.
 const ROUGH_ORDERS: [(&[(Term, f32)], usize); 2] = [
-    (&[(Term::Taste, 3.0), (Term::RecentTaste, 3.0), (Term::Popular, 0.3), (Term::SlowTrend, 0.2)], 100),
-    (&[(Term::Taste, 1.5), (Term::SlowTrend, 0.4), (Term::FastTrend, 0.6)], 60),
+    (&[(Term::Taste, 3.0), (Term::RecentTaste, 3.0), (Term::Popular, 0.3), (Term::SlowTrend, 0.2)], 80),
+    (&[(Term::Taste, 1.5), (Term::SlowTrend, 0.4), (Term::FastTrend, 0.6)], 50),
 ];
 /// The strongest followers that are candidates, and the items that the person had most lately.
 const FOLLOWERS: usize = 80;

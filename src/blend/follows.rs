@@ -13,6 +13,8 @@ const LEADER_POWER: f32 = 0.5;
 const FOLLOWER_POWER: f32 = 0.3;
 /// The followers that are kept of each item.
 pub(super) const KEPT: usize = 200;
+/// What stands between two users' items. No item has this index.
+const GAP: u32 = u32::MAX;
 /// Items in one task.
 const TASK: usize = 64;
 
@@ -20,10 +22,9 @@ const TASK: usize = 64;
 pub(super) fn table(users: impl Iterator<Item = impl Iterator<Item = u32>>, counts: &[usize]) -> Rows {
     let items = counts.len();
     // All users' items in one row, with a gap between two users that no window can cross.
-    let gap = u32::MAX;
     let mut sequence = Vec::with_capacity(counts.iter().sum::<usize>() + users.size_hint().0 + 1);
-    sequence.push(gap);
-    users.for_each(|own| sequence.extend(own.chain([gap])));
+    sequence.push(GAP);
+    users.for_each(|own| sequence.extend(own.chain([GAP])));
 
     let mut starts = vec![0; items + 1];
     (0..items).for_each(|item| starts[item + 1] = starts[item] + counts[item]);
@@ -40,7 +41,7 @@ pub(super) fn table(users: impl Iterator<Item = impl Iterator<Item = u32>>, coun
             let mut sums = Sums::new(items);
             let rows = (start..end.min(start + TASK)).map(|item| {
                 let own = &places[starts[item] - starts[first]..starts[item + 1] - starts[first]];
-                own.iter().for_each(|&place| add_neighbours(&sequence, place, gap, &mut sums));
+                add_neighbours(&sequence, own, &mut sums);
                 strongest(&mut sums, item as u32, (own.len() as f32).powf(-LEADER_POWER), &damping)
             });
             rows.collect::<Vec<_>>()
@@ -64,28 +65,44 @@ fn places(sequence: &[u32], first: usize, starts: &[usize]) -> Vec<usize> {
     places
 }
 
-#[inline]
-fn add_neighbours(sequence: &[u32], place: usize, gap: u32, sums: &mut Sums) {
-    const NEARNESS: [f32; WINDOW] = {
-        let (mut nearness, mut distance) = ([0.0; WINDOW], 0);
-        while distance < WINDOW {
-            nearness[distance] = 1.0 / (distance + 1) as f32;
-            distance += 1;
+/// Adds what is near each of `places`. Many are gathered at a time, so that their reads from memory overlap.
+fn add_neighbours(sequence: &[u32], places: &[usize], sums: &mut Sums<1>) {
+    const TOGETHER: usize = 32;
+    let nearness: [f32; WINDOW] = std::array::from_fn(|at| ((at + 1) as f32).recip());
+    let mut found = [(0, [0.0]); 2 * WINDOW * TOGETHER];
+    for places in places.chunks(TOGETHER) {
+        let mut count = 0;
+        for &place in places {
+            count += gather(sequence[place + 1..].iter().zip(nearness), 1.0, &mut found[count..]);
+            count += gather(sequence[..place].iter().rev().zip(nearness), REVERSE, &mut found[count..]);
         }
-        nearness
-    };
-    let (after, before) = (sequence[place + 1..].iter(), sequence[..place].iter().rev());
-    let later = after.clone().take(WINDOW).take_while(|&&item| item != gap).count();
-    let earlier = before.clone().take(WINDOW).take_while(|&&item| item != gap).count();
-    sums.add(after.zip(&NEARNESS[..later]).map(|(&item, &nearness)| (item, nearness)));
-    sums.add(before.zip(&NEARNESS[..earlier]).map(|(&item, &nearness)| (item, REVERSE * nearness)));
+        sums.add(found[..count].iter().copied());
+    }
+}
+
+/// Copies the items up to the next gap into `found`, and gives their number.
+#[inline(always)]
+fn gather<'a>(
+    near: impl Iterator<Item = (&'a u32, f32)>,
+    share: f32,
+    found: &mut [(u32, [f32; 1])],
+) -> usize {
+    let mut count = 0;
+    for ((&item, nearness), found) in near.zip(found) {
+        if item == GAP {
+            break;
+        }
+        *found = (item, [share * nearness]);
+        count += 1;
+    }
+    count
 }
 
 /// The row of `leader`, by item. It empties `sums`.
-fn strongest(sums: &mut Sums, leader: u32, scale: f32, damping: &[f32]) -> Vec<(u32, f32)> {
+fn strongest(sums: &mut Sums<1>, leader: u32, scale: f32, damping: &[f32]) -> Vec<(u32, f32)> {
     // The bits of positive numbers are in their order. The lower key is the stronger, and then the earlier item.
     let key = |&item: &u32| {
-        u64::from(!(scale * sums.get(item) * damping[item as usize]).to_bits()) << 32 | u64::from(item)
+        u64::from(!(scale * sums.get(item)[0] * damping[item as usize]).to_bits()) << 32 | u64::from(item)
     };
     let mut keys: Vec<u64> = sums.items().iter().filter(|&&item| item != leader).map(key).collect();
     sums.clear();

@@ -37,17 +37,19 @@ pub(crate) enum Term {
     FastTrend,
     /// How often the item has come soon after the person's recent items.
     Follows,
-    /// The same, of their latest item alone.
-    FollowsLatest,
-    /// Whether they have had the item, how often, how lately, and whether among their recent items.
+    /// The same, with more for following several of them than for one strong link.
+    FollowsMany,
+    /// Whether they have had the item, how often, how lately, whether among their recent items, and
+    /// whether in their latest event.
     Had,
     Often,
     Lately,
     Recently,
+    Latest,
 }
 
 impl Term {
-    pub const ALL: [Self; 13] = [
+    pub const ALL: [Self; 14] = [
         Self::Score,
         Self::Taste,
         Self::RecentTaste,
@@ -56,16 +58,17 @@ impl Term {
         Self::SlowTrend,
         Self::FastTrend,
         Self::Follows,
-        Self::FollowsLatest,
+        Self::FollowsMany,
         Self::Had,
         Self::Often,
         Self::Lately,
         Self::Recently,
+        Self::Latest,
     ];
     /// Those that need no times.
     pub const TIMELESS: [Self; 3] = [Self::Score, Self::Taste, Self::Popular];
     /// Those that are zero unless the person has had the item.
-    pub const AGAIN: [Self; 4] = [Self::Had, Self::Often, Self::Lately, Self::Recently];
+    pub const AGAIN: [Self; 5] = [Self::Had, Self::Often, Self::Lately, Self::Recently, Self::Latest];
 
     /// Its name in a model file.
     fn name(self) -> &'static str {
@@ -78,17 +81,18 @@ impl Term {
             Self::SlowTrend => "slow_trend",
             Self::FastTrend => "fast_trend",
             Self::Follows => "follows",
-            Self::FollowsLatest => "follows_latest",
+            Self::FollowsMany => "follows_many",
             Self::Had => "had",
             Self::Often => "often",
             Self::Lately => "lately",
             Self::Recently => "recently",
+            Self::Latest => "latest",
         }
     }
 
     /// The least weight. A search counts on these terms never lowering an item that the person has not had.
     fn floor(self) -> f32 {
-        if matches!(self, Self::Follows | Self::FollowsLatest) { 0.0 } else { f32::NEG_INFINITY }
+        if matches!(self, Self::Follows | Self::FollowsMany) { 0.0 } else { f32::NEG_INFINITY }
     }
 }
 

@@ -8,7 +8,7 @@ use super::sums::Sums;
 use super::timeline::{TREND_TERMS, counts};
 use super::{PerTerm, Term};
 use crate::data::Event;
-use crate::linalg::{Factors, add_scaled, dot};
+use crate::linalg::{Factors, add_scaled, dot, dot_f32};
 use crate::model::TRENDS;
 use crate::{Model, Side};
 use rayon::prelude::*;
@@ -129,20 +129,21 @@ impl<'a> Past<'a> {
     }
 
     /// For each of the `seen` items, the values of [`Term::AGAIN`].
-    pub fn again(&self, model: &'a Model) -> Vec<[f32; 4]> {
-        let mut sums = vec![[0.0f32; 3]; self.seen.len()];
-        let Some(timeline) = &model.timeline else { return vec![[0.0; 4]; self.seen.len()] };
+    pub fn again(&self, model: &'a Model) -> Vec<[f32; 5]> {
+        let mut sums = vec![[0.0f32; 4]; self.seen.len()];
+        let Some(timeline) = &model.timeline else { return vec![[0.0; 5]; self.seen.len()] };
         let recent = self.recent(model);
         for (place, event) in self.events(model).enumerate() {
             if let Ok(at) = self.seen.binary_search(&event.item) {
-                let [count, lately, recently] = &mut sums[at];
+                let [count, lately, recently, latest] = &mut sums[at];
                 *count += 1.0;
+                *latest += f32::from(place == 0);
                 *lately += timeline.remembered(event.time, AGAIN_HALF_LIFE);
                 *recently += recent.get(place).map_or(0.0, |&(_, weight)| weight);
             }
         }
-        let terms = |[count, lately, recently]: [f32; 3]| {
-            [count.min(1.0), count.max(1.0).ln(), lately.sqrt(), recently.sqrt()]
+        let terms = |[count, lately, recently, latest]: [f32; 4]| {
+            [count.min(1.0), count.max(1.0).ln(), lately.sqrt(), recently.sqrt(), latest]
         };
         sums.into_iter().map(terms).collect()
     }
@@ -212,14 +213,14 @@ impl<'a> Profile<'a> {
     #[inline(always)]
     pub fn dense_terms(&self, item: u32) -> PerTerm {
         let (rank, row) = (self.model.objective.rank, self.items.rows.row(item as usize));
-        let cosine = |unit: &[f32]| dot(unit, self.items.direction(item)) as f32;
+        let direction = self.items.direction(item);
         let mut terms = PerTerm::default();
-        terms[Term::Score] = dot(&self.past.vector[..rank], row) as f32
-            + row[rank..self.items.direction.start].iter().sum::<f32>();
-        terms[Term::Taste] = cosine(&self.taste.0);
-        terms[Term::RecentTaste] = cosine(&self.recent_taste.0);
+        terms[Term::Score] = dot_f32(&self.past.vector[..rank], row)
+            + self.model.bias_of(&row[..self.items.direction.start]) as f32;
+        terms[Term::Taste] = dot_f32(direction, &self.taste.0);
+        terms[Term::RecentTaste] = dot_f32(direction, &self.recent_taste.0);
         if let Some(latest) = self.latest() {
-            terms[Term::LatestTaste] = cosine(self.items.direction(latest));
+            terms[Term::LatestTaste] = dot_f32(direction, self.items.direction(latest));
         }
         for (term, trend) in TREND_TERMS.into_iter().zip(&row[self.items.direction.end..]) {
             terms[term] = *trend;
@@ -229,29 +230,25 @@ impl<'a> Profile<'a> {
 
     /// The sparse terms. Those of [`Term::AGAIN`] are zero unless `repeats` may be listed.
     pub fn sparse_terms(&self, repeats: bool) -> SparseTerms<'a> {
-        let items = self.items.rows.len();
-        let (mut follows, mut follows_latest) = (Sums::new(items), Sums::new(items));
+        let mut follows = Sums::new(self.items.rows.len());
         if let Some(timeline) = &self.model.timeline {
-            let followers = |item: u32, weight: f32| {
+            for &(item, weight) in &self.recent {
                 let (items, strengths) = timeline.follows.row(item as usize);
-                items.iter().zip(strengths).map(move |(&item, strength)| (item, weight * strength))
-            };
-            self.recent.iter().for_each(|&(item, weight)| follows.add(followers(item, weight)));
-            if let Some(latest) = self.latest() {
-                follows_latest.add(followers(latest, 1.0));
+                let amounts = |strength: &f32| [weight * strength, weight * strength.sqrt()];
+                follows.add(items.iter().copied().zip(strengths.iter().map(amounts)));
             }
         }
         let again = if repeats { self.past.again(self.model) } else { Vec::new() };
-        SparseTerms { follows, follows_latest, seen: &self.past.seen[..again.len()], again }
+        SparseTerms { follows, seen: &self.past.seen[..again.len()], again }
     }
 }
 
 /// The terms that are zero for most items.
 pub(crate) struct SparseTerms<'a> {
-    follows: Sums,
-    follows_latest: Sums,
+    /// Over the recent items: the weighted sum of the links to an item, and that of their roots.
+    follows: Sums<2>,
     seen: &'a [u32],
-    again: Vec<[f32; 4]>,
+    again: Vec<[f32; 5]>,
 }
 
 impl SparseTerms<'_> {
@@ -261,20 +258,21 @@ impl SparseTerms<'_> {
     }
 
     /// Sets the sparse ones among an item's `terms`.
-    #[inline]
+    #[inline(always)]
     pub fn fill(&self, item: u32, terms: &mut PerTerm) {
-        terms[Term::Follows] = self.follows.get(item).sqrt();
-        terms[Term::FollowsLatest] = self.follows_latest.get(item).sqrt();
+        let [links, roots] = self.follows.get(item);
+        terms[Term::Follows] = links.sqrt();
+        terms[Term::FollowsMany] = roots;
         if let Ok(at) = self.seen.binary_search(&item) {
             Term::AGAIN.into_iter().zip(self.again[at]).for_each(|(term, value)| terms[term] = value);
         }
     }
 
     /// What they add to the score of an item that the person has not had. It is never negative.
-    #[inline]
+    #[inline(always)]
     pub fn for_new(&self, item: u32, weights: &PerTerm) -> f32 {
-        weights[Term::Follows] * self.follows.get(item).sqrt()
-            + weights[Term::FollowsLatest] * self.follows_latest.get(item).sqrt()
+        let [links, roots] = self.follows.get(item);
+        weights[Term::Follows] * links.sqrt() + weights[Term::FollowsMany] * roots
     }
 
     /// What they add to the score of any item.

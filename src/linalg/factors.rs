@@ -114,7 +114,12 @@ impl Factors {
 
     /// Each vector times `right`, which has a row for each of its numbers.
     pub fn times(&self, right: &Self) -> Self {
-        with_widest!(isa => multiply::times(isa, self, right))
+        self.times_transposed(&right.transposed())
+    }
+
+    /// The dot product of each vector with each of `right`'s.
+    pub fn times_transposed(&self, right: &Self) -> Self {
+        with_widest!(isa => multiply::times_transposed(isa, self, right))
     }
 
     /// `selfᵀ·diag(weights)·right`: the sum of the outer products of the two matrices' vectors.

@@ -14,7 +14,6 @@ pub(crate) mod stats;
 
 pub use factors::Factors;
 
-use std::iter::Sum;
 use std::ops::{AddAssign, Mul, Range};
 
 /// Results below this become zero. Under a large ridge factors shrink without end, and their
@@ -43,7 +42,7 @@ pub(crate) fn dot_f32(x: &[f32], y: &[f32]) -> f32 {
 #[inline(always)]
 fn dot_as<S, const LANES: usize, T>(x: &[T], y: &[T]) -> S
 where
-    S: Copy + Default + AddAssign + Mul<Output = S> + Sum,
+    S: Copy + Default + AddAssign + Mul<Output = S>,
     T: Copy + Into<S>,
 {
     let (xs, x_rest) = x.as_chunks::<LANES>();
@@ -54,8 +53,15 @@ where
             sums[lane] += x[lane].into() * y[lane].into();
         }
     }
-    let rest = x_rest.iter().zip(y_rest).map(|(&x, &y)| x.into() * y.into());
-    sums.into_iter().chain(rest).sum()
+    // Loops, since an iterator's sum is not inlined, and so not compiled for the processor at hand.
+    let mut total = S::default();
+    for lane in 0..LANES {
+        total += sums[lane];
+    }
+    for (&x, &y) in x_rest.iter().zip(y_rest) {
+        total += x.into() * y.into();
+    }
+    total
 }
 
 /// `target += scale·source`, over the shorter of the two.

@@ -11,16 +11,16 @@ const TOGETHER: usize = 16 * MAX_ROWS;
 /// Vectors that are packed and summed at a time.
 const DEPTH: usize = 128;
 
-/// `left·right`.
-pub fn times<S: Isa>(isa: S, left: &Factors, right: &Factors) -> Factors {
-    assert_eq!(left.width(), right.len());
-    let columns = Dense::new(isa, right.transposed().values(), right.len());
-    let mut product = Factors::zeros(left.len(), right.width());
-    let tasks = product.values_mut().par_chunks_mut(TOGETHER * right.width());
+/// `left·rightᵀ`.
+pub fn times_transposed<S: Isa>(isa: S, left: &Factors, right: &Factors) -> Factors {
+    assert_eq!(left.width(), right.width());
+    let columns = Dense::new(isa, right.values(), right.width());
+    let mut product = Factors::zeros(left.len(), right.len());
+    let tasks = product.values_mut().par_chunks_mut(TOGETHER * right.len());
     let tasks = tasks.zip(left.values().par_chunks(TOGETHER * left.width()));
     tasks.for_each_init(Vec::new, |buffer, (targets, vectors)| {
         let products = columns.multiply(vectors, left.width(), columns.blocks(), buffer);
-        store(isa, products, targets, right.width());
+        store(isa, products, targets, right.len());
     });
     product
 }

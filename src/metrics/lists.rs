@@ -251,7 +251,7 @@ impl Pairs {
 fn had_lately(model: &Model, judged: &Judged) -> Vec<u32> {
     let Some(past) = judged.user.map(|user| Past::of_user(model, user)) else { return Vec::new() };
     let had = past.seen.iter().zip(past.again(model)).filter(|(_, [had, ..])| *had > 0.0);
-    let mut had: Vec<(u32, f32)> = had.map(|(&item, [_, _, lately, _])| (item, lately)).collect();
+    let mut had: Vec<(u32, f32)> = had.map(|(&item, [_, _, lately, ..])| (item, lately)).collect();
     had.sort_by(|a, b| b.1.total_cmp(&a.1));
     had.into_iter().map(|found| found.0).collect()
 }

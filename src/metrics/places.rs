@@ -1,13 +1,14 @@
 //! Where held-out items come in each user's whole ranking.
 
 use crate::backend::{Engine, Queries};
-use crate::blend::terms::Past;
+use crate::blend::PerTerm;
+use crate::blend::terms::{Past, Profile};
 use crate::recommend::{Order, Searcher, Vectors, batch_size, top_of};
 use crate::{Model, Result, Side, linalg::Factors, sparse::Rows};
 use rayon::prelude::*;
 
-/// Users whose scores for every item are worked out in one matrix product.
-const TASK: usize = 32;
+/// The most scores that are held at once.
+const SCORES: usize = 1 << 23;
 
 /// A user whose list is measured.
 #[derive(Clone)]
@@ -51,20 +52,19 @@ impl<'a> Ranker<'a> {
     ) -> Result<()> {
         let searcher = self.model.searcher();
         let items = self.model.factors[Side::Items].len() as u32;
-        let columns = match order {
-            Order::Product(vectors) => {
-                engine.set_candidates(vectors.candidates(&searcher, Side::Items, 0..items))?;
-                None
-            }
-            Order::Blend(_) => Some(searcher.item_vectors().rows.transposed()),
-            Order::Appeal | Order::Together => None,
-        };
-        for batch in all.chunks(batch_size(self.k)) {
+        if let Order::Product(vectors) = order {
+            engine.set_candidates(vectors.candidates(&searcher, Side::Items, 0..items))?;
+        }
+        let most =
+            if matches!(order, Order::Blend(_)) { SCORES.div_ceil(items as usize) } else { usize::MAX };
+        for batch in all.chunks(batch_size(self.k).min(most)) {
             engine.monitor().check()?;
-            let on_host = |some: &[Judged]| self.on_host(&searcher, order, columns.as_ref(), some);
+            // Appeal and blends are not dot products alone, so their places are counted here whatever the back end.
             let rankings = match order {
                 Order::Product(vectors) => self.on_back_end(&searcher, vectors, batch, engine)?,
-                _ => batch.par_chunks(TASK).flat_map_iter(on_host).collect(),
+                Order::Blend(weights) => self.by_blend(&searcher, &weights, batch),
+                Order::Appeal => batch.par_iter().map(|judged| self.by_appeal(&searcher, judged)).collect(),
+                Order::Together => unreachable!("it orders no person's list"),
             };
             rankings.into_iter().for_each(&mut take);
         }
@@ -98,39 +98,29 @@ impl<'a> Ranker<'a> {
         Past::of_user(self.model, judged.user.expect("only the model's users have an order of their own"))
     }
 
-    /// Appeal and blends are not dot products alone, so their places are counted here whatever the back end.
-    fn on_host(
-        self,
-        searcher: &Searcher<'_>,
-        order: Order,
-        columns: Option<&Factors>,
-        some: &[Judged],
-    ) -> Vec<Ranking> {
-        let items = self.model.factors[Side::Items].len();
-        let (Order::Blend(weights), Some(columns)) = (order, columns) else {
-            let by_appeal = |judged: &Judged| {
-                let Past { seen, vector, .. } = self.past(judged);
-                let appeal = searcher.appeal(seen, vector);
-                self.by_scores(judged, &mut (0..items as u32).map(|item| appeal.of(item)).collect::<Vec<_>>())
-            };
-            return some.iter().map(by_appeal).collect();
-        };
-        let profiles: Vec<_> = some.iter().map(|judged| searcher.profile(self.past(judged))).collect();
-        let queries = profiles.iter().flat_map(|profile| profile.query(&weights)).collect();
-        let mut dense = Factors::new(columns.len(), queries).times(columns);
-        let by_blend = |(at, judged): (usize, &Judged)| {
-            let (scores, seen) = (dense.row_mut(at), profiles[at].past.seen);
-            let sparse = profiles[at].sparse_terms(self.include_seen);
+    fn by_appeal(self, searcher: &Searcher<'_>, judged: &Judged) -> Ranking {
+        let Past { seen, vector, .. } = self.past(judged);
+        let (appeal, items) = (searcher.appeal(seen, vector), self.model.factors[Side::Items].len() as u32);
+        self.by_scores(judged, &mut (0..items).map(|item| appeal.of(item)).collect::<Vec<_>>())
+    }
+
+    fn by_blend(self, searcher: &Searcher<'_>, weights: &PerTerm, batch: &[Judged]) -> Vec<Ranking> {
+        let items = &searcher.item_vectors().rows;
+        let profiles: Vec<_> = batch.par_iter().map(|judged| searcher.profile(self.past(judged))).collect();
+        let queries = profiles.iter().flat_map(|profile| profile.query(weights)).collect();
+        let mut dense = Factors::new(items.width(), queries).times_transposed(items);
+        let rank = |((scores, profile), judged): ((&mut [f32], &Profile<'_>), &Judged)| {
+            let sparse = profile.sparse_terms(self.include_seen);
             sparse
                 .followers()
                 .iter()
-                .for_each(|&item| scores[item as usize] += sparse.for_new(item, &weights));
-            for &item in seen.iter().filter(|_| self.include_seen) {
-                scores[item as usize] += sparse.for_any(item, &weights) - sparse.for_new(item, &weights);
+                .for_each(|&item| scores[item as usize] += sparse.for_new(item, weights));
+            for &item in profile.past.seen.iter().filter(|_| self.include_seen) {
+                scores[item as usize] += sparse.for_any(item, weights) - sparse.for_new(item, weights);
             }
             self.by_scores(judged, scores)
         };
-        some.iter().enumerate().map(by_blend).collect()
+        dense.values_mut().par_chunks_mut(items.len()).zip(&profiles).zip(batch).map(rank).collect()
     }
 
     fn by_scores(self, judged: &Judged, scores: &mut [f32]) -> Ranking {

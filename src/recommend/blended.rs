@@ -5,10 +5,10 @@ use super::index::Index;
 use super::search::Best;
 use crate::backend::Hit;
 use crate::blend::{PerTerm, terms::Profile};
-use crate::linalg::dot;
+use crate::linalg::dot_f32;
 
 /// More than the share of a score by which two ways of summing it can differ.
-const ROUNDING: f32 = 1e-5;
+const ROUNDING: f32 = 1e-4;
 
 /// The `k` best by `query` of the items that the person has not had.
 pub(super) fn best_by_dense(
@@ -22,7 +22,7 @@ pub(super) fn best_by_dense(
     let consider = |best: &mut Best, index: u32| {
         let score = arch.dispatch(
             #[inline(always)]
-            || dot(query, profile.items.rows.row(index as usize)) as f32,
+            || dot_f32(query, profile.items.rows.row(index as usize)),
         );
         if score >= best.bar && profile.past.seen.binary_search(&index).is_err() && filter.allows(index) {
             best.offer(Hit { index, score });
@@ -59,16 +59,10 @@ pub(super) fn best(
         || {
             let row = |item: u32| profile.items.rows.row(item as usize);
             for &index in &scored {
-                best.offer(Hit {
-                    index,
-                    score: dot(query, row(index)) as f32 + sparse.for_new(index, weights),
-                });
+                best.offer(Hit { index, score: dot_f32(query, row(index)) + sparse.for_new(index, weights) });
             }
             for &index in seen.iter().filter(|&&item| repeats && filter.passes(item)) {
-                best.offer(Hit {
-                    index,
-                    score: dot(query, row(index)) as f32 + sparse.for_any(index, weights),
-                });
+                best.offer(Hit { index, score: dot_f32(query, row(index)) + sparse.for_any(index, weights) });
             }
             // With fewer than `k`, there are no others.
             let Some(last) = dense.get(k - 1) else { return };
@@ -78,7 +72,7 @@ pub(super) fn best(
                 if ceiling + extra < best.bar {
                     continue;
                 }
-                let score = dot(query, row(index)) as f32 + extra;
+                let score = dot_f32(query, row(index)) + extra;
                 let is_other =
                     || seen.binary_search(&index).is_err() && scored.binary_search(&index).is_err();
                 if score >= best.bar && is_other() && filter.passes(index) {

@@ -141,9 +141,10 @@ fn blended_parts(
             * per_length(Term::RecentTaste, profile.recent_taste.1.into());
         // The term is the root of a sum, which is shared out in proportion.
         let follows = strength * per_length(Term::Follows, terms[Term::Follows].into());
-        parts[at] += f64::from(share) * (recent_taste + follows);
+        parts[at] += f64::from(share)
+            * (recent_taste + follows + f64::from(weights[Term::FollowsMany]) * strength.sqrt());
         if place == 0 {
-            parts[at] += weighted(Term::LatestTaste) + weighted(Term::FollowsLatest);
+            parts[at] += weighted(Term::LatestTaste);
         }
     }
     parts

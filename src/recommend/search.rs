@@ -51,7 +51,12 @@ pub(super) fn best_by(
 /// The indices of the `k` greatest `scores`, best first, less those of minus infinity.
 pub(crate) fn top_of(scores: &[f32], k: usize) -> Vec<u32> {
     let mut best = Best { bar: f32::MIN, ..Best::new(k) };
-    (0..).zip(scores).for_each(|(index, &score)| best.offer(Hit { index, score }));
+    // Few runs have a score that is good enough, and a whole run is checked at once.
+    for (first, run) in (0..).step_by(32).zip(scores.chunks(32)) {
+        if run.iter().fold(false, |any, &score| any | (score >= best.bar)) {
+            (first..).zip(run).for_each(|(index, &score)| best.offer(Hit { index, score }));
+        }
+    }
     best.into_hits().iter().map(|hit| hit.index).collect()
 }
 

@@ -239,3 +239,34 @@ fn the_reasons_add_up_to_the_score() {
         );
     }
 }
+
+#[test]
+fn at_large_ranks_a_row_is_solved_without_its_matrix_and_gives_the_same() {
+    // In the space of the ratings, and by conjugate gradients.
+    for flags in ["--rank 100 --solver cholesky", "--rank 520 --implicit --cg-steps 64 --iters 2"] {
+        let scratch = Scratch::with_films();
+        scratch.ok(&format!("train films --split none --no-time -o m {flags}"));
+        let model = als_gpu::Model::load(scratch.path("m")).unwrap();
+        let own: Vec<_> = model
+            .history("7", 99)
+            .unwrap()
+            .iter()
+            .map(|line| (line.id.to_owned(), line.score as f32))
+            .collect();
+        let mut query = als_gpu::Query::default();
+        query.explain = 99;
+        let [trained, solved] = [als_gpu::Subject::User("7"), als_gpu::Subject::Ratings(&own)]
+            .map(|who| model.recommend(who, &query).unwrap());
+        let biases = model.biases(als_gpu::Side::Items);
+        for (trained, solved) in trained.iter().zip(&solved) {
+            approx::assert_abs_diff_eq!(trained.score, solved.score, epsilon = 1e-4);
+            let bias = biases[model.ids(als_gpu::Side::Items).position(|id| id == solved.id).unwrap()];
+            let explained: f64 = solved.because.iter().map(|reason| reason.contribution).sum();
+            approx::assert_abs_diff_eq!(
+                model.mean() + f64::from(bias) + explained,
+                solved.score,
+                epsilon = 1e-4
+            );
+        }
+    }
+}
