@@ -8,7 +8,7 @@ use crate::data::features::{reading::Reading, vocabulary::Vocabulary};
 use crate::error::{Error, Result, bail};
 use crate::prior::pattern::{Pattern, Summary};
 use crate::prior::{PriorWeights, Ridge, cold_start::ColdStart};
-use crate::{Side, linalg::Factors, system::atomic};
+use crate::{Side, linalg::Factors};
 use serde::{Deserialize, Serialize};
 use std::io::{Read, Seek};
 use std::{fs::File, ops::Range, path::Path, sync::Arc};
@@ -134,7 +134,7 @@ impl Model {
 
     /// Writes the priors alone.
     pub(super) fn export_priors(&self, path: &Path) -> Result<()> {
-        atomic::write(path, |out| {
+        self.write_file(path, |out| {
             container::write(
                 out,
                 &serde_json::to_string(&(self.id_hashes(), self.outlines()))?,

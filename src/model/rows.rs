@@ -21,13 +21,12 @@ impl Model {
 
     /// The vectors of those on a side who have ratings, which are the ones that make up `YᵀY`.
     pub(crate) fn rated_factors(&self, side: Side) -> Cow<'_, Factors> {
-        if !self.has_history()
-            || (0..self.factors[side].len() as u32).all(|row| self.ratings_of(side, row) > 0)
-        {
-            return Cow::Borrowed(&self.factors[side]);
-        }
         let rows = (0..self.factors[side].len() as u32)
             .map(|row| Some(row).filter(|&row| self.ratings_of(side, row) > 0));
+        // An imported model may not know who has any.
+        if rows.clone().all(|row| row.is_some()) || rows.clone().all(|row| row.is_none()) {
+            return Cow::Borrowed(&self.factors[side]);
+        }
         Cow::Owned(self.factors[side].select(rows))
     }
 

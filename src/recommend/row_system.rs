@@ -151,9 +151,9 @@ impl Searcher<'_> {
             return self.shared_term().dot(x);
         }
         let (x, mut y) = (x.to_vec(), vec![0.0; x.len()]);
-        let is_rated = |&item: &u32| {
-            w != 0.0 && (self.model.ratings_of(Side::Items, item) > 0 || !self.model.has_history())
-        };
+        let knows_counts = self.model.dataset.item_counts.iter().any(|&count| count > 0);
+        let is_rated =
+            |&item: &u32| w != 0.0 && (self.model.ratings_of(Side::Items, item) > 0 || !knows_counts);
         pulp::Arch::new().dispatch(
             #[inline(always)]
             || {

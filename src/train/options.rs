@@ -89,6 +89,13 @@ impl TrainOptions {
         self.compute.check()?;
         self.ranking.check()?;
         self.split_time()?;
+        if let Some(empty) = [&self.user_features, &self.item_features]
+            .into_iter()
+            .flatten()
+            .find(|table| table.ids.is_empty())
+        {
+            bail!(Data, "{} has no features: it is empty but for any header; check the file", empty.source);
+        }
         if self.checkpoint_every == 0 {
             bail!(Settings, "`checkpoint_every` is 0; it must be at least 1");
         }

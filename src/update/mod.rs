@@ -151,6 +151,9 @@ impl Model {
             news = self.timeline.as_ref().map(|timeline| events::take_news(self, timeline, batch, monitor));
             batch.prepare_for(&self.objective, monitor)?;
         }
+        for table in [&mut update.user_features, &mut update.item_features] {
+            table.take_if(|table| table.ids.is_empty());
+        }
         update.match_features(self, monitor)?;
         let users = NextIds::of(self, Side::Users, &update, monitor)?;
         let items = NextIds::of(self, Side::Items, &update, monitor)?;

@@ -176,3 +176,13 @@ fn items_are_renamed() {
 fn the_usage_line_has_the_model_first() {
     assert!(Scratch::new().ok("update --help").contains("update [OPTIONS] <MODEL> [DATA]"));
 }
+
+#[test]
+fn a_features_file_with_only_a_header_is_nothing_to_update_and_nothing_to_train_on() {
+    let scratch = Scratch::with_model("");
+    let before = scratch.read("m");
+    scratch.write("none.csv", "item,kind\n");
+    scratch.ok("update m --item-features none.csv");
+    assert!(scratch.read("m") == before);
+    scratch.fails("train films --item-features none.csv", 1, &["none.csv", "empty but for any header"]);
+}

@@ -73,6 +73,9 @@ impl Features {
         monitor: &dyn Monitor,
     ) -> Result<Self> {
         let table = Unkeyed::read(source, side, options, monitor)?;
+        if table.is_empty() {
+            return Ok(Self::new(&table.source, Keyed::default()));
+        }
         let features = Self::new(&table.source, table.by_name(monitor)?);
         Ok(Self { unkeyed: table.has_rivals().then(|| Arc::new(table)), ..features })
     }

@@ -18,6 +18,7 @@ pub struct Unkeyed {
 }
 
 /// One row for each id.
+#[derive(Default)]
 pub struct Keyed {
     pub ids: Ids,
     /// The name of each column but that of the ids.
@@ -39,11 +40,12 @@ impl Unkeyed {
     ) -> Result<Self> {
         let kind = features_kind(side);
         let table = source.read(&Request::new(kind, options)?, monitor)?;
-        if table.rows == 0 {
-            bail!(Data, "{} has no features: it is empty but for any header; check the file", source.name);
-        }
         table.report(monitor);
         Ok(Self { source: source.name, table, role: kind.roles()[0] })
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.table.rows == 0
     }
 
     /// Whether the known ids could show that another column holds the ids.

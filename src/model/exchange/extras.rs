@@ -34,7 +34,7 @@ pub fn write(model: &Model, folder: &Path) -> Result<()> {
     write_history(model, &folder.join(HISTORY))?;
 
     let [users, items] = model.priors.clone();
-    let impersonal = users.clone().map(|prior| PriorWeights { described: None, ..prior });
+    let impersonal = users.clone().map(|prior| PriorWeights { described: None, cold_start: None, ..prior });
     write_priors(model, [impersonal, items], &folder.join(PRIOR))?;
     let path = folder.join(USER_FEATURES);
     match users.filter(|prior| prior.described.is_some()) {
@@ -69,9 +69,7 @@ fn write_history(model: &Model, path: &Path) -> Result<()> {
 fn write_priors(model: &Model, priors: [Option<PriorWeights>; 2], path: &Path) -> Result<()> {
     let no_vectors = Side::BOTH.map(|_| Factors::zeros(0, model.objective.width()));
     let bare = Model::new(model.asked.clone(), model.objective.clone(), no_vectors, model.dataset.clone());
-    // A file that is replaced keeps its mode, so this settles who may read the priors.
-    model.write_file(path, |_| Ok(()))?;
-    Model { priors, ..bare }.export_priors(path)
+    Model { priors, guard: model.guard.clone(), ..bare }.export_priors(path)
 }
 
 /// Gives `model` what the folder has of these files, and returns its events.
