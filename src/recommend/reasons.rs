@@ -79,12 +79,13 @@ impl<'m> Searcher<'m> {
         let count = person.items().len().max(1) as f64;
         let prior = model.priors[Side::Users].as_ref();
         let own = prior.and_then(|prior| {
-            let directions = &prior.pattern.as_ref()?.directions;
+            let pattern = prior.pattern.as_ref()?;
+            let directions = &pattern.directions;
             let of_ratings =
                 directions.select(person.items().iter().copied().map(Some)).view().mapv(f64::from);
             let weights: Array2<f64> =
                 prior.weights.view().slice(s![..directions.width(), ..]).mapv(f64::from);
-            Some((of_ratings / count.sqrt(), weights))
+            Some((of_ratings * (f64::from(pattern.reliability(count as usize)) / count.sqrt()), weights))
         });
         let parts = |&item: &u32| {
             crate::monitor::stop_if_unwanted();

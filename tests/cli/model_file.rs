@@ -59,6 +59,44 @@ fn format_version_2_still_opens_whole() {
     }
 }
 
+/// `v3-*.als` were trained on `v3.csv`, the explicit one with the features in `v3-items.csv`; they are never made again.
+#[test]
+fn format_version_3_still_opens_whole() {
+    let scratch = Scratch::new();
+    scratch.write("mine.csv", "item,rating\n5,4\n9,5\n");
+    let fixture = |name: &str| std::fs::read(project(&format!("tests/fixtures/v3-{name}.als"))).unwrap();
+    for (name, question, items, expected) in [
+        ("explicit", "--user 1 --by rating", ["22", "21"], [3.9139, 3.7774]),
+        ("explicit", "--user 1 --by soon", ["24", "2"], [2.3478, 1.8083]),
+        ("explicit", "--ratings mine.csv --by next", ["10", "17"], [6.1409, 4.0329]),
+        ("implicit", "--user 1 --by soon", ["24", "20"], [1.7632, 1.5134]),
+        ("implicit", "--user 1 --by next --include-seen", ["2", "5"], [5.1155, 4.5126]),
+        ("implicit", "--user 1 --ratings mine.csv --by next", ["24", "2"], [4.2106, 4.1936]),
+        ("implicit", "--trending", ["24", "23"], [3.8625, 2.2465]),
+    ] {
+        scratch.write("m", fixture(name));
+        let list = scratch.json(&format!("recommend m {question} -k 2"));
+        assert_eq!(texts(&list, "item"), items);
+        assert_abs_diff_eq!(scores(&list)[..], expected[..], epsilon = 1e-4);
+    }
+    let events = project("tests/fixtures/v3.csv");
+    assert_eq!(scratch.json(&format!("update m {}", events.display()))["already_held"], 1200);
+    let model = Model::from_bytes(&fixture("explicit")).unwrap();
+    assert_abs_diff_eq!(model.predict("1", "new").unwrap(), 3.5203, epsilon = 1e-4);
+}
+
+#[test]
+fn earlier_versions_say_what_they_lack() {
+    let scratch = Scratch::new();
+    for (name, instead) in [("v1-explicit", "rating"), ("v2-explicit", "appeal"), ("v2-implicit", "rating")] {
+        scratch.write("m", std::fs::read(project(&format!("tests/fixtures/{name}.als"))).unwrap());
+        let (list, note) = scratch.both("recommend m --user 1 --by next");
+        assert!(note.contains("keeps no times"), "{note}");
+        assert_eq!(list, scratch.ok(&format!("recommend m --user 1 --by {instead}")));
+        assert!(scratch.ok("info m").contains("keeps no times"));
+    }
+}
+
 #[test]
 fn it_is_a_safetensors_file() {
     let bytes = Scratch::with_model("").read("m");
