@@ -76,7 +76,7 @@ CHIPS = [
 def compile_for(chip: Chip, mesa: Path, kernel: Path) -> str:
     """The drivers need their own tree's C library, so its loader starts the program."""
     libraries = next(mesa.glob("usr/lib/*-linux-gnu"))
-    command = [
+    command: list[str | Path] = [
         next(libraries.glob("ld-linux*")),
         *("--library-path", libraries),
         *("--preload", libraries / f"lib{chip.shim}_noop_drm_shim.so"),
