@@ -53,7 +53,7 @@ mod train;
 mod tune;
 mod update;
 
-pub use backend::{BackendKind, Compute};
+pub use backend::{BackendKind, Compute, KernelTime, PhaseTime, Timings};
 #[cfg(feature = "cli")]
 pub use cli::run_command;
 pub use data::{Features, Layout, Ratings, RatingsBuilder, ReadOptions, Split, SplitBy, Summary};

@@ -8,7 +8,7 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parents[2]
 SECTIONS = [
     "fit", "accuracy", "ranks", "cg", "queries", "single", "lists", "update", "serve", "soak",
-    "threads", "scale", "spark", "gpu",
+    "threads", "scale", "spark", "gpu", "host",
 ]  # fmt: skip
 
 
@@ -35,7 +35,7 @@ def main() -> None:
     # threads, and are fastest with one BLAS thread under each.
     os.environ["OPENBLAS_NUM_THREADS"] = "1"
     os.environ["OMP_NUM_THREADS"] = os.environ["RAYON_NUM_THREADS"] = str(options.threads)
-    from . import accuracy, chart, future, machine, scaling, serving, speed, workflow
+    from . import accuracy, chart, future, host_share, machine, scaling, serving, speed, workflow
     from .bench import Bench
 
     options.work.mkdir(parents=True, exist_ok=True)
@@ -56,6 +56,7 @@ def main() -> None:
         "scale": scaling.scale,
         "spark": workflow.spark,
         "gpu": workflow.gpu,
+        "host": host_share.host_share,
     }
     print(machine.describe(bench), flush=True)
     for name in options.sections or SECTIONS:

@@ -73,6 +73,8 @@ class ALS:
     checkpoint: Path | None = None
     checkpoint_every: int = 1
     track_loss: bool = False
+    timings: bool = False
+    """Whether ``Model.report`` gives the seconds of each phase, and of each of a GPU's kernels."""
     quiet: bool = False
     """Whether to print no notes and no progress bar."""
 

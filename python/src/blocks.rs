@@ -95,7 +95,7 @@ impl BlockSolver {
 impl BlockSolver {
     #[new]
     fn new(py: Python<'_>, options: &str, operations: f64) -> PyResult<Self> {
-        let (compute, job) = (Keywords::parse(options)?.compute()?, Job { operations });
+        let (compute, job) = (Keywords::parse(options)?.compute()?, Job { operations, ..Job::default() });
         Ok(Self(Mutex::new(py.detach(|| Engine::open(&compute, job, &ExecutorLog)).map_err(exception)?)))
     }
 

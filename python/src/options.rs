@@ -95,7 +95,7 @@ impl Keywords {
 
     pub fn training(&self, init: Option<&als_gpu::Model>) -> PyResult<TrainOptions> {
         let mut options = TrainOptions::default();
-        fill!(self, options, refit, allow_drop, checkpoint, checkpoint_every, track_loss);
+        fill!(self, options, refit, allow_drop, checkpoint, checkpoint_every, track_loss, timings);
         fill!(self, options, split_at, ordered, no_time);
         (options.settings, options.compute, options.ranking) =
             (self.settings(init)?, self.compute()?, self.ranking()?);

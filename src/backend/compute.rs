@@ -106,16 +106,21 @@ impl Compute {
 }
 
 fn start_threads(count: usize) -> Result<ThreadPool> {
-    match ThreadPoolBuilder::new().num_threads(count).build() {
+    match pool_of(count).build() {
         Ok(pool) => Ok(pool),
         Err(cause) => bail!(Limit, "cannot start {count} threads: {cause}; lower `threads`"),
     }
 }
 
+/// Its threads are named, so that a profile tells them from a driver's.
+fn pool_of(threads: usize) -> ThreadPoolBuilder {
+    ThreadPoolBuilder::new().num_threads(threads).thread_name(|index| format!("als-gpu-{index}"))
+}
+
 /// Starts rayon's global pool, so that a failure to do so is an error and not a later panic.
 pub(crate) fn start_global_threads(threads: Option<usize>) -> Result<()> {
     Compute { threads, ..Compute::default() }.check()?;
-    match ThreadPoolBuilder::new().num_threads(threads.unwrap_or(0)).build_global() {
+    match pool_of(threads.unwrap_or(0)).build_global() {
         // An error with no source says only that the pool was started before.
         Err(cause) if std::error::Error::source(&cause).is_some() => {
             bail!(Limit, "cannot start threads: {cause}; lower `threads`")

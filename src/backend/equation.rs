@@ -43,6 +43,8 @@ pub enum Method {
     /// rest is small, and gives that as the `coupling`. The preconditioner is the diagonal of `w·YᵀY + diag(d)`,
     /// or if `w` is zero of the whole matrix.
     ConjugateGradient(u32),
+    /// As `Σ y / d`, which solves an [`Equation::sum`] and no other.
+    Sum,
 }
 
 impl Method {
@@ -112,6 +114,21 @@ pub struct Equation {
 }
 
 impl Equation {
+    /// The system `d·x = Σ y`, with these `divisors` for `d`. Solving it multiplies the other side's vectors by
+    /// the 0/1 matrix of the rows' entries.
+    pub fn sum(divisors: Vec<f32>) -> Self {
+        Self {
+            w: 0.0,
+            gram: None,
+            coupling: None,
+            weights: Weights { a: [0.0; 2], b: [1.0, 0.0], positive_only: false },
+            ridge: divisors,
+            bias: None,
+            prior: None,
+            method: Method::Sum,
+        }
+    }
+
     /// The diagonal of `w·YᵀY`.
     pub fn shared_diagonal(&self, others: &Factors) -> Vec<f64> {
         let mut diagonal = vec![0.0; others.width()];

@@ -54,6 +54,11 @@ impl Noise {
 }
 
 impl Equation {
+    /// Whether sparse features add to the prior mean.
+    pub fn has_offsets(&self) -> bool {
+        self.prior.as_ref().is_some_and(|prior| prior.offsets.is_some())
+    }
+
     /// One row's `m`, noise included, or `None` if there is no prior.
     pub fn mean(&self, rows: &Rows, row: usize, others: &Factors) -> Option<Vec<f32>> {
         let prior = self.prior.as_ref()?;

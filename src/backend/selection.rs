@@ -10,11 +10,28 @@ const SHORT_SECONDS: f64 = 2.0;
 /// What opening a GPU and compiling its kernels takes.
 const OPENING_SECONDS: f64 = 1.5;
 
+/// What the host spends under a GPU, as multiply-adds: on an iteration's commands, on each row's job and result,
+/// and on each number that crosses the bus. They are fitted to the host's seconds in `train --timings`.
+const PER_ITERATION: f64 = 4e7;
+const PER_ROW: f64 = 500.0;
+const PER_NUMBER: f64 = 50.0;
+
 /// The size of some work.
 #[derive(Debug, Clone, Copy, Default, PartialEq)]
 pub struct Job {
     /// Its multiply-adds, or their equivalent in time.
     pub operations: f64,
+    /// What the host does in series with a GPU, in the same units: sending, reading back, checks and small algebra.
+    pub host_operations: f64,
+}
+
+impl std::iter::Sum for Job {
+    fn sum<I: Iterator<Item = Self>>(jobs: I) -> Self {
+        jobs.fold(Self::default(), |sum, job| Self {
+            operations: sum.operations + job.operations,
+            host_operations: sum.host_operations + job.host_operations,
+        })
+    }
 }
 
 impl Job {
@@ -26,25 +43,39 @@ impl Job {
         let (length, order) = (entries / rows, (2.0 * entries / rows).min(width));
         let exact =
             rows * (length * order * width / 2.0 + order.powi(3) / 6.0) + 400.0 * entries + 2.5 * dense;
+        let eigenvectors =
+            if shared && matches!(method, Method::ConjugateGradient(_)) { 12.0 * width.powi(3) } else { 0.0 };
         let operations = match method {
+            Method::Sum => entries * 2.5 * width,
             Method::Cholesky => exact,
             Method::Nonnegative => entries * width * width / 2.0 + rows * width.powi(3) + dense,
             Method::ConjugateGradient(steps) => {
-                let basis = if shared { 1.5 * dense + 12.0 * width.powi(3) } else { 0.0 };
-                f64::from(steps + 1) * entries * (2.5 * width + 40.0) + basis
+                f64::from(steps + 1) * entries * (2.5 * width + 40.0) + 1.5 * dense + eigenvectors
             }
         };
-        Self { operations }
+        // Ratings and vectors cross the bus about once in ten iterations, and small matrices in each.
+        let moved = (2.0 * entries + 4.0 * rows * width) / 10.0 + 8.0 * width * width;
+        Self {
+            operations,
+            host_operations: PER_ITERATION + PER_ROW * rows + PER_NUMBER * moved + eigenvectors,
+        }
     }
 
     /// Ranking `candidates` for each of `queries`.
     pub fn ranking(queries: usize, candidates: usize, width: usize) -> Self {
-        Self { operations: queries as f64 * candidates as f64 * (width as f64 + 16.0) / 2.0 }
+        let (queries, candidates, width) = (queries as f64, candidates as f64, width as f64);
+        Self {
+            operations: queries * candidates * (width + 16.0) / 2.0,
+            host_operations: PER_ROW * queries + PER_NUMBER * (queries + candidates) * width,
+        }
     }
 
     /// So many of these.
     pub fn times(self, count: usize) -> Self {
-        Self { operations: self.operations * count as f64 }
+        Self {
+            operations: self.operations * count as f64,
+            host_operations: self.host_operations * count as f64,
+        }
     }
 
     fn cpu_seconds(self, threads: usize) -> f64 {
@@ -80,11 +111,13 @@ pub fn prefers(job: Job, threads: usize, kind: &str, verdict: Option<Verdict>) -
         (None, _) => (2.0, "assumed"),
     };
     let ratio = worth / threads as f64;
-    let wins = job.is_long(threads) && OPENING_SECONDS + seconds / ratio < 0.8 * seconds;
+    let host = job.host_operations / CPU_SPEED;
+    let wins = job.is_long(threads) && OPENING_SECONDS + host + seconds / ratio < 0.8 * seconds;
     (
         wins,
         format!(
-            "the job takes the CPU about {seconds:.0} s, and this {kind} GPU is {basis} to be {ratio:.1} times as fast"
+            "the job takes the CPU about {seconds:.0} s, and this {kind} GPU is {basis} to be {ratio:.1} times as fast, \
+             with about {host:.1} s left for the host"
         ),
     )
 }
@@ -141,6 +174,8 @@ mod tests {
         let fit = |ratings, rows| Job::iteration(ratings, rows, 51, Method::Cholesky, false).times(10);
         let (small, large) = (fit(1_000_000, 10_000), fit(100_000_000, 500_000));
         let measured = |passed, threads| Some(Verdict { passed, threads });
+        let sparse = Job::iteration(300_000_000, 100_000_000, 9, Method::Cholesky, false).times(20);
+        assert!(sparse.is_long(64));
         assert!(!small.is_long(1) && large.is_long(32));
         for (job, threads, kind, verdict, expected) in [
             (small, 2, "discrete", measured(true, 1000.0), false),
@@ -150,6 +185,9 @@ mod tests {
             (large, 8, "integrated", measured(true, 30.0), true),
             (large, 8, "discrete", measured(true, 8.0), false),
             (large, 8, "discrete", measured(false, 100.0), false),
+            // Many short rows at a low rank leave the host more than many threads would take for it all.
+            (sparse, 64, "discrete", measured(true, 1000.0), false),
+            (sparse, 4, "discrete", measured(true, 1000.0), true),
             (large, 1, "software", measured(true, 100.0), false),
         ] {
             let (wins, reason) = prefers(job, threads, kind, verdict);

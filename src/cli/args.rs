@@ -138,6 +138,9 @@ pub struct TrainArgs {
     /// Report the loss after each iteration
     #[arg(long)]
     pub track_loss: bool,
+    /// Report the seconds of each phase, and of each of a GPU's kernels
+    #[arg(long)]
+    pub timings: bool,
     #[command(flatten)]
     pub fit: FitFlags,
 }

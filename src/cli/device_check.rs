@@ -5,7 +5,7 @@ use crate::backend::gpu::{Early, Family};
 use crate::error::{Result, bail};
 use crate::{
     BackendKind, Compute, Model, Monitor, Query, RankingOptions, Ratings, RatingsBuilder, Settings, Side,
-    Solver, Split, TrainOptions, Trained,
+    Solver, Split, Timings, TrainOptions, Trained,
 };
 use rand::{RngExt, SeedableRng, rngs::Xoshiro256PlusPlus};
 
@@ -28,6 +28,8 @@ pub struct Finding {
     pub error: f64,
     /// The seconds that an iteration takes at each size, as far as it was timed.
     pub seconds: Vec<f64>,
+    /// Where the time went at the largest of those sizes.
+    pub timings: Timings,
 }
 
 /// The kernels that a GPU is to run.
@@ -68,10 +70,20 @@ fn generated(count: usize) -> Result<Ratings> {
 }
 
 fn fit(ratings: &Ratings, settings: Settings, compute: &Compute, monitor: &dyn Monitor) -> Result<Model> {
+    Ok(timed_fit(ratings, settings, compute, monitor)?.0)
+}
+
+fn timed_fit(
+    ratings: &Ratings,
+    settings: Settings,
+    compute: &Compute,
+    monitor: &dyn Monitor,
+) -> Result<(Model, Timings)> {
     let options = TrainOptions {
         settings,
         compute: compute.clone(),
         split: Some(Split::NONE),
+        timings: true,
         ..TrainOptions::default()
     };
     let Trained { model, report } = crate::train(ratings.clone(), &options, monitor)?;
@@ -79,7 +91,7 @@ fn fit(ratings: &Ratings, settings: Settings, compute: &Compute, monitor: &dyn M
     if report.rescued_rows > 0 {
         bail!(Device, "it could not solve {} row(s) at rank {}", report.rescued_rows, report.settings.rank);
     }
-    Ok(model)
+    Ok((model, report.timings.unwrap_or_default()))
 }
 
 /// `|found − expected| / |expected|`: 0 for equal vectors, and infinite if they cannot be compared.
@@ -143,14 +155,17 @@ impl Trial {
         if worst > TOLERANCE {
             bail!(Device, "a result is off by {worst:.1e}, where {TOLERANCE:e} is allowed");
         }
-        let mut seconds = vec![iteration_seconds(&self.timed, compute, 1)?];
+        let (smallest, mut timings) = iteration_seconds(&self.timed, compute, 1)?;
+        let mut seconds = vec![smallest];
         for (size, counts) in (1..).zip(TIMED_RATINGS.windows(2)) {
             if seconds[size - 1] * counts[1] as f64 / counts[0] as f64 > PATIENCE_SECONDS {
                 break;
             }
-            seconds.push(iteration_seconds(self.timed_ratings(size)?, compute, 1)?);
+            let larger;
+            (larger, timings) = iteration_seconds(self.timed_ratings(size)?, compute, 1)?;
+            seconds.push(larger);
         }
-        Ok(Finding { error: worst, seconds })
+        Ok(Finding { error: worst, seconds, timings })
     }
 
     /// Checks a GPU with the first of its `families`. Another is chosen if it is faster and passes too.
@@ -179,7 +194,7 @@ impl Trial {
         let size = telling.unwrap_or(found.seconds.len() - 1);
         let samples = (TELLING_SECONDS / found.seconds[size]).ceil().clamp(2.0, 20.0) as usize;
         let ratings = self.timed_ratings(size)?;
-        Ok(iteration_seconds(ratings, rival, samples)? / iteration_seconds(ratings, default, samples)?)
+        Ok(iteration_seconds(ratings, rival, samples)?.0 / iteration_seconds(ratings, default, samples)?.0)
     }
 
     /// Those of one of the [`TIMED_RATINGS`]. The larger are generated when a device first gets to them.
@@ -193,15 +208,17 @@ impl Trial {
 }
 
 /// The quickest of so many iterations. Two more are not timed: the first compiles the shaders, and the host
-/// checks the first and the last.
-fn iteration_seconds(ratings: &Ratings, compute: &Compute, samples: usize) -> Result<f64> {
+/// checks the first and the last. Also gives the timings of the whole fit.
+fn iteration_seconds(ratings: &Ratings, compute: &Compute, samples: usize) -> Result<(f64, Timings)> {
     let ends = Stopwatch::default();
-    fit(ratings, Settings { iters: samples + 2, ..Settings::default() }, compute, &ends)?;
+    let (_, timings) =
+        timed_fit(ratings, Settings { iters: samples + 2, ..Settings::default() }, compute, &ends)?;
     let ends = ends.0.into_inner().unwrap_or_default();
-    Ok(ends[1..=samples + 1]
+    let quickest = ends[1..=samples + 1]
         .windows(2)
         .map(|pair| (pair[1] - pair[0]).as_secs_f64())
-        .fold(f64::INFINITY, f64::min))
+        .fold(f64::INFINITY, f64::min);
+    Ok((quickest, timings))
 }
 
 /// Notes when training starts, and when each iteration ends.

@@ -144,7 +144,7 @@ pub fn run(check: bool, format: Format, console: &Console) -> Outcome {
         let (row_error, failure);
         if let Some(checked) = checks.get(at) {
             match &checked.result {
-                Ok(Finding { error, seconds }) => {
+                Ok(Finding { error, seconds, .. }) => {
                     row_error = serde_json::json!(format!("{error:.1e}").parse::<f64>().ok());
                     cells.push(Cell::Plain(&row_error));
                     cells.extend((0..TIMED_RATINGS.len()).map(|size| number(seconds.get(size).copied())));
@@ -161,6 +161,13 @@ pub fn run(check: bool, format: Format, console: &Console) -> Outcome {
     }
     sheet.finish()?;
     if fenced {
+        for (device, checked) in devices.iter().zip(&checks) {
+            if let Ok(Finding { seconds, timings, .. }) = &checked.result {
+                let (name, ratings) =
+                    (output::printable(&device.cells[2]), grouped(TIMED_RATINGS[seconds.len() - 1]));
+                output::print(&format!("\n{name}: three iterations on {ratings} ratings\n{timings}"))?;
+            }
+        }
         output::print("```")?;
     }
     match checks.iter().filter(|checked| checked.result.is_err()).count() {

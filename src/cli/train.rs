@@ -131,20 +131,33 @@ impl<'a> Job<'a> {
 
 pub fn train(args: TrainArgs, format: Format, console: &Console) -> Outcome {
     let TrainArgs {
-        rank, iters, lambda, lambda_base, alpha, checkpoint, checkpoint_every, track_loss, ..
+        rank,
+        iters,
+        lambda,
+        lambda_base,
+        alpha,
+        checkpoint,
+        checkpoint_every,
+        track_loss,
+        timings,
+        ..
     } = args;
     let base = args.fit.options(Choices { rank, iters, lambda, lambda_base, alpha, ..Choices::default() })?;
-    let mut options = TrainOptions { checkpoint, checkpoint_every, track_loss, ..base };
+    let mut options = TrainOptions { checkpoint, checkpoint_every, track_loss, timings, ..base };
     options.check()?;
     let mut job = Job::new(&args.fit, &options.checkpoint)?;
     let ratings = job.read(&mut options, console)?;
-    let trained = crate::train(ratings, &options, console).map_err(|error| match &options.checkpoint {
-        Some(path) if error.kind() == ErrorKind::Cancelled && path.exists() => Error::new(
-            ErrorKind::Cancelled,
-            format!("interrupted; run the same command to resume from {}", path.display()),
-        ),
-        _ => error,
-    })?;
+    let mut trained =
+        crate::train(ratings, &options, console).map_err(|error| match &options.checkpoint {
+            Some(path) if error.kind() == ErrorKind::Cancelled && path.exists() => Error::new(
+                ErrorKind::Cancelled,
+                format!("interrupted; run the same command to resume from {}", path.display()),
+            ),
+            _ => error,
+        })?;
+    if let Some(timings) = &mut trained.report.timings {
+        timings.add_reading(job.load);
+    }
     let report = &trained.report;
     let (json, closing) =
         job.finish(&trained.model, json!(report), report.seconds, report.refitted, console)?;
@@ -173,7 +186,8 @@ pub fn train(args: TrainArgs, format: Format, console: &Console) -> Outcome {
                 lines.metrics(label, metrics, report.settings.implicit);
             }
         }
-        lines.finish() + &closing
+        let timings = report.timings.as_ref().map_or(String::new(), |timings| format!("\n{timings}"));
+        lines.finish() + &closing + &timings
     })
 }
 

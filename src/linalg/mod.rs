@@ -72,11 +72,6 @@ pub(crate) fn add_scaled<T: Copy + AddAssign + Mul<Output = T>>(target: &mut [T]
     }
 }
 
-/// A vector that has a share of every direction, and follows no pattern that a matrix might have.
-pub(crate) fn probe(len: usize) -> Vec<f32> {
-    (0..len).map(|at| 1.5 + ((at * at) as f32).sin()).collect()
-}
-
 /// The elementwise sum of `part` over pieces of `span` no longer than `most`, added in a fixed tree.
 pub(crate) fn tree_sum(
     span: Range<usize>,

@@ -9,14 +9,14 @@ const STRIP: usize = 48;
 /// The fewest vectors that are worth scaling on a thread of their own.
 const TASK: usize = 1024;
 
-/// For each row, the sum of its columns' `vectors`, times `scale(row)`.
-pub fn pattern_times(rows: &Rows, vectors: &Factors, scale: impl Fn(usize) -> f32 + Sync) -> Factors {
+/// Sets each row's vector in `sums` to the sum of its columns' `vectors`, over its divisor.
+pub fn pattern_times(rows: &Rows, vectors: &Factors, divisors: &[f32], sums: &mut Factors) {
+    assert_eq!((sums.len(), sums.width()), (rows.len(), vectors.width()));
     each_row(
-        rows.len(),
-        vectors.width(),
+        sums,
         #[inline(always)]
-        |row, sum| sum_of(rows.row(row).0, vectors, scale(row), sum),
-    )
+        |row, sum| sum_of(rows.row(row).0, vectors, divisors[row].recip(), sum),
+    );
 }
 
 /// Sets `sum` to that of these columns' `vectors`, times `scale`.
@@ -39,9 +39,9 @@ pub fn sum_of(columns: &[u32], vectors: &Factors, scale: f32, sum: &mut [f32]) {
 
 /// For each row, the sum of its columns' `vectors`, each times its value.
 pub fn times(rows: &Rows, vectors: &Factors) -> Factors {
+    let mut sums = Factors::zeros(rows.len(), vectors.width());
     each_row(
-        rows.len(),
-        vectors.width(),
+        &mut sums,
         #[inline(always)]
         |row, sum| {
             for (column, value) in rows.entries(row) {
@@ -50,12 +50,13 @@ pub fn times(rows: &Rows, vectors: &Factors) -> Factors {
                     .for_each(|(sum, number)| *sum += value * number);
             }
         },
-    )
+    );
+    sums
 }
 
 #[inline(always)]
-fn each_row(rows: usize, width: usize, fill: impl Fn(usize, &mut [f32]) + Sync) -> Factors {
-    let mut sums = Factors::zeros(rows, width);
+fn each_row(sums: &mut Factors, fill: impl Fn(usize, &mut [f32]) + Sync) {
+    let width = sums.width();
     sums.values_mut().par_chunks_mut(64 * width).enumerate().for_each(|(task, sums)| {
         pulp::Arch::new().dispatch(
             #[inline(always)]
@@ -66,7 +67,6 @@ fn each_row(rows: usize, width: usize, fill: impl Fn(usize, &mut [f32]) + Sync) 
             },
         );
     });
-    sums
 }
 
 /// `Σ weight(row)·v vᵀ` over the vectors.

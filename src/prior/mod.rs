@@ -9,6 +9,7 @@ pub(crate) mod pattern;
 pub(crate) mod regression;
 pub(crate) mod sampler;
 mod sparse_ridge;
+pub(crate) mod subspace;
 #[cfg(test)]
 mod tests;
 

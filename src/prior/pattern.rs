@@ -3,10 +3,11 @@
 //! With `A` the 0/1 matrix and `n` and `c` its row and column counts, the directions are the top right
 //! singular vectors of `n^-½·A·c^-¼`. A row's coordinates there are a sum over its own entries.
 
-use crate::linalg::cholesky::inverse_root;
-use crate::linalg::products::{pattern_times, scaled, scatter, sum_of};
-use crate::{Monitor, Result, linalg::Factors, linalg::eigen::Eigen, sparse::Rows};
-use rand::{RngExt, SeedableRng, rngs::Xoshiro256PlusPlus};
+use super::subspace::Subspace;
+use crate::linalg::products::{scaled, sum_of};
+use crate::linalg::{Factors, tree_sum};
+use crate::sparse::Rows;
+use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
 /// The mean squared length of a row's coordinates. The regression's least ridges are chosen for this scale.
@@ -18,6 +19,9 @@ const CHANCE_SPREAD: f64 = 1.75;
 /// rating twice. So half of the first entry is discounted. That beat none and all of it on validation parts of
 /// MovieTweetings.
 const DISCOUNT: f32 = 0.5;
+
+/// Rows that are worth a task of their own.
+const TASK: usize = 2048;
 
 /// How many directions to find, and how closely.
 #[derive(Clone, Copy)]
@@ -71,44 +75,22 @@ impl Summary {
 }
 
 impl Pattern {
-    /// Finds the pattern of `rows` by subspace iteration, and gives every row's features. `columns`
-    /// is their transpose. Neither has an empty row.
-    pub fn find(
-        rows: &Rows,
-        columns: &Rows,
-        effort: Effort,
-        seed: u64,
-        monitor: &dyn Monitor,
-    ) -> Result<(Self, Factors)> {
-        let (width, count) = (effort.directions, |rows: &Rows, row: usize| rows.row(row).0.len() as f32);
-        let damping: Vec<f32> =
-            (0..columns.len()).map(|column| count(columns, column).sqrt().sqrt().recip()).collect();
-        let mut rng = Xoshiro256PlusPlus::seed_from_u64(seed);
-        let start = Factors::new(width, (0..rows.len() * width).map(|_| rng.random::<f32>() - 0.5).collect());
-        let (mut coordinates, mut directions) = (start, Factors::zeros(0, width));
-        for _ in 0..effort.rounds {
-            monitor.check()?;
-            let spanning =
-                pattern_times(columns, &scaled(coordinates, |row| count(rows, row).sqrt().recip()), |at| {
-                    damping[at]
-                });
-            let whitening = inverse_root(&scatter(&spanning, |_| 1.0), 1e-5).reversed_axes();
-            directions = scaled(spanning.times(&Factors::rounded(&whitening)), |at| damping[at]);
-            coordinates = pattern_times(rows, &directions, |row| count(rows, row).sqrt().recip());
-        }
+    /// The pattern of `rows`, from their `subspace`, and every row's features. `columns` is their transpose.
+    pub fn new(rows: &Rows, columns: &Rows, subspace: Subspace) -> (Self, Factors) {
+        let Subspace { directions, coordinates, spread } = subspace;
+        let width = directions.width();
+        let count = |rows: &Rows, row: usize| rows.row(row).0.len() as f32;
         let (total, entries) = (rows.len() as f64, rows.indices().len() as f64);
-        let (spread, centre) = (scatter(&coordinates, |_| 1.0), mean(&coordinates, |_| 1.0 / total));
-        let Eigen { values, vectors } = Eigen::of(&spread.iter().copied().collect::<Vec<_>>(), width);
-        let variance = spread.diag().sum() / total - centre.iter().map(|centre| centre * centre).sum::<f64>();
+        let [centre, _] = means(&coordinates, |_| 1.0 / total);
+        let variance =
+            spread.iter().sum::<f64>() / total - centre.iter().map(|centre| centre * centre).sum::<f64>();
         // Where all rows are alike, what is left of the variance is rounding.
         let stretch =
-            if variance > 1e-5 * values[0] / total { (SQUARED_LENGTH / variance).sqrt() as f32 } else { 0.0 };
-        let turn = scaled(vectors, |_| stretch);
-        let (directions, coordinates) = (directions.times(&turn), coordinates.times(&turn));
+            if variance > 1e-5 * spread[0] / total { (SQUARED_LENGTH / variance).sqrt() as f32 } else { 0.0 };
+        let [directions, coordinates] = [directions, coordinates].map(|vectors| scaled(vectors, |_| stretch));
 
-        let share = |column: usize| f64::from(count(columns, column)) / entries;
-        let (usual, squares) = (mean(&directions, share), mean_square(&directions, share));
-        let between = mean_square(&coordinates, |_| 1.0 / total);
+        let [usual, squares] = means(&directions, |column| f64::from(count(columns, column)) / entries);
+        let [centre, between] = means(&coordinates, |_| 1.0 / total);
         let trust = |j: usize| {
             let within = squares[j] - usual[j] * usual[j];
             let observed = between[j] - usual[j] * usual[j] * entries / total;
@@ -119,11 +101,10 @@ impl Pattern {
             }
         };
         let logs = Factors::new(1, (0..rows.len()).map(|row| count(rows, row).ln()).collect());
-        let (log_mean, log_square) =
-            (mean(&logs, |_| 1.0 / total)[0], mean_square(&logs, |_| 1.0 / total)[0]);
+        let [log_mean, log_square] = means(&logs, |_| 1.0 / total).map(|means| means[0]);
         let narrow = |numbers: &[f64]| numbers.iter().map(|&number| number as f32).collect();
         let summary = Summary {
-            centre: narrow(&mean(&coordinates, |_| 1.0 / total)),
+            centre: narrow(&centre),
             log_count: [log_mean, (log_square - log_mean * log_mean).max(0.01).sqrt().recip()]
                 .map(|number| number as f32),
             usual: narrow(&usual),
@@ -132,10 +113,14 @@ impl Pattern {
             discount: DISCOUNT,
         };
         let pattern = Self { directions, summary };
-        let mut features = Vec::with_capacity(rows.len() * (width + 2));
-        (coordinates.rows().enumerate())
-            .for_each(|(row, found)| features.extend(pattern.with_count(found, rows.row(row).0.len())));
-        Ok((pattern, Factors::new(width + 2, features)))
+        let mut features = Factors::zeros(rows.len(), width + 2);
+        features.values_mut().par_chunks_mut(width + 2).with_min_len(TASK).enumerate().for_each(
+            |(row, features)| {
+                let found = pattern.with_count(coordinates.row(row), rows.row(row).0.len());
+                found.enumerate().for_each(|(at, feature)| features[at] = feature);
+            },
+        );
+        (pattern, features)
     }
 
     /// The sum of these columns' directions.
@@ -174,19 +159,20 @@ impl Pattern {
     }
 }
 
-fn weighted_sum(vectors: &Factors, weight: impl Fn(usize) -> f64, term: impl Fn(f64) -> f64) -> Vec<f64> {
-    let mut sums = vec![0.0; vectors.width()];
-    for (row, vector) in vectors.rows().enumerate() {
-        let weight = weight(row);
-        sums.iter_mut().zip(vector).for_each(|(sum, &number)| *sum += weight * term(number.into()));
-    }
-    sums
-}
-
-fn mean(vectors: &Factors, weight: impl Fn(usize) -> f64) -> Vec<f64> {
-    weighted_sum(vectors, weight, |number| number)
-}
-
-fn mean_square(vectors: &Factors, weight: impl Fn(usize) -> f64) -> Vec<f64> {
-    weighted_sum(vectors, weight, |number| number * number)
+/// The weighted sums of each column's numbers, and of their squares.
+fn means(vectors: &Factors, weight: impl Fn(usize) -> f64 + Sync) -> [Vec<f64>; 2] {
+    let mut sums = tree_sum(0..vectors.len(), TASK, &|rows| {
+        let mut both = vec![0.0; 2 * vectors.width()];
+        let (sums, squares) = both.split_at_mut(vectors.width());
+        for row in rows {
+            let weight = weight(row);
+            for ((sum, square), &number) in sums.iter_mut().zip(&mut *squares).zip(vectors.row(row)) {
+                *sum += weight * f64::from(number);
+                *square += weight * f64::from(number).powi(2);
+            }
+        }
+        both
+    });
+    let squares = sums.split_off(vectors.width());
+    [sums, squares]
 }

@@ -6,10 +6,10 @@
 
 use super::regression::{Regression, add};
 use super::{Coefficients, PriorWeights, Ridge};
-use crate::backend::{Engine, Equation, Moments, Noise};
+use crate::backend::{Engine, Equation, Errors, Moments, Noise};
 use crate::linalg::cholesky::{bordered, inverse_root};
 use crate::linalg::products::scatter;
-use crate::{Result, Side, linalg::Factors, linalg::dot, sparse::Rows};
+use crate::{Result, Side, linalg::Factors, sparse::Rows};
 use ndarray::{Array1, Array2, ArrayView2, Axis, concatenate, s};
 use rand::{RngExt, SeedableRng, rngs::Xoshiro256PlusPlus};
 use rand_distr::{Gamma, StandardNormal};
@@ -40,7 +40,7 @@ pub struct Chain {
     shrinkage: [[Array1<f64>; 2]; 2],
     /// The same for all sparse features.
     sparse_shrinkage: [f64; 2],
-    /// The total weight of the draws that have been summed. The latest has weight 1.
+    /// The total weight of the draws that have been summed.
     draws: f64,
     /// The sum of each side's `σ²·Λ`.
     precisions: [Array2<f64>; 2],
@@ -48,30 +48,12 @@ pub struct Chain {
     scatter: Array2<f64>,
 }
 
-/// A chain, and the sums of its draws in the first basis.
+/// A chain, and the sums of its draws of each side's `W` in the first basis. The sum of the items' vectors is the
+/// back end's total.
 #[derive(Clone)]
 pub struct Sampler {
     pub chain: Chain,
-    pub sums: Option<Sums>,
-}
-
-/// What is averaged over the draws.
-#[derive(Clone)]
-pub struct Sums {
-    pub items: Factors,
-    pub priors: [Coefficients; 2],
-}
-
-impl Sums {
-    fn add(&mut self, draw: &Self) {
-        add(&mut self.items, 1.0, &draw.items);
-        for (sum, draw) in self.priors.iter_mut().zip(&draw.priors) {
-            add(&mut sum.dense, 1.0, &draw.dense);
-            if let (Some(sum), Some(draw)) = (&mut sum.sparse, &draw.sparse) {
-                add(sum, 1.0, draw);
-            }
-        }
-    }
+    pub sums: Option<[Coefficients; 2]>,
 }
 
 fn gamma(rng: &mut Rng, shape: f64, rate: f64) -> f64 {
@@ -128,48 +110,54 @@ impl Sampler {
             &(sweep as u64).to_le_bytes(),
             seed,
         ));
-        if sweep <= BURN_IN {
-            self.fade((sweep as f64 / (sweep + 1) as f64).powi(BURN_IN_POWER));
-        }
+        let weight = ((sweep.min(BURN_IN) + 1) as f64 / (BURN_IN + 1) as f64).powi(BURN_IN_POWER);
         for side in [Side::Items, Side::Users] {
-            self.half_sweep(engine, &mut sides, side, rng, sweep >= WARM_UP)?;
+            let precision = self.half_sweep(engine, &mut sides, side, rng, sweep >= WARM_UP)?;
+            self.chain.precisions[side].scaled_add(weight, &precision);
         }
-        let vectors = [engine.factors(Side::Users)?, engine.factors(Side::Items)?];
         if sweep >= WARM_UP {
-            let (count, squares) = errors(rows[Side::Users], engine.equation(Side::Users), &vectors, sweep);
+            let errors = noise_sample(rows[Side::Users], engine.equation(Side::Users), sweep);
+            let count = errors.among(0..rows[Side::Users].indices().len()).len() as f64;
+            let squares = engine.squared_error(&errors)?;
             self.chain.noise = gamma(rng, 1.0 + count / 2.0, 0.5 + squares / 2.0).recip().clamp(1e-4, 4.0);
         }
+        self.add_draw(engine, sides.map(|side| &*side), rows[Side::Items], weight)
+    }
+
+    /// Adds the chain's present state, times `weight`, to its sums.
+    fn add_draw(
+        &mut self,
+        engine: &mut Engine<'_>,
+        sides: [&Regression; 2],
+        items: &Rows,
+        weight: f64,
+    ) -> Result<()> {
         // The two bases' matrices are each other's inverse transposes.
-        let back = Side::BOTH.map(|side| Factors::rounded(&self.chain.bases[side.other()].t().to_owned()));
-        let draw = Sums {
-            items: vectors[Side::Items].times(&back[Side::Items]),
-            priors: Side::BOTH.map(|side| sides[side].prior_weights.coefficients().times(&back[side])),
-        };
-        self.chain.scatter += &scatter(&draw.items, |item| rows[Side::Items].row(item).0.len() as f32);
-        match &mut self.sums {
-            Some(sums) => sums.add(&draw),
-            None => self.sums = Some(draw),
+        let back = Side::BOTH.map(|side| self.chain.bases[side.other()].t().to_owned());
+        let counts: Vec<f32> = (0..items.len()).map(|item| items.row(item).0.len() as f32).collect();
+        let scatter = engine.scatter(Side::Items, &counts)?;
+        self.chain.scatter.scaled_add(weight, &back[Side::Items].t().dot(&scatter).dot(&back[Side::Items]));
+
+        let back = back.map(|back| Factors::rounded(&(back * weight)));
+        let draws = Side::BOTH.map(|side| sides[side].prior_weights.coefficients().times(&back[side]));
+        if let Some(sums) = &mut self.sums {
+            for (sum, draw) in sums.iter_mut().zip(&draws) {
+                add(&mut sum.dense, 1.0, &draw.dense);
+                if let (Some(sum), Some(draw)) = (&mut sum.sparse, &draw.sparse) {
+                    add(sum, 1.0, draw);
+                }
+            }
+        } else {
+            self.sums = Some(draws);
+            engine.set_total(Factors::zeros(items.len(), scatter.nrows()))?;
         }
-        self.chain.draws += 1.0;
+        engine.add_to_total(back[Side::Items].clone())?;
+        self.chain.draws += weight;
         Ok(())
     }
 
-    /// Multiplies the weight of all draws so far by `share`.
-    fn fade(&mut self, share: f64) {
-        self.chain.draws *= share;
-        for sum in self.chain.precisions.iter_mut().chain([&mut self.chain.scatter]) {
-            *sum *= share;
-        }
-        if let Some(Sums { items, priors }) = &mut self.sums {
-            let weights =
-                priors.iter_mut().flat_map(|prior| [&mut prior.dense].into_iter().chain(&mut prior.sparse));
-            for number in weights.chain([items]).flat_map(Factors::values_mut) {
-                *number *= share as f32;
-            }
-        }
-    }
-
     /// Draws a side's `W` and `Λ`, changes the basis to suit, and draws its vectors. Unless it `draws`, it takes means.
+    /// Gives `σ²·Λ` in the first basis.
     fn half_sweep(
         &mut self,
         engine: &mut Engine<'_>,
@@ -177,7 +165,7 @@ impl Sampler {
         side: Side,
         rng: &mut Rng,
         draws: bool,
-    ) -> Result<()> {
+    ) -> Result<Array2<f64>> {
         let (Moments { mut cross, mut scatter }, equation) =
             (engine.moments(side, true)?, engine.equation(side).clone());
         let (rank, chain, own) = (cross.ncols() - 1, &mut self.chain, &sides[side]);
@@ -210,7 +198,7 @@ impl Sampler {
         let ((weights, precision), (bias_weights, bias_precision)) =
             (block(0, 0..rank), block(1, rank..rank + 1));
         let (precision, bias) = (precision * chain.noise, bias_precision[[0, 0]] * chain.noise);
-        chain.precisions[side] += &basis.dot(&bordered(&precision, bias)).dot(&basis.t());
+        let in_first_basis = basis.dot(&bordered(&precision, bias)).dot(&basis.t());
         let [forward, other] = roots(&precision).map(|root| bordered(&root, 1.0));
 
         sides[side].prior_weights.weights = Factors::rounded(&concatenate![Axis(1), weights, bias_weights]);
@@ -244,19 +232,25 @@ impl Sampler {
         let mut prior = sides[side].prior();
         prior.noise = draws.then(|| Noise { key: rng.random(), scale: chain.noise.sqrt() as f32 });
         engine.set_equation(side, Equation { prior: Some(prior), bias: Some(bias as f32), ..equation })?;
-        engine.solve(side)
+        engine.solve(side)?;
+        Ok(in_first_basis)
     }
 
     /// The items' mean vectors, and each side's mean prior, in the basis where the users' ridge is a plain one.
     /// There is none before the first sweep.
-    pub fn average(&self, sides: [&Regression; 2], items: &Rows) -> Option<(Factors, [PriorWeights; 2])> {
-        let sums = self.sums.as_ref()?;
+    pub fn average(
+        &self,
+        engine: &mut Engine<'_>,
+        sides: [&Regression; 2],
+        items: &Rows,
+    ) -> Result<Option<(Factors, [PriorWeights; 2])>> {
+        let Some(sums) = &self.sums else { return Ok(None) };
         let Chain { draws, precisions, scatter: second_moment, .. } = &self.chain;
         let (count, rank) = (*draws, second_moment.nrows() - 1);
         let factors = |matrix: &Array2<f64>| matrix.slice(s![..rank, ..rank]).to_owned();
         let turns = roots(&(factors(&precisions[Side::Users]) / count));
         let means = turns.each_ref().map(|turn| Factors::rounded(&(bordered(turn, 1.0) / count)));
-        let vectors = sums.items.times(&means[Side::Items]);
+        let vectors = engine.total()?.times(&means[Side::Items]);
         // A user's expected system has the items' uncertainty added to each `y yᵀ`.
         let turned = |matrix: &Array2<f64>, turn: &Array2<f64>| {
             turn.t().dot(&factors(matrix)).dot(turn).diag().sum() / count / rank as f64
@@ -274,10 +268,10 @@ impl Sampler {
                 bias: (precisions[side][[rank, rank]] / count) as f32,
             };
             let mut prior = PriorWeights { ridge: Some(ridge), ..sides[side].prior_weights.clone() };
-            prior.set_coefficients(sums.priors[side].times(&means[side]));
+            prior.set_coefficients(sums[side].times(&means[side]));
             prior
         });
-        Some((vectors, priors))
+        Ok(Some((vectors, priors)))
     }
 }
 
@@ -310,23 +304,17 @@ fn draw_prior(
     (weights, precision)
 }
 
-/// The size of an evenly spaced sample of the ratings, and the sum of its squared errors.
-fn errors(rows: &Rows, equation: &Equation, [users, items]: &[Factors; 2], sweep: usize) -> (f64, f64) {
-    let (step, rank) = (rows.indices().len().div_ceil(NOISE_SAMPLE), users.width() - 1);
-    let (mut user, mut count, mut squares) = (0, 0.0, 0.0);
-    pulp::Arch::new().dispatch(
-        #[inline(always)]
-        || {
-            for at in (sweep % step..rows.indices().len()).step_by(step) {
-                while rows.offsets()[user + 1] <= at {
-                    user += 1;
-                }
-                let (x, y) = (users.row(user), items.row(rows.indices()[at] as usize));
-                let error = dot(&x[..rank], &y[..rank])
-                    + f64::from(x[rank] + y[rank] - equation.weights.of(rows.values()[at]).1);
-                (count, squares) = (count + 1.0, squares + error * error);
-            }
-        },
-    );
-    (count, squares)
+/// The errors from which the noise is measured: of ratings spread evenly over all, and of others in each sweep.
+fn noise_sample(rows: &Rows, equation: &Equation, sweep: usize) -> Errors {
+    let step = rows.indices().len().div_ceil(NOISE_SAMPLE);
+    let [constant, slope] = equation.weights.b.map(f64::from);
+    Errors {
+        biased: true,
+        binary: false,
+        centre: -constant / slope,
+        unit: slope.recip(),
+        range: [f64::NEG_INFINITY, f64::INFINITY],
+        step,
+        first: sweep % step,
+    }
 }

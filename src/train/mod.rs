@@ -17,9 +17,8 @@ pub(crate) use outcome::{Fit, Outcome};
 pub(crate) use parts::Parts;
 pub use parts::{DataReport, SplitSizes};
 
-use crate::backend::Engine;
+use crate::backend::{Engine, Timings};
 use crate::error::{Result, bail};
-use crate::metrics::Pairs;
 use crate::{BackendKind, By, Event, Metrics, Model, Monitor, Ratings, Settings, Split};
 use checkpoint::Checkpoint;
 use serde::Serialize;
@@ -69,6 +68,9 @@ pub struct TrainReport {
     pub refitted: bool,
     /// Where the time went.
     pub seconds: Seconds,
+    /// The same in detail, with [`TrainOptions::timings`].
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub timings: Option<Timings>,
 }
 
 /// Wall-clock times.
@@ -105,19 +107,30 @@ pub fn train(ratings: Ratings, options: &TrainOptions, monitor: &dyn Monitor) ->
         (split, None) => split.unwrap_or(Split::TRAIN_TEST),
     };
     let job = TrainOptions::job(&options.settings, &ratings)?;
-    let engine = Engine::open(
+    let start = Instant::now();
+    let mut engine = Engine::open(
         &options.compute,
         job.times(1 + usize::from(options.refit && split != Split::NONE)),
         monitor,
     )?;
+    if options.timings {
+        engine.keep_timings(start);
+    }
+    engine.end_phase("opening");
     engine.threads().install(|| train_on(engine, ratings, split, options))
 }
 
-fn train_on(engine: Engine<'_>, ratings: Ratings, split: Split, options: &TrainOptions) -> Result<Trained> {
+fn train_on(
+    mut engine: Engine<'_>,
+    ratings: Ratings,
+    split: Split,
+    options: &TrainOptions,
+) -> Result<Trained> {
     let (monitor, mut seconds) = (engine.monitor(), Seconds::default());
     let (parts, entries) = Parts::divide(ratings, split, options, options.settings.rank, monitor)?;
+    engine.end_phase("split");
     engine.announce();
-    let (fitter, model, losses) = timed(&mut seconds.fit, || -> Result<_> {
+    let (mut fitter, model, losses) = timed(&mut seconds.fit, || -> Result<_> {
         let mut fitter = Fitter::load(engine, entries, &parts, &options.settings)?;
         if let Some(init) = &options.init {
             parts.compare_with(init, monitor);
@@ -126,9 +139,10 @@ fn train_on(engine: Engine<'_>, ratings: Ratings, split: Split, options: &TrainO
             fit(&mut fitter, &parts, &options.settings, options, options.checkpoint.clone())?;
         Ok((fitter, model, losses))
     })?;
-    let (train_rmse, held) = timed(&mut seconds.evaluate, || {
-        (Pairs::training(&model.dataset).rmse(&model), parts.to_measure(&model.dataset, monitor))
-    });
+    let (train_rmse, held) = timed(&mut seconds.evaluate, || -> Result<_> {
+        Ok((fitter.training_rmse(&model)?, parts.to_measure(&model.dataset, monitor)))
+    })?;
+    fitter.engine().end_phase("evaluation");
     let fit = Fit { fitter, model, settings: options.settings.clone(), held, validation: None };
     let Outcome { engine, model, data, validation, test, refitted } =
         fit.conclude(parts, options, &mut seconds)?;
@@ -147,6 +161,7 @@ fn train_on(engine: Engine<'_>, ratings: Ratings, split: Split, options: &TrainO
         rescued_rows: engine.rescued(),
         refitted,
         seconds,
+        timings: engine.timings(),
     };
     Ok(Trained { model, report })
 }
@@ -179,5 +194,7 @@ fn fit(
         }
         monitor.event(Event::Fit { done: fitter.done(), total });
     }
-    Ok((fitter.model()?, losses))
+    let model = fitter.model()?;
+    fitter.engine().end_phase("model");
+    Ok((model, losses))
 }

@@ -54,6 +54,8 @@ pub struct TrainOptions {
     pub checkpoint_every: usize,
     /// Whether to compute the loss after each iteration.
     pub track_loss: bool,
+    /// Whether `train` reports the time of each phase, and of each of a GPU's kernels.
+    pub timings: bool,
 }
 
 impl Default for TrainOptions {
@@ -78,6 +80,7 @@ impl Default for TrainOptions {
             checkpoint: None,
             checkpoint_every: 1,
             track_loss: false,
+            timings: false,
         }
     }
 }

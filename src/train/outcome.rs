@@ -45,6 +45,7 @@ impl<'m> Fit<'m> {
             let purpose = if is_kept { Use::Kept } else { Use::Measured };
             let events = parts.events_of(&model.dataset);
             engine = timed(&mut seconds.lists, || learn_lists(&mut model, events, purpose, options, engine))?;
+            engine.end_phase("lists");
         }
 
         let [validation, test] = timed(&mut seconds.evaluate, || -> Result<_> {
@@ -53,6 +54,7 @@ impl<'m> Fit<'m> {
                 held.map(|pairs| pairs.map(|pairs| pairs.measure(&model, &ranking, lists, &mut engine)));
             Ok([validation.transpose()?.or(known), test.transpose()?])
         })?;
+        engine.end_phase("evaluation");
         note_faults(&model, test.as_ref().or(validation.as_ref()), engine.monitor());
         if !options.learns_lists() {
             model.timeline = None;
@@ -64,6 +66,7 @@ impl<'m> Fit<'m> {
             let events = parts.events_of(&model.dataset);
             engine =
                 timed(&mut seconds.lists, || learn_lists(&mut model, events, Use::Kept, options, engine))?;
+            engine.end_phase("lists");
         }
         model.labels = parts.labels;
         model.guard = parts.guard;

@@ -10,7 +10,9 @@ use crate::metrics::Pairs;
 use crate::model::{Dataset, SaveGuard};
 use crate::settings::Objective;
 use crate::sparse::Entries;
+use crate::system::pages;
 use crate::{Dropped, Model, Monitor, Ratings, Split, system::limits};
+use rayon::prelude::*;
 use serde::Serialize;
 use std::sync::Arc;
 
@@ -221,17 +223,21 @@ impl Parts {
         let known = |index: Option<u32>| index.expect("trained ids are among all ids");
         let mut entries = Entries::default();
         for column in [&mut entries.users, &mut entries.items] {
-            column.reserve_exact(self.report.ratings);
+            pages::reserve(column, self.report.ratings);
         }
-        entries.values.reserve_exact(self.report.ratings);
-        for (row, &user) in users.iter().enumerate() {
-            trained
-                .history
-                .entries(row)
-                .for_each(|(item, value)| entries.push(known(user), known(items[item as usize]), value));
+        pages::reserve(&mut entries.values, self.report.ratings);
+        for (&user, span) in
+            users.iter().zip(trained.history.offsets().windows(2)).filter(|(_, span)| span[1] > span[0])
+        {
+            entries.users.resize(span[1], known(user));
         }
+        let columns = trained.history.indices().par_iter().with_min_len(1 << 14);
+        entries.items.par_extend(columns.map(|&item| known(items[item as usize])));
+        entries.values.extend_from_slice(trained.history.values());
         for part in std::mem::take(&mut self.held) {
-            part.iter().for_each(|(user, item, value)| entries.push(user, item, value));
+            entries.users.extend(part.users);
+            entries.items.extend(part.items);
+            entries.values.extend(part.values);
         }
         entries
     }

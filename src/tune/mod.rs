@@ -125,9 +125,9 @@ impl Trial {
 /// A split in two parts has no test part: its second is for validation.
 pub fn tune(ratings: Ratings, options: &TrainOptions, grid: &Grid, monitor: &dyn Monitor) -> Result<Tuned> {
     let search = Search::plan(options, grid)?;
-    let job = |settings| Ok(TrainOptions::job(settings, &ratings)?.operations);
-    let operations = search.plan.runs.iter().map(job).sum::<Result<_>>()?;
-    let engine = Engine::open(&options.compute, crate::backend::Job { operations }, monitor)?;
+    let job = |settings| TrainOptions::job(settings, &ratings);
+    let all = search.plan.runs.iter().map(job).sum::<Result<_>>()?;
+    let engine = Engine::open(&options.compute, all, monitor)?;
     engine.threads().install(|| search.run(engine, ratings))
 }
 

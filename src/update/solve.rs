@@ -1,6 +1,6 @@
 //! New vectors for the rows that an update touches.
 
-use crate::backend::{Engine, Job, Method, cpu::Cpu};
+use crate::backend::{Engine, Gram, Job, Method};
 use crate::ids::Ids;
 use crate::model::Dataset;
 use crate::system::limits::MAX_EXACT_RANK;
@@ -75,7 +75,7 @@ impl Model {
         equation.method = method;
         if equation.w != 0.0 {
             // If it had to find YᵀY itself, a solver of conjugate gradients would turn all vectors to its basis.
-            equation.gram = Some(Cpu::new()?.gram_of(&others));
+            equation.gram = Some(Gram::of(&others));
         }
         let ids = chosen.iter().flatten().map(|&row| self.id(side, row)).collect();
         engine.release_rows()?;

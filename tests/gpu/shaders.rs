@@ -8,11 +8,11 @@ use naga::valid::{Capabilities, ModuleInfo, ValidationFlags, Validator};
 use naga::{AddressSpace, Module, TypeInner, back};
 use std::{collections::HashSet, fs, mem::offset_of, path::Path};
 
-const KERNELS: [Kernel; 18] = {
+const KERNELS: [Kernel; 22] = {
     use Kernel::*;
     [
-        Fused, Accumulate, Reduce, Factor, Panels, Exchange, Cg, CgStored, Loss, Gather, Product, Moments,
-        Fold, Score, Skip, Select, Pick, Place,
+        Fused, Accumulate, Reduce, Factor, Panels, Exchange, Cg, CgStored, Loss, Errors, Sparse, Project,
+        Add, Gather, Product, Moments, Fold, Score, Skip, Select, Pick, Place,
     ]
 };
 

@@ -5,6 +5,8 @@ mod basis;
 mod fall_back;
 mod fixtures;
 mod half_step;
+mod host;
+mod measures;
 mod numerics;
 mod objectives;
 mod sampler;

@@ -29,9 +29,11 @@ mod triangle;
 
 pub use level::Level;
 
-use super::{Backend, BackendKind, Equation, Moments, Queries, Ranked, Side};
-use crate::{Monitor, Result, linalg::Factors, sparse::Rows};
+use super::{Backend, BackendKind, Equation, Errors, Method, Moments, Queries, Ranked, Side};
+use crate::linalg::{Factors, add_scaled, products};
+use crate::{Monitor, Result, sparse::Rows};
 use kernels::Kernels;
+use ndarray::Array2;
 use schedule::Sorted;
 use std::{borrow::Cow, sync::Arc};
 
@@ -42,6 +44,7 @@ pub struct Cpu {
     rows: [Option<Sorted>; 2],
     equations: [Option<Arc<Equation>>; 2],
     factors: [Option<Factors>; 2],
+    total: Option<Factors>,
 }
 
 impl Cpu {
@@ -53,12 +56,14 @@ impl Cpu {
     /// On the given instruction set.
     pub fn with_level(level: Level) -> Self {
         let kernels = level.kernels();
-        Self { level, kernels, rows: [None, None], equations: [None, None], factors: [None, None] }
-    }
-
-    /// `XᵀX` of any vectors.
-    pub fn gram_of(&self, factors: &Factors) -> super::Gram {
-        super::Gram::Matrix(self.kernels.gram(factors))
+        Self {
+            level,
+            kernels,
+            rows: [None, None],
+            equations: [None, None],
+            factors: [None, None],
+            total: None,
+        }
     }
 }
 
@@ -77,6 +82,9 @@ impl Backend for Cpu {
     }
 
     fn set_rows(&mut self, side: Side, rows: Arc<Rows>) -> Result<()> {
+        if side == Side::Items {
+            self.total = None;
+        }
         self.rows[side] = Some(Sorted::new(rows));
         Ok(())
     }
@@ -110,17 +118,21 @@ impl Backend for Cpu {
         else {
             unreachable!("set before use")
         };
-        self.kernels.solve(
-            set(&self.rows, side),
-            set(&self.equations, side).as_ref(),
-            others,
-            factors,
-            monitor,
-        )
+        let (sorted, equation) = (set(&self.rows, side), set(&self.equations, side));
+        if equation.method == Method::Sum {
+            products::pattern_times(&sorted.rows, others, &equation.ridge, factors);
+            return Ok(Vec::new());
+        }
+        self.kernels.solve(sorted, equation, others, factors, monitor)
     }
 
     fn gram(&mut self, side: Side) -> Result<Vec<f64>> {
         Ok(self.kernels.gram(set(&self.factors, side)))
+    }
+
+    fn scatter(&mut self, side: Side, weights: &[f32]) -> Result<Array2<f64>> {
+        let factors = set(&self.factors, side);
+        Ok(factors.transposed_times(Some(weights), factors))
     }
 
     fn transform(&mut self, side: Side, matrix: &Factors) -> Result<()> {
@@ -135,6 +147,26 @@ impl Backend for Cpu {
     fn loss(&mut self) -> Result<f64> {
         let halves = Side::BOTH.map(|side| (set(&self.factors, side), &**set(&self.equations, side)));
         Ok(self.kernels.loss(&set(&self.rows, Side::Users).rows, halves))
+    }
+
+    fn errors(&mut self, errors: &Errors) -> Result<Vec<f64>> {
+        let [users, items] = Side::BOTH.map(|side| set(&self.factors, side));
+        Ok(errors.of_all(&set(&self.rows, Side::Users).rows, users, items))
+    }
+
+    fn set_total(&mut self, total: Factors) -> Result<()> {
+        self.total = Some(total);
+        Ok(())
+    }
+
+    fn add_to_total(&mut self, matrix: &Factors) -> Result<()> {
+        let product = set(&self.factors, Side::Items).times(matrix);
+        add_scaled(self.total.as_mut().expect("set before use").values_mut(), 1.0, product.values());
+        Ok(())
+    }
+
+    fn total(&mut self) -> Result<Option<Cow<'_, Factors>>> {
+        Ok(self.total.as_ref().map(Cow::Borrowed))
     }
 
     fn set_candidates(&mut self, candidates: Factors) -> Result<()> {

@@ -7,9 +7,9 @@
 
 use super::Checked;
 use crate::backend::{Equation, Gram, Method, Prior};
-use crate::linalg::{Factors, eigen::Eigen, probe};
+use crate::linalg::{Factors, eigen::Eigen};
 use crate::{Result, Side};
-use ndarray::{Array1, ArrayView2};
+use ndarray::{Array1, Array2, ArrayView1, ArrayView2};
 use std::sync::Arc;
 
 /// The largest coupling that is left in place, as a spectral norm relative to the diagonal and the ridge. It is
@@ -34,21 +34,28 @@ pub fn half_step(
         Some(given) => given.to_matrix(),
         None => backend.gram(side.other(), check)?,
     };
-    // Given `YᵀY`, the back end holds only a part of `Y`, from which the sums cannot be checked.
-    let holds_all = equation.gram.is_none();
     if let Some(coupled) = equation.coupled(&gram) {
-        return backend.solve(side, &Arc::new(coupled), check && holds_all);
+        return backend.solve(side, &Arc::new(coupled), check);
     }
     let eigen = Eigen::of(&gram, gram.len().isqrt());
     for side in Side::BOTH {
         backend.transform(side, &eigen.vectors, check)?;
     }
-    let rescued = backend.solve(side, &Arc::new(equation.turned(&eigen)), check && holds_all)?;
+    // Where `YᵀY` is given, the back end holds only a part of `Y`.
+    let holds_all = equation.gram.is_none();
+    if check && holds_all {
+        backend.check_scatter(
+            side.other(),
+            Array2::from_diag(&ArrayView1::from(&eigen.values)).view(),
+            None,
+        )?;
+    }
+    let rescued = backend.solve(side, &Arc::new(equation.turned(&eigen)), check)?;
     // No score depends on the basis, but priors and the other parts of `Y` are stated in the old one.
     if !holds_all || backend.has_prior() {
         let back = eigen.vectors.transposed();
         for side in Side::BOTH {
-            backend.transform(side, &back, false)?;
+            backend.transform(side, &back, check)?;
         }
     }
     Ok(rescued)
@@ -90,7 +97,8 @@ impl Equation {
 
 /// An estimate, from below, of the spectral norm of `diag(scales)·matrix·diag(scales)`, which is symmetric. NaN if that is not finite.
 fn scaled_norm(matrix: ArrayView2<'_, f32>, scales: &Array1<f32>) -> f64 {
-    let mut vector = Array1::from(probe(scales.len()));
+    // The start has a share of every direction, and follows no pattern that a matrix might have.
+    let mut vector = Array1::from_shape_fn(scales.len(), |at| 1.5 + ((at * at) as f32).sin());
     let mut norm = vector.dot(&vector).sqrt();
     for _ in 0..POWER_ROUNDS {
         vector = matrix.dot(&(vector * scales / norm.max(f32::MIN_POSITIVE))) * scales;
@@ -102,7 +110,7 @@ fn scaled_norm(matrix: ArrayView2<'_, f32>, scales: &Array1<f32>) -> f64 {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use ndarray::{Array2, array};
+    use ndarray::array;
 
     #[test]
     fn the_norm_is_that_of_the_scaled_matrix() {

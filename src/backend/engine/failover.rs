@@ -6,38 +6,57 @@
 use super::{Checked, Engine, basis};
 use crate::backend::{Equation, cpu::Cpu};
 use crate::{ErrorKind, Result, Side, linalg::Factors};
-use std::sync::Arc;
+use std::{
+    sync::Arc,
+    time::{Duration, Instant},
+};
 
-/// A change to a side's vectors.
+/// A change to a side's vectors, or to the total.
 pub enum Step {
     Solve(Side, Arc<Equation>),
     Transform(Side, Factors),
+    SetTotal(Factors),
+    AddToTotal(Factors),
 }
 
 /// All that the CPU needs, beside the rows and the equations, to take over from a GPU.
-#[derive(Default)]
 pub struct Backup {
     pub factors: [Option<Factors>; 2],
     pub candidates: Option<Factors>,
-    /// What has been done since `factors` were copied.
+    total: Option<Factors>,
+    /// When the factors and the total were copied, and what has been done since.
+    made: Instant,
     steps: Vec<Step>,
 }
 
 impl Backup {
+    pub fn new() -> Self {
+        Self { factors: [None, None], candidates: None, total: None, made: Instant::now(), steps: Vec::new() }
+    }
+
+    pub fn age(&self) -> Duration {
+        self.made.elapsed()
+    }
+
     /// Brings a new back end to the state that the failed one should have had.
     fn restore(self, backend: &mut Checked<'_>) -> Result<()> {
         for (side, factors) in Side::BOTH.into_iter().zip(self.factors) {
             if let Some(factors) = factors {
-                backend.inner.set_factors(side, factors)?;
+                backend.set_factors(side, factors)?;
             }
         }
         if let Some(candidates) = self.candidates {
             backend.inner.set_candidates(candidates)?;
         }
+        if let Some(total) = self.total {
+            backend.inner.set_total(total)?;
+        }
         for step in self.steps {
             match step {
                 Step::Solve(side, equation) => _ = basis::half_step(backend, side, &equation, false)?,
                 Step::Transform(side, matrix) => backend.transform(side, &matrix, false)?,
+                Step::SetTotal(total) => backend.inner.set_total(total)?,
+                Step::AddToTotal(matrix) => backend.add_to_total(&matrix, false)?,
             }
         }
         Ok(())
@@ -77,8 +96,11 @@ impl<'m> Engine<'m> {
             return Ok(());
         }
         let factors = [self.factors(Side::Users)?, self.factors(Side::Items)?];
+        let total = self.attempt(Checked::total)?;
         if let Some(backup) = &mut self.backup {
             backup.factors = factors.map(Some);
+            backup.total = total;
+            backup.made = Instant::now();
             backup.steps.clear();
         }
         Ok(())

@@ -10,13 +10,15 @@ mod failover;
 mod rescue;
 mod verify;
 
+use super::timings::{Stopwatch, Timings};
 use super::{
-    Backend, BackendKind, Compute, Equation, Job, Moments, Queries, Ranked, Side, Threads, selection,
+    Backend, BackendKind, Compute, Equation, Errors, Job, Moments, Queries, Ranked, Side, Threads, selection,
 };
 use crate::{Monitor, Result, ids::Ids, linalg::Factors, sparse::Rows};
 use checked::Checked;
 use failover::{Backup, Step};
-use std::sync::Arc;
+use ndarray::Array2;
+use std::{sync::Arc, time::Instant};
 
 /// The calls of [`Backend`], with failures handled.
 pub struct Engine<'m> {
@@ -27,6 +29,7 @@ pub struct Engine<'m> {
     /// Present for as long as the CPU may still have to take over.
     backup: Option<Backup>,
     rescued: usize,
+    stopwatch: Option<Stopwatch>,
 }
 
 impl<'m> Engine<'m> {
@@ -44,8 +47,9 @@ impl<'m> Engine<'m> {
             backend: Checked::new(backend, monitor),
             reason: String::new(),
             threads: Threads::default(),
-            backup: falls_back.then(Backup::default),
+            backup: falls_back.then(Backup::new),
             rescued: 0,
+            stopwatch: None,
         }
     }
 
@@ -82,6 +86,24 @@ impl<'m> Engine<'m> {
     /// How many row solves have been repeated in f64.
     pub fn rescued(&self) -> usize {
         self.rescued
+    }
+
+    /// Starts to keep [`Timings`]. The first phase began at `since`.
+    pub fn keep_timings(&mut self, since: Instant) {
+        self.backend.inner.time_kernels();
+        self.stopwatch = Some(Stopwatch::started_at(since));
+    }
+
+    /// Gives the time since the last phase ended to the one of this `name`, if timings are kept.
+    pub fn end_phase(&mut self, name: &'static str) {
+        if let Some(stopwatch) = &mut self.stopwatch {
+            stopwatch.end_phase(name, self.backend.inner.device_time());
+        }
+    }
+
+    /// The timings of the phases that have ended, if they are kept.
+    pub fn timings(&self) -> Option<Timings> {
+        self.stopwatch.as_ref().map(Stopwatch::timings)
     }
 
     /// Has a GPU's next two half-steps checked. The first two after new factors always are.
@@ -125,10 +147,10 @@ impl<'m> Engine<'m> {
         self.back_up()?;
         self.check_next_iteration();
         let Some(backup) = &mut self.backup else {
-            return self.threads.install(|| self.backend.inner.set_factors(side, factors));
+            return self.threads.install(|| self.backend.set_factors(side, factors));
         };
         backup.factors[side] = Some(factors.clone());
-        self.attempt(|backend| backend.inner.set_factors(side, factors.clone()))
+        self.attempt(|backend| backend.set_factors(side, factors.clone()))
     }
 
     /// A copy of a side's vectors, which are all finite.
@@ -143,12 +165,17 @@ impl<'m> Engine<'m> {
         self.monitor().check()?;
         let equation = self.backend.equation(side).clone();
         // Sparse features bring the vectors to the host anyway, and would make the backup's steps large.
-        let has_offsets = equation.prior.as_ref().is_some_and(|prior| prior.offsets.is_some());
+        let has_offsets = equation.has_offsets();
         let check = has_offsets || self.backend.checks.is_due();
         self.rescued += self.attempt(|backend| basis::half_step(backend, side, &equation, check))?;
         self.record(Step::Solve(side, equation));
-        if check {
-            self.backend.checks.note_passed();
+        self.backend.checks.note_half_step(check);
+        if check
+            && self
+                .backup
+                .as_ref()
+                .is_some_and(|backup| has_offsets || backup.age() > self.backend.checks.interval)
+        {
             self.back_up()?;
         }
         Ok(())
@@ -166,6 +193,38 @@ impl<'m> Engine<'m> {
     pub fn moments(&mut self, side: Side, whole: bool) -> Result<Moments> {
         let check = self.backend.checks.is_requested();
         self.attempt(|backend| backend.moments(side, whole, check))
+    }
+
+    /// See [`Backend::scatter`].
+    pub fn scatter(&mut self, side: Side, weights: &[f32]) -> Result<Array2<f64>> {
+        let check = self.backend.checks.covers_measurements();
+        self.attempt(|backend| backend.scatter(side, weights, check))
+    }
+
+    /// The sum of the squared [`Errors`].
+    pub fn squared_error(&mut self, errors: &Errors) -> Result<f64> {
+        let check = self.backend.checks.covers_measurements();
+        self.attempt(|backend| backend.errors(errors, check))
+    }
+
+    /// See [`Backend::set_total`].
+    pub fn set_total(&mut self, total: Factors) -> Result<()> {
+        self.attempt(|backend| backend.inner.set_total(total.clone()))?;
+        self.record(Step::SetTotal(total));
+        Ok(())
+    }
+
+    /// See [`Backend::add_to_total`].
+    pub fn add_to_total(&mut self, matrix: Factors) -> Result<()> {
+        let check = self.backend.checks.covers_measurements();
+        self.attempt(|backend| backend.add_to_total(&matrix, check))?;
+        self.record(Step::AddToTotal(matrix));
+        Ok(())
+    }
+
+    /// A copy of the total, which has been set and is all finite.
+    pub fn total(&mut self) -> Result<Factors> {
+        Ok(self.attempt(Checked::total)?.expect("set before use"))
     }
 
     /// See [`Backend::loss`].

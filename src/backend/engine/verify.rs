@@ -1,10 +1,14 @@
 //! Testing a device's results: the host does a sample of the work again, in f64.
+//!
+//! A sum over all vectors `X` cannot be sampled. It is tested against `X·P`, for a few random columns `P`
+//! (Freivalds's method), which the device makes with a kernel of its own.
 
 use crate::backend::reference::{self, Operator, System};
-use crate::backend::{Equation, Gram, Method, Moments};
-use crate::linalg::{Factors, dot, probe};
+use crate::backend::{Equation, Errors, Method, Moments, PROBES};
+use crate::linalg::{Factors, dot};
 use crate::sparse::Rows;
-use ndarray::{Array1, ArrayView1};
+use ndarray::{Array1, Array2, ArrayView1, ArrayView2};
+use rand::{RngExt, SeedableRng, rngs::Xoshiro256PlusPlus};
 use rayon::prelude::*;
 
 /// The most that a result may be off, as a share of its squared size. A row's size is taken in its own
@@ -12,73 +16,126 @@ use rayon::prelude::*;
 const EXACT_TOLERANCE: f64 = 1e-4;
 /// The same for conjugate gradients, whose rounding grows with each step that stops short of the solution.
 const INEXACT_TOLERANCE: f64 = 2.5e-3;
+/// A row that is off by this much is wrong if it is also a hundred times nearer to the solution with no coupling.
+const COUPLING_TOLERANCE: f64 = 1e-8;
 
-/// Rows from all over a side, at about a thousandth of its work. `turn` varies them.
-pub fn sample(rows: &Rows, turn: usize) -> Vec<u32> {
-    let stretch = rows.len().div_ceil((rows.len() / 512).clamp(4, 256)).max(1);
-    // One very long row would cost more than all the others.
-    let is_cheap = |&row: &usize| rows.row(row).0.len() <= 4096 + rows.indices().len() / 4096;
-    let pick = |first: usize| {
-        (0..stretch)
-            .map(|at| first + (at + 7919 * turn) % stretch)
-            .filter(|&row| row < rows.len())
-            .find(is_cheap)
-    };
-    (0..rows.len()).step_by(stretch).filter_map(pick).map(|row| row as u32).collect()
+/// Rows from all over a side, at about a thousandth of its work, and the columns that they have entries in.
+pub struct Sample {
+    pub rows: Vec<u32>,
+    pub columns: Vec<u32>,
 }
 
-/// At most 16 of `len` rows, evenly spaced.
-pub fn spread(len: usize) -> Vec<u32> {
-    (0..len as u32).step_by(len.div_ceil(16).max(1)).collect()
-}
-
-fn wide(vector: &[f32]) -> Array1<f64> {
-    ArrayView1::from(vector).mapv(f64::from)
-}
-
-/// Whether a squared `gap` is at most the `allowed` one. NaN is not.
-fn is_within(gap: f64, allowed: f64) -> bool {
-    gap <= allowed + 1e-12
-}
-
-/// Some rows of a half-step, with a vector for each from before it and after it.
-pub struct Sample<'a> {
-    pub rows: &'a [u32],
-    pub starts: &'a Factors,
-    pub solved: &'a Factors,
+/// A vector for each row of a [`Sample`] from before a half-step and after it, and one for each of its columns.
+pub struct Evidence<'a> {
+    pub starts: Factors,
+    pub solved: Factors,
+    pub others: Factors,
     /// The rows that the device could not solve, in order. They are no evidence against it.
     pub given_up: &'a [u32],
 }
 
-impl Sample<'_> {
-    /// The first row whose solution is not what it should be.
-    pub fn wrong_row(&self, rows: &Rows, equation: &Equation, others: &Factors) -> Option<u32> {
-        let places = (0..self.rows.len())
-            .into_par_iter()
-            .filter(|&at| self.given_up.binary_search(&self.rows[at]).is_err());
-        let found = if let Method::ConjugateGradient(steps) = equation.method {
-            // From the vectors themselves, which checks the sums that the basis was found from.
-            let shared = Equation { gram: None, ..equation.clone() }.shared_diagonal(others);
-            places.find_first(|&at| {
-                let operator = Operator::new(&shared, rows, self.rows[at] as usize, equation, others);
-                let expected = operator.descend(self.starts.row(at), steps);
-                !self.agrees(at, &expected, |v| v.dot(&operator.times(v)), INEXACT_TOLERANCE)
-            })
-        } else {
-            let mut equation = equation.clone();
-            if equation.w != 0.0 && equation.gram.is_none() {
-                equation.gram = Some(Gram::of(others));
+impl Sample {
+    /// `turn` varies the rows.
+    pub fn of(all: &Rows, turn: usize) -> Self {
+        let stretch = all.len().div_ceil((all.len() / 512).clamp(4, 256)).max(1);
+        // One very long row would cost more than all the others.
+        let is_cheap = |&row: &usize| all.row(row).0.len() <= 4096 + all.indices().len() / 4096;
+        let pick = |first: usize| {
+            (0..stretch)
+                .map(|at| first + (at + 7919 * turn) % stretch)
+                .filter(|&row| row < all.len())
+                .find(is_cheap)
+        };
+        let rows: Vec<u32> = (0..all.len()).step_by(stretch).filter_map(pick).map(|row| row as u32).collect();
+        let mut columns: Vec<u32> = rows.iter().flat_map(|&row| all.row(row as usize).0).copied().collect();
+        columns.sort_unstable();
+        columns.dedup();
+        Self { rows, columns }
+    }
+
+    fn place_of(&self, column: u32) -> usize {
+        self.columns.binary_search(&column).expect("a sampled row's column")
+    }
+
+    /// The sampled rows, with the others left empty, and with each column's place in the sample for its index.
+    fn renumbered(&self, all: &Rows) -> Rows {
+        let mut sampled = self.rows.iter().copied().peekable();
+        let chosen = (0..all.len() as u32).map(|row| sampled.next_if_eq(&row));
+        all.select(chosen, self.columns.len(), |column| Some(self.place_of(column) as u32))
+    }
+
+    /// The first row whose solution is not what it should be. If `equation` needs `YᵀY`, it has it.
+    pub fn wrong_solution(&self, all: &Rows, equation: &Equation, evidence: &Evidence<'_>) -> Option<u32> {
+        let (rows, others) = (self.renumbered(all), &evidence.others);
+        let is_evidence = |&at: &usize| evidence.given_up.binary_search(&self.rows[at]).is_err();
+        let places = (0..self.rows.len()).into_par_iter().filter(is_evidence);
+        let found = match equation.method {
+            Method::Sum => places.find_first(|&at| {
+                let expected = reference::sum_of_row(&rows, self.rows[at] as usize, equation, others);
+                !evidence.agrees(at, &expected, |v| v.dot(v), EXACT_TOLERANCE)
+            }),
+            Method::ConjugateGradient(steps) => {
+                let shared = equation.shared_diagonal(others);
+                let uncoupled =
+                    equation.coupling.is_some().then(|| Equation { coupling: None, ..equation.clone() });
+                places.find_first(|&at| {
+                    let (row, start) = (self.rows[at] as usize, evidence.starts.row(at));
+                    let operator = Operator::new(&shared, &rows, row, equation, others);
+                    let expected = operator.descend(start, steps);
+                    let size = |v: &Array1<f64>| v.dot(&operator.times(v));
+                    // A coupling can move a row by less than the tolerance, so a lost one has a test of its own.
+                    let lacks_coupling = |uncoupled| {
+                        let without =
+                            Operator::new(&shared, &rows, row, uncoupled, others).descend(start, steps);
+                        let solved = wide(evidence.solved.row(at));
+                        !evidence.agrees(at, &expected, size, COUPLING_TOLERANCE)
+                            && size(&(&solved - without)) < 1e-4 * size(&(solved - &expected))
+                    };
+                    !evidence.agrees(at, &expected, size, INEXACT_TOLERANCE)
+                        || uncoupled.as_ref().is_some_and(lacks_coupling)
+                })
             }
-            let shared = reference::shared_term(&equation, others);
-            places.find_first(|&at| {
-                let system = System::with_shared(&shared, rows, self.rows[at] as usize, &equation, others);
-                let size = |v: &Array1<f64>| v.dot(&system.matrix.dot(v));
-                system.solve(equation.method).is_some_and(|x| !self.agrees(at, &x, size, EXACT_TOLERANCE))
-            })
+            Method::Cholesky | Method::Nonnegative => {
+                let shared = reference::shared_term(equation, others);
+                places.find_first(|&at| {
+                    let system =
+                        System::with_shared(&shared, &rows, self.rows[at] as usize, equation, others);
+                    let size = |v: &Array1<f64>| v.dot(&system.matrix.dot(v));
+                    system
+                        .solve(equation.method)
+                        .is_some_and(|x| !evidence.agrees(at, &x, size, EXACT_TOLERANCE))
+                })
+            }
         };
         found.map(|at| self.rows[at])
     }
 
+    /// The first user whose sum of squared errors is not the one in `found`, given a vector for each of the
+    /// sample's rows and columns.
+    pub fn wrong_errors(
+        &self,
+        all: &Rows,
+        errors: &Errors,
+        [users, items]: &[Factors; 2],
+        found: &[f64],
+    ) -> Option<u32> {
+        let length = |vector: &[f32]| 1.0 + dot(vector, vector).sqrt();
+        let longest_item = items.rows().map(length).fold(1.0, f64::max);
+        let is_wrong = |&(row, x): &(&u32, &[f32])| {
+            let row = *row as usize;
+            let expected = errors.of_row(all, row, x, |item| items.row(self.place_of(item)));
+            // However small an error is, it has the rounding of the prediction's terms.
+            let rounding = all.row(row).0.len() as f64 * (1e-5 * length(x) * longest_item).powi(2);
+            !is_within(
+                (found[row].sqrt() - expected.sqrt()).powi(2),
+                1e-2 * EXACT_TOLERANCE * expected + rounding,
+            )
+        };
+        self.rows.iter().zip(users.rows()).find(is_wrong).map(|(&row, _)| row)
+    }
+}
+
+impl Evidence<'_> {
     /// Whether a row's solution is near the `expected` one, by a measure of squared `size`.
     fn agrees(
         &self,
@@ -93,31 +150,73 @@ impl Sample<'_> {
     }
 }
 
-/// Whether `after` is `before` times `matrix`.
-pub fn is_product(before: &Factors, matrix: &Factors, after: &Factors) -> bool {
-    let expected = wide(before.times(matrix).values());
-    is_within((wide(after.values()) - &expected).pow2().sum(), EXACT_TOLERANCE * expected.pow2().sum())
+/// At most 16 of `len` rows, evenly spaced.
+pub fn spread(len: usize) -> Vec<u32> {
+    (0..len as u32).step_by(len.div_ceil(16).max(1)).collect()
 }
 
-/// Whether `gram` is `XᵀX` of `vectors`, by its product with one vector.
-pub fn is_gram(gram: &[f64], vectors: &Factors) -> bool {
-    let (width, probe) = (vectors.width(), probe(vectors.width()));
-    let mut expected = Array1::<f64>::zeros(width);
-    for vector in vectors.rows() {
-        let product = dot(vector, &probe);
-        expected.iter_mut().zip(vector).for_each(|(sum, &x)| *sum += product * f64::from(x));
+fn wide(vector: &[f32]) -> Array1<f64> {
+    ArrayView1::from(vector).mapv(f64::from)
+}
+
+/// Whether a squared `gap` is at most the `allowed` one. NaN is not, and nothing allows an infinite one.
+fn is_within(gap: f64, allowed: f64) -> bool {
+    gap.is_finite() && gap <= allowed + 1e-12
+}
+
+/// Whether `after` is `vectors` times `matrix`, added to `before` if there is one.
+pub fn is_product(before: Option<&Factors>, vectors: &Factors, matrix: &Factors, after: &Factors) -> bool {
+    let expected = wide(vectors.times(matrix).values());
+    let mut found = wide(after.values());
+    let mut allowed = EXACT_TOLERANCE * expected.pow2().sum();
+    if let Some(before) = before.map(|before| wide(before.values())) {
+        found -= &before;
+        allowed += f64::from(f32::EPSILON).powi(2) * before.pow2().sum();
     }
-    let probe = wide(&probe);
-    let found = Array1::from_iter(gram.chunks(width).map(|line| probe.dot(&ArrayView1::from(line))));
-    let diagonal: f64 = gram.iter().step_by(width + 1).map(|entry| entry * entry).sum();
-    is_within((found - &expected).pow2().sum(), EXACT_TOLERANCE * (expected.pow2().sum() + diagonal))
+    is_within((found - expected).pow2().sum(), allowed)
 }
 
-/// Whether `moments` are those of `vectors`, by their sums against the features.
-pub fn are_moments(moments: &Moments, vectors: &Factors, equation: &Equation) -> bool {
-    let expected = Moments::of(vectors, equation, false);
-    let size = expected.cross.pow2().sum() + expected.scatter.diag().sum();
-    is_within((&moments.cross - &expected.cross).pow2().sum(), EXACT_TOLERANCE * size)
+/// `P`: columns of ±1, which `turn` varies. The last has only the last number, and the others lack it,
+/// since that may be a bias with a weight of its own.
+pub fn probes(width: usize, turn: usize) -> Factors {
+    let mut rng = Xoshiro256PlusPlus::seed_from_u64(turn as u64);
+    let mut entry = |at: usize| match (at / PROBES == width - 1) == (at % PROBES == PROBES - 1) {
+        true if rng.random() => 1.0,
+        true => -1.0,
+        false => 0.0,
+    };
+    Factors::new(PROBES, (0..width * PROBES).map(&mut entry).collect())
+}
+
+/// All of a side's vectors, as far as the host sees them.
+pub struct Projection {
+    /// `P`.
+    pub probes: Factors,
+    /// `X·P`.
+    pub projected: Factors,
+}
+
+impl Projection {
+    /// Whether `sum` is `Xᵀ·diag(weights)·X`.
+    pub fn is_scatter(&self, sum: ArrayView2<'_, f64>, weights: Option<&[f32]>) -> bool {
+        self.agrees(sum, self.projected.transposed_times(weights, &self.projected))
+    }
+
+    /// Whether `moments` are those under `equation`, which has no offsets. With `whole`, all of the scatter is there.
+    pub fn are_moments(&self, moments: &Moments, equation: &Equation, whole: bool) -> bool {
+        // The last probe picks out the last number, so a bias keeps its place.
+        let Moments { cross, scatter } = Moments::of(&self.projected, equation, true);
+        let gap = (moments.cross.dot(&self.probes.view().mapv(f64::from)) - &cross).pow2().sum();
+        is_within(gap, EXACT_TOLERANCE * (cross.pow2().sum() + scatter.diag().sum()))
+            && (!whole || self.agrees(moments.scatter.view(), scatter))
+    }
+
+    /// Whether `Pᵀ·sum·P` is the `expected` one. An error in `sum` comes to about its own size in each entry.
+    fn agrees(&self, sum: ArrayView2<'_, f64>, expected: Array2<f64>) -> bool {
+        let probes = self.probes.view().mapv(f64::from);
+        let gap = (probes.t().dot(&sum.dot(&probes)) - expected).pow2().sum();
+        is_within(gap, EXACT_TOLERANCE * PROBES as f64 * sum.pow2().sum())
+    }
 }
 
 #[cfg(test)]
@@ -127,12 +226,17 @@ mod tests {
     #[test]
     fn a_wrong_sum_off_the_diagonal_is_seen() {
         let vectors = Factors::new(3, vec![1.0, 2.0, 0.0, -1.0, 1.0, 3.0]);
-        let gram = [2.0, 1.0, -3.0, 1.0, 5.0, 3.0, -3.0, 3.0, 9.0];
-        assert!(is_gram(&gram, &vectors));
-        for wrong in [0.0, f64::NAN] {
-            let mut gram = gram;
-            (gram[1], gram[3]) = (wrong, wrong);
-            assert!(!is_gram(&gram, &vectors));
+        let gram = ndarray::array![[2.0, 1.0, -3.0], [1.0, 5.0, 3.0], [-3.0, 3.0, 9.0]];
+        for turn in 0..8 {
+            let probes = probes(3, turn);
+            let projection = Projection { projected: vectors.times(&probes), probes };
+            assert!(projection.is_scatter(gram.view(), None));
+            for (wrong, [i, j]) in [(0.0, [0, 1]), (f64::NAN, [0, 1]), (f64::INFINITY, [1, 1]), (2.0, [1, 2])]
+            {
+                let mut gram = gram.clone();
+                (gram[[i, j]], gram[[j, i]]) = (wrong, wrong);
+                assert!(!projection.is_scatter(gram.view(), None), "{wrong} at {i}, {j}");
+            }
         }
     }
 }

@@ -8,7 +8,7 @@ use super::{
 use crate::{Error, ErrorKind, Result};
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, OnceLock};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 use wgpu::BufferUsages;
 
 /// A hardware GPU that takes this long over one submission has hung.
@@ -38,6 +38,8 @@ pub(super) struct Context {
     peak: AtomicU64,
     refused: AtomicU64,
     capacity: u64,
+    /// Nanoseconds for which the host has waited.
+    waited: AtomicU64,
 }
 
 impl Context {
@@ -58,7 +60,9 @@ impl Context {
             ..asked
         };
         let subgroups = about.subgroups_for(options);
-        let optional = wgpu::Features::PIPELINE_CACHE | wgpu::Features::COMPUTE_PIPELINE_SUBGROUP_SIZE;
+        let optional = wgpu::Features::PIPELINE_CACHE
+            | wgpu::Features::TIMESTAMP_QUERY
+            | wgpu::Features::COMPUTE_PIPELINE_SUBGROUP_SIZE;
         let descriptor = wgpu::DeviceDescriptor {
             required_features: (adapter.features() & optional)
                 | match subgroups {
@@ -95,6 +99,7 @@ impl Context {
             held: Arc::default(),
             peak: AtomicU64::new(0),
             refused: AtomicU64::new(0),
+            waited: AtomicU64::new(0),
             capacity: if let Some(Fault::OutOfMemory(bytes)) = options.fault { bytes } else { u64::MAX },
         })
     }
@@ -130,6 +135,13 @@ impl Context {
         Some(Buffer { raw, held: self.held.clone() })
     }
 
+    /// A storage buffer of zeros outside the budget, for something on its way to or from the host.
+    pub fn staging(&self, bytes: u64) -> Buffer {
+        let usage = BufferUsages::STORAGE | BufferUsages::COPY_SRC | BufferUsages::COPY_DST;
+        let size = bytes.next_multiple_of(16);
+        Buffer { raw: self.uncounted(size, usage), held: Arc::new(size.into()) }
+    }
+
     /// A buffer outside the budget: a few bytes, or host memory.
     pub fn uncounted(&self, size: u64, usage: BufferUsages) -> wgpu::Buffer {
         self.device.create_buffer(&wgpu::BufferDescriptor {
@@ -160,16 +172,28 @@ impl Context {
         // wgpu keeps a submission's index private, and wgpu-core does not.
         let commands = commands.map(wgpu::CommandEncoder::finish);
         let buffers: Vec<_> = commands.iter().filter_map(wgpu::CommandBuffer::as_core).collect();
+        let start = Instant::now();
         let ticket = self.queue.as_core().and_then(|queue| queue.submit(&buffers));
+        // A software driver may hold a submission up until the last one is over.
+        if self.adapter.software {
+            self.waited.fetch_add(start.elapsed().as_nanos() as u64, Relaxed);
+        }
         self.check()?;
         ticket.ok_or_else(|| self.fail("the device was lost"))
+    }
+
+    /// For how long the host has waited for the device.
+    pub fn waited(&self) -> Duration {
+        Duration::from_nanos(self.waited.load(Relaxed))
     }
 
     /// Waits until a submission and all before it are over.
     pub fn wait(&self, ticket: u64) -> Result<()> {
         let device = self.device.as_core().ok_or_else(|| self.fail("it is not a native device"))?;
         let timeout = (!self.adapter.software).then_some(PATIENCE);
+        let start = Instant::now();
         let waited = device.poll(wgpu::wgt::PollType::Wait { submission_index: Some(ticket), timeout });
+        self.waited.fetch_add(start.elapsed().as_nanos() as u64, Relaxed);
         waited.map_err(|cause| self.fail(cause))?;
         self.check()
     }

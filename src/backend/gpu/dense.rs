@@ -8,7 +8,7 @@ use super::matrix::{Matrix, ranges, send_vectors};
 use super::pipelines::Bindings;
 use super::plan::{Sum, Wave};
 use super::shaders::{BLOCK, Kernel};
-use super::sweep::{Sweep, equation_params};
+use super::sweep::Sweep;
 use super::training::Half;
 use crate::backend::Prior;
 use crate::{Result, linalg::Factors};
@@ -37,7 +37,7 @@ impl Placed {
 
 impl Sweep<'_> {
     /// A matrix's rows, in runs that fit the windows.
-    fn runs(&self, len: usize) -> Vec<Range<usize>> {
+    pub fn runs(&self, len: usize) -> Vec<Range<usize>> {
         let layout = &self.workspace.layout;
         ranges(0..len, layout.part_rows).flat_map(|part| ranges(part, layout.batch_rows)).collect()
     }
@@ -129,6 +129,17 @@ impl Sweep<'_> {
 
     /// One matrix of sums over a side for each of `kinds`, which are [`abi::GRAM`] and the codes after it.
     pub fn sums<const N: usize>(&mut self, half: &Half, kinds: [u32; N]) -> Result<[Array2<f64>; N]> {
+        let ridges = kinds.contains(&abi::CROSS).then(|| (&half.equation().ridge[..], half.equation().bias));
+        self.weighted_sums(half, kinds, ridges)
+    }
+
+    /// The same with these `ridges`: each row's, and any bias's.
+    pub fn weighted_sums<const N: usize>(
+        &mut self,
+        half: &Half,
+        kinds: [u32; N],
+        ridges: Option<(&[f32], Option<f32>)>,
+    ) -> Result<[Array2<f64>; N]> {
         let (workspace, matrix, width) = (self.workspace, half.matrix(), self.width());
         let sums = kinds.map(|kind| {
             let depth = match kind {
@@ -162,10 +173,14 @@ impl Sweep<'_> {
             if let Some(features) = half.features.as_ref().filter(|_| kinds.contains(&abi::CROSS)) {
                 let (features, left_base) =
                     features.show(self.device, rows.clone(), &workspace.feature_window)?;
-                self.device.write(&workspace.results, 0, &half.equation().ridge[rows.clone()])?;
-                (bindings.others, bindings.entries) = (Some(features), Some(&workspace.results));
-                let Params { has_bias, bias_ridge, .. } = equation_params(half.equation());
-                params = Params { left_base, has_bias, bias_ridge, ..params };
+                bindings.others = Some(features);
+                params.left_base = left_base;
+            }
+            if let Some((ridges, bias)) = ridges {
+                self.device.write(&workspace.results, 0, &ridges[rows.clone()])?;
+                bindings.entries = Some(&workspace.results);
+                params =
+                    Params { has_bias: bias.is_some().into(), bias_ridge: bias.unwrap_or(0.0), ..params };
             }
             for placed in placed {
                 self.add_rows(placed, rows.clone(), params, bindings)?;

@@ -5,6 +5,7 @@ use super::abi::{CUT_SHORT, ODD_SUBGROUPS, Params, Tally};
 use super::context::{Buffer, Context};
 use super::pipelines::{Bindings, DISPATCHES, PARAMS_BYTES, Pipelines};
 use super::shaders::{Kernel, Subgroups, Variant};
+use super::timestamps::Timestamps;
 use super::{Fault, Options, pace::Pace};
 use crate::{Monitor, Result};
 use std::collections::{HashMap, VecDeque};
@@ -18,8 +19,11 @@ const TARGET: Duration = Duration::from_millis(20);
 const SOFTWARE_TARGET: Duration = Duration::from_millis(200);
 /// Any GPU runs this many workgroups at once, so fewer would finish no sooner.
 const FEWEST_GROUPS: usize = 16;
-/// Bytes that go through staging memory at a time.
-pub(super) const TRANSFER: usize = 32 << 20;
+/// Bytes that go through staging memory at a time: so few that it is soon used again, since fresh pages cost
+/// more than the copy does.
+pub(super) const TRANSFER: usize = 2 << 20;
+/// Bytes that may be staged for one submission: a whole batch of ratings, which is sent while the last one runs.
+const MOST_STAGED: usize = 128 << 20;
 
 /// Small writes wait here, to be copied in their turn among the commands.
 const INBOX: usize = 4 << 20;
@@ -55,6 +59,12 @@ struct Draft {
     load: f64,
 }
 
+impl Draft {
+    fn commands(&mut self, context: &Context) -> &mut wgpu::CommandEncoder {
+        self.commands.get_or_insert_with(|| context.device.create_command_encoder(&Default::default()))
+    }
+}
+
 struct Running {
     ticket: u64,
     since: Instant,
@@ -75,6 +85,8 @@ pub struct Traffic {
     pub dispatches: u64,
     /// Submissions to the queue.
     pub submissions: u64,
+    /// Waits for the last submission, during which the device runs out of work.
+    pub waits: u64,
 }
 
 pub(super) struct Device {
@@ -88,7 +100,10 @@ pub(super) struct Device {
     finished: u32,
     /// Bytes written since the last submission.
     staged: usize,
+    /// Whether buffers are being filled with no work to overlap, so that each transfer may as well go at once.
+    pub is_filling: bool,
     pub traffic: Traffic,
+    pub timestamps: Option<Timestamps>,
     submission: Option<Duration>,
     fault: Option<Fault>,
 }
@@ -118,7 +133,9 @@ impl Device {
             running: VecDeque::new(),
             finished: tally.finished,
             staged: 0,
+            is_filling: false,
             traffic: Traffic::default(),
+            timestamps: None,
             submission: options.submission,
             fault: options.fault,
         };
@@ -155,8 +172,8 @@ impl Device {
             offset += chunk.len() as u64;
             self.traffic.uploaded += chunk.len() as u64;
             // Each write takes a staging buffer, so many small ones count too.
-            self.staged += chunk.len().max(TRANSFER / 256);
-            if self.staged >= 4 * TRANSFER {
+            self.staged += chunk.len().max(MOST_STAGED / 1024);
+            if self.staged >= if self.is_filling { TRANSFER } else { MOST_STAGED } {
                 self.submit()?;
             }
         }
@@ -212,7 +229,12 @@ impl Device {
                 end += 1;
             }
             let params = Params { first: first as u32, end: end as u32, two: 2, ..task.params };
-            self.record(&pipeline, &group, &params, [(end - first).div_ceil(step) as u32, shares as u32]);
+            self.record(
+                (variant, &pipeline),
+                &group,
+                &params,
+                [(end - first).div_ceil(step) as u32, shares as u32],
+            );
             *self.draft.costs.entry(variant).or_default() += cost;
             self.draft.load += cost / budget;
             if self.draft.load >= 1.0 || self.draft.params.len() == DISPATCHES * PARAMS_BYTES {
@@ -225,7 +247,7 @@ impl Device {
 
     fn record(
         &mut self,
-        pipeline: &wgpu::ComputePipeline,
+        (variant, pipeline): (Variant, &wgpu::ComputePipeline),
         group: &wgpu::BindGroup,
         params: &Params,
         [across, shares]: [u32; 2],
@@ -240,7 +262,10 @@ impl Device {
             Some(Fault::KillWork(at)) if at == number => {}
             Some(Fault::Hang(at)) if at == number => _ = self.context.fail("the wait for it timed out"),
             _ => {
-                let mut pass = self.commands().begin_compute_pass(&Default::default());
+                let timestamp_writes = self.timestamps.as_mut().map(|timestamps| timestamps.around(variant));
+                let commands = self.draft.commands(&self.context);
+                let mut pass = commands
+                    .begin_compute_pass(&wgpu::ComputePassDescriptor { label: None, timestamp_writes });
                 pass.set_bind_group(0, group, &[place as u32]);
                 pass.set_pipeline(pipeline);
                 pass.dispatch_workgroups(across, shares, 1);
@@ -249,20 +274,24 @@ impl Device {
     }
 
     fn commands(&mut self) -> &mut wgpu::CommandEncoder {
-        self.draft
-            .commands
-            .get_or_insert_with(|| self.context.device.create_command_encoder(&Default::default()))
+        self.draft.commands(&self.context)
     }
 
     /// Submits the draft, and gives its ticket.
     fn submit(&mut self) -> Result<u64> {
-        let (Draft { commands, params, costs, load, .. }, since) =
+        let (Draft { mut commands, params, costs, load, .. }, since) =
             (std::mem::take(&mut self.draft), Instant::now());
         self.context.check()?;
         if !params.is_empty() {
             self.context.queue.write_buffer(&self.pipelines.params, 0, &params);
         }
+        if let (Some(timestamps), Some(commands)) = (&mut self.timestamps, &mut commands) {
+            timestamps.copy_out(&self.context, commands);
+        }
         let ticket = self.context.submit(commands)?;
+        if let Some(timestamps) = &mut self.timestamps {
+            timestamps.note_submitted(ticket);
+        }
         (self.staged, self.traffic.submissions) = (0, self.traffic.submissions + 1);
         self.running.push_back(Running { ticket, since, costs, load });
         if self.running.len() > 2 {
@@ -318,7 +347,12 @@ impl Device {
 
     /// Waits for a copy, and hands it to `take` if all work before it ran to its end.
     pub fn collect<T>(&mut self, reading: Reading, take: impl FnOnce(&[u32]) -> T) -> Result<T> {
+        self.traffic.waits +=
+            u64::from(self.running.back().is_some_and(|last| last.ticket == reading.ticket));
         self.retire(reading.ticket)?;
+        if let Some(timestamps) = &mut self.timestamps {
+            timestamps.collect(&self.context, reading.ticket);
+        }
         let view = reading.buffer.get_mapped_range(..).map_err(|cause| self.context.fail(cause))?;
         let (data, tally) = view.split_at(view.len() - size_of::<Tally>());
         let tally: Tally = bytemuck::pod_read_unaligned(tally);

@@ -30,6 +30,15 @@ fn options(compute: &Compute, job: Option<Job>) -> Options {
     }
 }
 
+impl Gpu {
+    /// Has the next run under `compute` that wants a GPU use this one, with whatever options it was opened.
+    #[cfg(feature = "internals")]
+    pub fn lend_to(self, compute: &Compute) {
+        *compute.early.opening.lock().unwrap_or_else(PoisonError::into_inner) =
+            Some(std::thread::spawn(|| Ok(self)));
+    }
+}
+
 impl Early {
     /// For a device check, which tries each family.
     #[cfg(feature = "cli")]
@@ -47,7 +56,7 @@ impl Early {
         {
             let open = move || Gpu::open(&options).map(|gpu| gpu.compiled_for(width, method));
             *self.opening.lock().unwrap_or_else(PoisonError::into_inner) =
-                std::thread::Builder::new().spawn(open).ok();
+                std::thread::Builder::new().name("als-gpu-open".into()).spawn(open).ok();
         }
     }
 

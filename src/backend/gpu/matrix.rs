@@ -3,9 +3,13 @@
 use super::abi::vector_bytes;
 use super::context::Buffer;
 use super::device::{Device, TRANSFER};
-use crate::{Result, linalg::Factors};
+use crate::Result;
+use crate::linalg::{Factors, add_scaled};
 use rayon::prelude::*;
-use std::ops::Range;
+use std::{borrow::Cow, ops::Range};
+
+/// The fewest numbers that are worth copying on a thread of their own.
+const PER_TASK: usize = 1 << 17;
 
 pub(super) struct Matrix {
     host: Factors,
@@ -62,20 +66,28 @@ impl Matrix {
         self.ahead = self.is_resident();
     }
 
-    /// The current vectors.
+    /// The host's copy, unless the device's is the newer.
+    pub fn current(&self) -> Option<&Factors> {
+        (!self.ahead).then_some(&self.host)
+    }
+
+    /// The current vectors, which the host keeps.
     pub fn fetch(&mut self, device: &mut Device) -> Result<&Factors> {
         if self.ahead {
-            let (bytes, chunk) = (vector_bytes(self.width()), self.rows_per_transfer());
-            for (part, rows) in self.parts.iter().zip(ranges(0..self.host.len(), self.part_rows)) {
-                for some in ranges(0..rows.len(), chunk) {
-                    let reading =
-                        device.request(&[(part, some.start as u64 * bytes..some.end as u64 * bytes)])?;
-                    device.collect(reading, |words| unpad(&mut self.host, rows.start + some.start, words))?;
-                }
-            }
+            download(device, &self.parts, self.part_rows, &mut self.host)?;
             self.ahead = false;
         }
         Ok(&self.host)
+    }
+
+    /// The current vectors, for a caller that wants a copy of its own.
+    pub fn read(&self, device: &mut Device) -> Result<Cow<'_, Factors>> {
+        if let Some(host) = self.current() {
+            return Ok(Cow::Borrowed(host));
+        }
+        let mut copy = Factors::zeros(self.len(), self.width());
+        download(device, &self.parts, self.part_rows, &mut copy)?;
+        Ok(Cow::Owned(copy))
     }
 
     /// Leaves the matrix on the host alone.
@@ -101,14 +113,22 @@ impl Matrix {
             ranges(0..self.len(), part_rows).map(|rows| device.context.allocate(rows.len() as u64 * bytes));
         let Some(parts) = parts.collect() else { return Ok(false) };
         (self.parts, self.part_rows) = (parts, part_rows);
-        for (part, rows) in self.parts() {
-            self.send(device, part, rows)?;
+        // A new buffer holds zeros, which is what one side starts from.
+        if self.host.values().iter().any(|value| value.to_bits() != 0) {
+            self.parts().try_for_each(|(part, rows)| self.send(device, part, rows))?;
         }
         Ok(true)
     }
 
     /// Writes the host's `rows` to the start of a buffer.
     pub fn send(&self, device: &mut Device, to: &Buffer, rows: Range<usize>) -> Result<()> {
+        if self.width().is_multiple_of(4) {
+            return device.write(
+                to,
+                0,
+                &self.host.values()[rows.start * self.width()..rows.end * self.width()],
+            );
+        }
         send_vectors(device, to, &self.host, rows.len(), |at| rows.start + at)
     }
 
@@ -122,6 +142,20 @@ impl Matrix {
         unpad(&mut self.host, first, words);
     }
 
+    /// Adds vectors from `first` on, as the device stores them, to the host's copy.
+    pub fn add(&mut self, first: usize, words: &[u32]) {
+        for (row, vector) in (first..).zip(words.chunks_exact(self.width().next_multiple_of(4))) {
+            add_scaled(self.host.row_mut(row), 1.0, bytemuck::cast_slice(vector));
+        }
+    }
+
+    /// Replaces both copies with `vectors`, which have the same shape.
+    pub fn overwrite(&mut self, device: &mut Device, vectors: Factors) -> Result<()> {
+        self.host = vectors;
+        self.ahead = false;
+        self.parts().try_for_each(|(part, rows)| self.send(device, part, rows))
+    }
+
     /// Overwrites one vector in both copies.
     pub fn patch(&mut self, device: &mut Device, row: usize, vector: &[f32]) -> Result<()> {
         self.host.row_mut(row).copy_from_slice(vector);
@@ -131,10 +165,21 @@ impl Matrix {
         padded.resize(vector.len().next_multiple_of(4), 0.0);
         device.write(part, place as u64 * vector_bytes(self.width()), &padded)
     }
+}
 
-    fn rows_per_transfer(&self) -> usize {
-        TRANSFER / vector_bytes(self.width()) as usize
+/// Reads a matrix's `parts`. Each transfer is taken in while the next is on its way.
+fn download(device: &mut Device, parts: &[Buffer], part_rows: usize, into: &mut Factors) -> Result<()> {
+    let bytes = vector_bytes(into.width());
+    let mut pending = None;
+    for (part, rows) in parts.iter().zip(ranges(0..into.len(), part_rows)) {
+        for some in ranges(0..rows.len(), TRANSFER / bytes as usize) {
+            let reading = device.request(&[(part, some.start as u64 * bytes..some.end as u64 * bytes)])?;
+            if let Some((first, earlier)) = pending.replace((rows.start + some.start, reading)) {
+                device.collect(earlier, |words| unpad(into, first, words))?;
+            }
+        }
     }
+    pending.map_or(Ok(()), |(first, last)| device.collect(last, |words| unpad(into, first, words)))
 }
 
 /// `whole` in consecutive ranges of at most `step`.
@@ -154,16 +199,18 @@ pub(super) fn send_vectors(
     let mut padded = Vec::new();
     for some in ranges(0..count, TRANSFER / (4 * stride)) {
         padded.resize(some.len() * stride, 0.0);
-        let vectors = padded.par_chunks_mut(stride).zip(some.clone()).with_min_len(4096);
+        let vectors = padded.par_chunks_mut(stride).zip(some.clone()).with_min_len(PER_TASK.div_ceil(stride));
         vectors.for_each(|(vector, at)| vector[..from.width()].copy_from_slice(from.row(row(at))));
         device.write(to, (4 * stride * some.start) as u64, &padded)?;
     }
     Ok(())
 }
 
-fn unpad(into: &mut Factors, first: usize, words: &[u32]) {
+/// Takes vectors from `first` on, as the device stores them.
+pub(super) fn unpad(into: &mut Factors, first: usize, words: &[u32]) {
     let width = into.width();
-    for (row, vector) in (first..).zip(words.chunks_exact(width.next_multiple_of(4))) {
-        into.row_mut(row).copy_from_slice(bytemuck::cast_slice(&vector[..width]));
-    }
+    let targets = into.values_mut()[first * width..].par_chunks_exact_mut(width);
+    let pairs =
+        targets.zip(words.par_chunks_exact(width.next_multiple_of(4))).with_min_len(PER_TASK.div_ceil(width));
+    pairs.for_each(|(target, vector)| target.copy_from_slice(bytemuck::cast_slice(&vector[..width])));
 }

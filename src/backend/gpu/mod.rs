@@ -1,7 +1,7 @@
 //! The GPU back end: WGSL compute shaders through wgpu. `docs/gpu.md` has the design.
 //!
 //! `plan` decides, with no device in sight, what goes where and in what order. `training` and
-//! `ranking` hold the data, `solve` and `loss` walk the plan, and `device` runs the `shaders`.
+//! `ranking` hold the data, `solve`, `loss` and `errors` walk the plan, and `device` runs the `shaders`.
 
 pub mod abi;
 mod adapter;
@@ -10,7 +10,9 @@ mod context;
 mod dense;
 mod device;
 mod early;
+mod errors;
 mod family;
+mod lookahead;
 mod loss;
 mod matrix;
 mod memory;
@@ -19,9 +21,12 @@ pub mod pace;
 mod pipelines;
 pub mod plan;
 mod ranking;
+mod sample;
 pub mod shaders;
 mod solve;
 mod sweep;
+mod timestamps;
+mod total;
 mod training;
 
 pub use adapter::{Adapter, adapters, hidden_nvidia};
@@ -30,17 +35,18 @@ pub use early::Early;
 pub use family::Family;
 pub use options::{Fault, Limits, Options};
 
-use super::{Backend, BackendKind, Equation, Method, Moments, Queries, Ranked, Side};
+use super::{Backend, BackendKind, DeviceTime, Equation, Errors, Method, Moments, Queries, Ranked, Side};
 use crate::error::{Result, bail};
 use crate::{Monitor, linalg::Factors, sparse::Rows};
 use budget::Budget;
 use context::Context;
 use device::Device;
-use matrix::Matrix;
+use lookahead::Wanted;
+use ndarray::Array2;
 use plan::{RankLayout, Route};
 use ranking::Ranking;
 use shaders::Kernel;
-use std::{borrow::Cow, sync::Arc};
+use std::{borrow::Cow, sync::Arc, time::Duration};
 use sweep::Sweep;
 use training::Training;
 
@@ -54,6 +60,7 @@ pub struct Gpu {
     budget: Budget,
     device: Device,
     passed_over: Vec<String>,
+    check_interval: Duration,
 }
 
 /// What a [`Gpu`] has used since it was opened.
@@ -84,6 +91,7 @@ impl Gpu {
                         budget,
                         device,
                         passed_over,
+                        check_interval: options.check_interval.unwrap_or(super::CHECK_INTERVAL),
                     });
                 }
                 Err(cause) => passed_over.push(format!("({name}): {cause}")),
@@ -135,8 +143,7 @@ impl Gpu {
             self.training.allow_square();
         }
         self.prepare_training()?;
-        let workspace = self.training.workspace.as_ref().expect("prepared");
-        Ok((Sweep { device: &mut self.device, workspace, monitor: &() }, &mut self.training.halves[side]))
+        Ok((Sweep::over(&mut self.device, &self.training.workspace), &mut self.training.halves[side]))
     }
 
     /// Training takes the whole budget. Candidates change with every fit, so they are not missed.
@@ -189,6 +196,9 @@ impl Backend for Gpu {
             half.kept.clear();
             half.rows = Some(rows);
         }
+        if side == Side::Items {
+            self.training.total = None;
+        }
         Ok(())
     }
 
@@ -198,19 +208,29 @@ impl Backend for Gpu {
     }
 
     fn set_factors(&mut self, side: Side, factors: Factors) -> Result<()> {
-        self.training.change(side).matrix = Some(Matrix::new(factors));
+        self.training.set_factors(side, factors);
         Ok(())
     }
 
     fn patch_factors(&mut self, side: Side, rows: &[u32], vectors: &Factors) -> Result<()> {
-        let matrix = self.training.halves[side].matrix_mut();
+        let matrix = self.training.halves[side].matrix_to_change();
         let mut patches = rows.iter().zip(vectors.rows());
         patches.try_for_each(|(&row, vector)| matrix.patch(&mut self.device, row as usize, vector))
     }
 
     fn factors(&mut self, side: Side) -> Result<Cow<'_, Factors>> {
         self.device.context.check()?;
-        self.training.halves[side].matrix_mut().fetch(&mut self.device).map(Cow::Borrowed)
+        self.training.halves[side].matrix().read(&mut self.device)
+    }
+
+    fn select(&mut self, side: Side, rows: &[u32]) -> Result<Factors> {
+        self.device.context.check()?;
+        self.training.halves[side].matrix().select(&mut self.device, rows)
+    }
+
+    fn project(&mut self, side: Side, probes: &Factors) -> Result<Factors> {
+        self.device.context.check()?;
+        self.training.halves[side].matrix().project(&mut self.device, probes)
     }
 
     fn solve(&mut self, side: Side, monitor: &dyn Monitor) -> Result<Vec<u32>> {
@@ -221,28 +241,30 @@ impl Backend for Gpu {
 
     fn gram(&mut self, side: Side) -> Result<Vec<f64>> {
         let (mut sweep, half) = self.sweep(side, true)?;
-        let [gram] = sweep.sums(half, [abi::GRAM])?;
-        Ok(gram.into_iter().collect())
+        Ok(sweep.wanted_sums(half, Wanted::Gram)?.into_iter().flatten().collect())
+    }
+
+    fn scatter(&mut self, side: Side, weights: &[f32]) -> Result<Array2<f64>> {
+        let (mut sweep, half) = self.sweep(side, true)?;
+        let [scatter] = sweep.weighted_sums(half, [abi::SCATTER], Some((weights, None)))?;
+        Ok(scatter)
     }
 
     fn transform(&mut self, side: Side, matrix: &Factors) -> Result<()> {
         let (mut sweep, half) = self.sweep(side, true)?;
-        sweep.transform(half.matrix_mut(), matrix)
+        sweep.transform(half.matrix_to_change(), matrix)
     }
 
     fn moments(&mut self, side: Side, whole: bool) -> Result<Moments> {
         let (mut sweep, half) = self.sweep(side, whole)?;
         let equation = half.equation.clone().expect("set before use");
         // Offsets come from a regression on the host, which has the vectors already.
-        if equation.prior.as_ref().is_some_and(|prior| prior.offsets.is_some()) {
+        if equation.has_offsets() {
             return Ok(Moments::of(half.matrix_mut().fetch(sweep.device)?, &equation, whole));
         }
         let [cross, scatter] =
-            sweep.sums(half, [abi::CROSS, if whole { abi::SCATTER } else { abi::SQUARES }])?;
-        Ok(Moments {
-            cross,
-            scatter: if whole { scatter } else { ndarray::Array2::from_diag(&scatter.row(0)) },
-        })
+            <[_; 2]>::try_from(sweep.wanted_sums(half, Wanted::Moments { whole })?).expect("two sums");
+        Ok(Moments { cross, scatter: if whole { scatter } else { Array2::from_diag(&scatter.row(0)) } })
     }
 
     fn loss(&mut self) -> Result<f64> {
@@ -251,6 +273,34 @@ impl Backend for Gpu {
         }
         self.prepare_training()?;
         loss::loss(&mut self.device, &self.training)
+    }
+
+    fn errors(&mut self, errors: &Errors) -> Result<Vec<f64>> {
+        self.prepare_training()?;
+        let Training { halves, workspace, .. } = &self.training;
+        Sweep::over(&mut self.device, workspace).errors(halves, errors)
+    }
+
+    fn set_total(&mut self, total: Factors) -> Result<()> {
+        self.training.set_total(&mut self.device, total)
+    }
+
+    fn add_to_total(&mut self, matrix: &Factors) -> Result<()> {
+        self.training.allow_square();
+        self.prepare_training()?;
+        let Training { halves, workspace, total, .. } = &mut self.training;
+        let total = total.as_mut().expect("set before use");
+        Sweep::over(&mut self.device, workspace).add_product(total, halves[Side::Items].matrix(), matrix)
+    }
+
+    fn total(&mut self) -> Result<Option<Cow<'_, Factors>>> {
+        self.device.context.check()?;
+        self.training.total.as_ref().map(|total| total.read(&mut self.device)).transpose()
+    }
+
+    fn select_total(&mut self, rows: &[u32]) -> Result<Factors> {
+        self.device.context.check()?;
+        self.training.total.as_ref().expect("set before use").select(&mut self.device, rows)
     }
 
     fn set_candidates(&mut self, candidates: Factors) -> Result<()> {
@@ -262,5 +312,26 @@ impl Backend for Gpu {
         self.device.context.check()?;
         self.prepare_ranking(queries)?;
         self.ranking.as_ref().expect("prepared").rank(&mut self.device, queries)
+    }
+
+    fn check_interval(&self) -> Duration {
+        self.check_interval
+    }
+
+    fn time_kernels(&mut self) {
+        self.device.timestamps = timestamps::Timestamps::new(&self.device.context);
+    }
+
+    fn device_time(&self) -> Option<DeviceTime> {
+        let kernels =
+            self.device.timestamps.as_ref().map(timestamps::Timestamps::kernels).unwrap_or_default();
+        let Traffic { waits, uploaded, downloaded, .. } = self.device.traffic;
+        Some(DeviceTime {
+            waited: self.device.context.waited().as_secs_f64(),
+            waits,
+            uploaded,
+            downloaded,
+            kernels,
+        })
     }
 }

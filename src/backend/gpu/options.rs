@@ -21,6 +21,8 @@ pub struct Options {
     pub no_subgroups: bool,
     /// How long a submission may take, if not the usual time.
     pub submission: Option<std::time::Duration>,
+    /// How often the host checks it, if not at the usual interval.
+    pub check_interval: Option<std::time::Duration>,
     /// A failure to provoke.
     pub fault: Option<Fault>,
 }

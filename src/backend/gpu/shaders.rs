@@ -21,6 +21,10 @@ pub enum Kernel {
     Cg,
     CgStored,
     Loss,
+    Errors,
+    Sparse,
+    Project,
+    Add,
     Gather,
     Product,
     Moments,
@@ -148,7 +152,8 @@ impl Variant {
                 summing(plain(width, width.div_ceil(4).next_multiple_of(32).min(MAX_THREADS)))
             }
             (Reduce | Gather | Score | Product | Moments | Fold, _) => plain(width, 64),
-            (Skip | Pick, _) => plain(1, 64),
+            (Errors | Sparse | Project, _) => plain(width, 64),
+            (Add | Skip | Pick, _) => plain(1, 64),
             (Select, _) => plain(1, MAX_THREADS),
             (Place, _) => summing(plain(1, 128)),
         }
@@ -157,7 +162,9 @@ impl Variant {
     /// Jobs that one workgroup takes.
     pub fn jobs_per_group(&self) -> usize {
         match self.kernel {
-            Kernel::Gather | Kernel::Fold | Kernel::Skip | Kernel::Pick => self.lanes,
+            Kernel::Project | Kernel::Add | Kernel::Gather | Kernel::Fold | Kernel::Skip | Kernel::Pick => {
+                self.lanes
+            }
             Kernel::Score | Kernel::Product => BLOCK,
             _ => self.teams,
         }
@@ -230,6 +237,10 @@ impl Variant {
             Kernel::Product => &[block, wgsl!("lib/equation", "product")],
             Kernel::Moments => &[block, pieces, wgsl!("moments")],
             Kernel::Fold => &[pieces, wgsl!("fold")],
+            Kernel::Errors => &[wgsl!("lib/equation", "errors")],
+            Kernel::Sparse => &[wgsl!("lib/equation", "sparse")],
+            Kernel::Project => &[wgsl!("project")],
+            Kernel::Add => &[wgsl!("add")],
             Kernel::Gather => &[wgsl!("gather")],
             Kernel::Score => &[scores, block, wgsl!("score")],
             Kernel::Skip => &[scores, wgsl!("skip")],

@@ -45,13 +45,16 @@ pub(super) fn solve(
         None => sweep.gram(other.matrix(), equation.w)?,
     }
 
-    own.matrix_mut().will_change();
+    own.matrix_to_change().will_change();
+    let is_sum = own.equation().method == Method::Sum;
     let (mut failed, mut pending) = (Vec::new(), None);
     for index in 0..own.batches.len() {
         let (batch, schedule) = &own.batches[index];
-        let loaded = sweep.load((own, other.matrix()), batch, schedule)?;
+        let mut loaded = sweep.load((own, other.matrix()), batch, schedule)?;
         for (stage, jobs) in &schedule.steps {
+            loaded.params.keep = (is_sum && *stage == Stage::Accumulate).into();
             let kernels: &[Kernel] = match stage {
+                Stage::Accumulate if is_sum => &[Kernel::Sparse],
                 Stage::Direct => &[route.direct.expect("only such a route has direct jobs").0],
                 Stage::Accumulate => &[Kernel::Accumulate],
                 Stage::Reduce => &[Kernel::Reduce],
@@ -70,6 +73,7 @@ pub(super) fn solve(
             finish(sweep.device, own, earlier, &mut failed)?;
         }
     }
+    sweep.look_ahead(own, other)?;
     if let Some(last) = pending {
         finish(sweep.device, own, last, &mut failed)?;
     }

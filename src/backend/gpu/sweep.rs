@@ -22,18 +22,46 @@ pub(super) struct Sweep<'a> {
 #[derive(Clone, Copy)]
 pub(super) struct Loaded<'a> {
     schedule: &'a Schedule,
-    params: Params,
+    pub params: Params,
     bindings: Bindings<'a>,
 }
 
 impl<'a> Sweep<'a> {
+    /// A pass that is too short to need cancelling, over a `workspace` that has been prepared.
+    pub fn over(device: &'a mut Device, workspace: &'a Option<Workspace>) -> Self {
+        Self { device, workspace: workspace.as_ref().expect("prepared"), monitor: &() }
+    }
+
     pub fn width(&self) -> usize {
         self.workspace.layout.demand.width
     }
 
+    /// As [`load_entries`](Self::load_entries), and makes the batch's prior means, or its products with a coupling.
+    pub fn load<'b>(
+        &mut self,
+        (own, others): (&'b Half, &'b Matrix),
+        batch: &Batch,
+        schedule: &'b Schedule,
+    ) -> Result<Loaded<'b>>
+    where
+        'a: 'b,
+    {
+        let Loaded { mut params, mut bindings, .. } = self.load_entries((own, others), batch, schedule)?;
+        if let Some((prior, features)) = own.equation().prior.as_ref().zip(own.features.as_ref()) {
+            self.means(prior, features, batch.rows.clone())?;
+            params.has_means = 1;
+        }
+        if let (Some(coupling), Some(vectors)) = (&own.equation().coupling, bindings.vectors) {
+            self.couple(coupling, (vectors, params.base), batch.rows.len())?;
+            params.has_coupling = 1;
+        }
+        bindings.means = Some(&self.workspace.means);
+        Ok(Loaded { schedule, params, bindings })
+    }
+
     /// Sends whatever of a batch is not on the device. The host packs it while the device is still
     /// busy with the batch before.
-    pub fn load<'b>(
+    pub fn load_entries<'b>(
         &mut self,
         (own, others): (&'b Half, &'b Matrix),
         batch: &Batch,
@@ -55,15 +83,6 @@ impl<'a> Sweep<'a> {
 
         let (vectors, base) = own.matrix().show(self.device, batch.rows.clone(), &workspace.window)?;
         (bindings.vectors, params.base, params.first_row) = (Some(vectors), base, batch.rows.start as u32);
-        if let Some((prior, features)) = own.equation().prior.as_ref().zip(own.features.as_ref()) {
-            self.means(prior, features, batch.rows.clone())?;
-            (bindings.means, params.has_means) = (Some(&workspace.means), 1);
-        }
-        if let Some(coupling) = &own.equation().coupling {
-            self.couple(coupling, (vectors, base), batch.rows.len())?;
-            (bindings.means, params.has_coupling) = (Some(&workspace.means), 1);
-        }
-
         if !batch.entries.is_empty() {
             bindings.entries = own.kept.get(&batch.entries);
             if bindings.entries.is_none() {
@@ -124,7 +143,7 @@ impl<'a> Sweep<'a> {
             Kernel::Reduce => (16 * square, 32 * square),
             Kernel::Cg => (16 * side * passes, 256 * side * passes),
             Kernel::CgStored => (0, 8 * square * passes),
-            Kernel::Loss => (16 * side, 64 * side),
+            Kernel::Loss | Kernel::Errors | Kernel::Sparse => (16 * side, 64 * side),
             Kernel::Exchange => (0, 8 * square),
             _ => (0, factorising),
         };
@@ -143,7 +162,7 @@ impl<'a> Sweep<'a> {
     }
 }
 
-pub(super) fn equation_params(equation: &Equation) -> Params {
+fn equation_params(equation: &Equation) -> Params {
     let noise = equation.prior.as_ref().and_then(|prior| prior.noise);
     Params {
         a: equation.weights.a,

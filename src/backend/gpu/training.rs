@@ -2,13 +2,15 @@
 //! arguments; [`Training::prepare`] plans for them and moves what has changed.
 
 use super::Limits;
+use super::abi::vector_bytes;
 use super::budget::Budget;
 use super::context::Buffer;
 use super::device::Device;
+use super::lookahead::Lookahead;
 use super::matrix::Matrix;
 use super::plan::{Batch, Demand, Layout, Place, Route, Schedule, batches};
 use super::shaders::fits_workgroup;
-use crate::backend::{Equation, Side};
+use crate::backend::{Equation, Method, Side};
 use crate::error::bail;
 use crate::{Result, linalg::Factors, sparse::Rows};
 use std::{collections::HashMap, ops::Range, sync::Arc};
@@ -24,6 +26,7 @@ pub(super) struct Half {
     /// The batches of ratings that stay on the device, by their entries.
     pub kept: HashMap<Range<usize>, Buffer>,
     pub batches: Vec<(Batch, Schedule)>,
+    pub lookahead: Lookahead,
 }
 
 /// The buffers that batches pass through. [`Layout`] has their sizes.
@@ -44,8 +47,11 @@ pub(super) struct Workspace {
 pub(super) struct Training {
     pub halves: [Half; 2],
     pub workspace: Option<Workspace>,
+    /// A running total of the items' vectors. It is on the device if there is room beside the plan.
+    pub total: Option<Matrix>,
     /// Whether the batches and the workspace suit what has been set.
     planned: bool,
+    /// Whether products with square matrices have been asked for, at the present width.
     square: bool,
 }
 
@@ -56,6 +62,12 @@ impl Half {
 
     pub fn matrix_mut(&mut self) -> &mut Matrix {
         self.matrix.as_mut().expect("factors are set before use")
+    }
+
+    /// The vectors, which are about to change.
+    pub fn matrix_to_change(&mut self) -> &mut Matrix {
+        self.lookahead.discard();
+        self.matrix_mut()
     }
 
     fn matrices(&mut self) -> impl Iterator<Item = &mut Matrix> {
@@ -90,6 +102,13 @@ impl Training {
         &mut self.halves[side]
     }
 
+    pub fn set_factors(&mut self, side: Side, factors: Factors) {
+        self.square &= self.halves[side].matrix.as_ref().is_some_and(|old| old.width() == factors.width());
+        let half = self.change(side);
+        half.matrix = Some(Matrix::new(factors));
+        half.lookahead = Lookahead::default();
+    }
+
     /// Sets a side's equation. The plan stays if only the numbers of its prior have changed.
     pub fn set_equation(&mut self, side: Side, equation: Arc<Equation>) {
         let features =
@@ -97,17 +116,39 @@ impl Training {
         if equation.coupling.is_some() {
             self.allow_square();
         }
-        let old = self.halves[side].equation.replace(equation.clone());
-        if old.as_deref().and_then(features) != features(&equation) {
-            self.change(side).features =
-                equation.prior.as_ref().map(|prior| Matrix::new(Factors::clone(&prior.features)));
+        let half = &mut self.halves[side];
+        let old = half.equation.replace(equation.clone());
+        let same_features = old.as_deref().and_then(features) == features(&equation);
+        if !same_features {
+            half.features = equation.prior.as_ref().map(|prior| Matrix::new(Factors::clone(&prior.features)));
+            half.lookahead = Lookahead::default();
         }
-        self.planned &= old.is_some_and(|old| old.method == equation.method && old.ridge == equation.ridge);
+        let alike =
+            old.filter(|old| same_features && old.method == equation.method && old.ridge == equation.ridge);
+        self.planned &= alike.is_some();
+        if alike.is_none_or(|old| old.bias != equation.bias) {
+            half.lookahead.discard();
+        }
     }
 
-    /// Makes room, from now on, for products with square matrices.
+    /// Sets the total. The plan stays if the last one had the same shape.
+    pub fn set_total(&mut self, device: &mut Device, total: Factors) -> Result<()> {
+        match &mut self.total {
+            Some(old) if (old.len(), old.width()) == (total.len(), total.width()) => {
+                old.overwrite(device, total)
+            }
+            _ => {
+                self.total = Some(Matrix::new(total));
+                self.planned = false;
+                Ok(())
+            }
+        }
+    }
+
+    /// Makes room, for as long as the width stays, for products with square matrices.
     pub fn allow_square(&mut self) {
-        self.planned &= std::mem::replace(&mut self.square, true);
+        self.square = true;
+        self.planned &= self.workspace.as_ref().is_some_and(|workspace| workspace.layout.demand.square);
     }
 
     /// Frees all device memory.
@@ -116,6 +157,9 @@ impl Training {
         for half in &mut self.halves {
             half.kept.clear();
             half.matrices().try_for_each(|matrix| matrix.evict(device))?;
+        }
+        if let Some(total) = &mut self.total {
+            total.evict(device)?;
         }
         device.drain()
     }
@@ -135,8 +179,13 @@ impl Training {
             let layout = Layout::new(self.demand(&limits), &limits, budget.bytes())
                 .map_err(|least| budget.too_small(&device.context, least.bytes(), least.largest_binding()))?;
             self.schedule(&layout, &limits);
-            let kept = self.choose_kept(budget.bytes() - layout.bytes());
-            self.planned = self.settle(device, layout, &kept)?;
+            let room = budget.bytes() - layout.bytes();
+            let total_bytes = self.total_bytes(&layout).filter(|&bytes| bytes <= room);
+            let kept = self.choose_kept(room - total_bytes.unwrap_or(0));
+            device.is_filling = true;
+            let settled = self.settle(device, layout, &kept, total_bytes.is_some());
+            device.is_filling = false;
+            self.planned = settled?;
             if !self.planned {
                 budget.shrink(&device.context);
                 self.evict(device)?;
@@ -155,9 +204,20 @@ impl Training {
         let lens = self.halves.each_ref().map(|half| half.matrix().len());
         let features =
             self.halves.iter().flat_map(|half| &half.features).map(Matrix::width).max().unwrap_or(0);
-        let (entries, longest_job, square) = ([0; 2], limits.piece, self.square);
-        let mut demand =
-            Demand { width, lens, entries, longest_job, systems: 0, twins: false, features, square };
+        // Sparse products are always followed by a change of basis, so planning for it now saves planning again.
+        let is_square =
+            |equation: &Arc<Equation>| equation.coupling.is_some() || equation.method == Method::Sum;
+        let square = self.square || self.halves.iter().flat_map(|half| &half.equation).any(is_square);
+        let mut demand = Demand {
+            width,
+            lens,
+            entries: [0; 2],
+            longest_job: limits.piece,
+            systems: 0,
+            twins: false,
+            features,
+            square,
+        };
         for side in Side::BOTH.into_iter().filter(|&side| self.solvable()[side]) {
             let half = &self.halves[side];
             let route = half.route(limits);
@@ -190,6 +250,14 @@ impl Training {
         }
     }
 
+    /// What the total would take on the device, if there is one for the present items.
+    fn total_bytes(&self, layout: &Layout) -> Option<u64> {
+        let Demand { lens, width, .. } = layout.demand;
+        let total =
+            self.total.as_ref().filter(|total| (total.len(), total.width()) == (lens[Side::Items], width))?;
+        Some((total.len() as u64 * vector_bytes(width)).next_multiple_of(32))
+    }
+
     /// Each side's batches that fit in `room` bytes.
     fn choose_kept(&self, mut room: u64) -> [Vec<Range<usize>>; 2] {
         self.halves.each_ref().map(|half| {
@@ -206,7 +274,13 @@ impl Training {
 
     /// Frees what the layout does not want, then allocates and fills the rest. Returns false if
     /// the device runs out of memory.
-    fn settle(&mut self, device: &mut Device, layout: Layout, kept: &[Vec<Range<usize>>; 2]) -> Result<bool> {
+    fn settle(
+        &mut self,
+        device: &mut Device,
+        layout: Layout,
+        kept: &[Vec<Range<usize>>; 2],
+        keeps_total: bool,
+    ) -> Result<bool> {
         self.workspace.take_if(|workspace| workspace.layout != layout);
         for ((half, place), kept) in self.halves.iter_mut().zip(layout.places).zip(kept) {
             half.kept.retain(|entries, _| {
@@ -218,6 +292,11 @@ impl Training {
             {
                 matrix.evict(device)?;
             }
+        }
+        if let Some(total) =
+            self.total.as_mut().filter(|total| !keeps_total || !total.is_settled(layout.part_rows))
+        {
+            total.evict(device)?;
         }
         device.drain()?;
 
@@ -241,7 +320,10 @@ impl Training {
                 }
             }
         }
-        Ok(true)
+        match &mut self.total {
+            Some(total) if keeps_total => total.settle(device, layout.part_rows),
+            _ => Ok(true),
+        }
     }
 }
 

@@ -8,10 +8,10 @@ mod system;
 pub use conjugate::Operator;
 pub use system::{System, gram, shared_term};
 
-use super::{Backend, BackendKind, Equation, Hit, Method, Moments, Queries, Ranked, Side};
-use crate::linalg::{Factors, dot};
+use super::{Backend, BackendKind, Equation, Errors, Hit, Method, Moments, Queries, Ranked, Side};
+use crate::linalg::{Factors, add_scaled, dot};
 use crate::{Monitor, Result, sparse::Rows, system::limits::MAX_EXACT_RANK};
-use ndarray::{Array1, Array2};
+use ndarray::{Array1, Array2, ArrayView1};
 use rayon::prelude::*;
 use std::{borrow::Cow, sync::Arc};
 
@@ -20,6 +20,12 @@ type Solutions = Vec<Option<Vec<f32>>>;
 
 /// Solves the `chosen` rows against `others`, exactly even if the equation's method is not.
 pub fn solve_exactly(chosen: &[u32], rows: &Rows, equation: &Equation, others: &Factors) -> Solutions {
+    if equation.method == Method::Sum {
+        return chosen
+            .par_iter()
+            .map(|&row| narrowed(sum_of_row(rows, row as usize, equation, others)))
+            .collect();
+    }
     if others.width() > MAX_EXACT_RANK + 1 {
         // A factorisation would take minutes, where these steps converge in milliseconds.
         let shared = equation.shared_diagonal(others);
@@ -38,6 +44,15 @@ pub fn solve_exactly(chosen: &[u32], rows: &Rows, equation: &Equation, others: &
     chosen.par_iter().map(solve).collect()
 }
 
+/// A row's solution under [`Method::Sum`].
+pub fn sum_of_row(rows: &Rows, row: usize, equation: &Equation, others: &Factors) -> Array1<f64> {
+    let mut sum = vec![0.0; others.width()];
+    for &column in rows.row(row).0 {
+        sum.iter_mut().zip(others.row(column as usize)).for_each(|(sum, &y)| *sum += f64::from(y));
+    }
+    Array1::from(sum) / f64::from(equation.ridge[row])
+}
+
 fn narrowed(x: Array1<f64>) -> Option<Vec<f32>> {
     Some(x.iter().map(|&v| v as f32).collect::<Vec<_>>()).filter(|x| x.iter().all(|v| v.is_finite()))
 }
@@ -48,6 +63,7 @@ pub struct Reference {
     rows: [Option<Arc<Rows>>; 2],
     equations: [Option<Arc<Equation>>; 2],
     factors: [Option<Factors>; 2],
+    total: Option<Factors>,
     candidates: Option<Factors>,
 }
 
@@ -69,6 +85,9 @@ impl Backend for Reference {
     }
 
     fn set_rows(&mut self, side: Side, rows: Arc<Rows>) -> Result<()> {
+        if side == Side::Items {
+            self.total = None;
+        }
         self.rows[side] = Some(rows);
         Ok(())
     }
@@ -122,6 +141,11 @@ impl Backend for Reference {
 
     fn gram(&mut self, side: Side) -> Result<Vec<f64>> {
         Ok(gram(set(&self.factors, side)).into_iter().collect())
+    }
+
+    fn scatter(&mut self, side: Side, weights: &[f32]) -> Result<Array2<f64>> {
+        let x = wide(set(&self.factors, side));
+        Ok((&x.t() * &ArrayView1::from(weights).mapv(f64::from)).dot(&x))
     }
 
     fn transform(&mut self, side: Side, matrix: &Factors) -> Result<()> {
@@ -180,6 +204,26 @@ impl Backend for Reference {
             }
         }
         Ok(loss)
+    }
+
+    fn errors(&mut self, errors: &Errors) -> Result<Vec<f64>> {
+        let [users, items] = Side::BOTH.map(|side| set(&self.factors, side));
+        Ok(errors.of_all(set(&self.rows, Side::Users).as_ref(), users, items))
+    }
+
+    fn set_total(&mut self, total: Factors) -> Result<()> {
+        self.total = Some(total);
+        Ok(())
+    }
+
+    fn add_to_total(&mut self, matrix: &Factors) -> Result<()> {
+        let product = Factors::rounded(&wide(set(&self.factors, Side::Items)).dot(&wide(matrix)));
+        add_scaled(self.total.as_mut().expect("set before use").values_mut(), 1.0, product.values());
+        Ok(())
+    }
+
+    fn total(&mut self) -> Result<Option<Cow<'_, Factors>>> {
+        Ok(self.total.as_ref().map(Cow::Borrowed))
     }
 
     fn set_candidates(&mut self, candidates: Factors) -> Result<()> {

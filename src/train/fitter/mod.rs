@@ -7,11 +7,11 @@ mod state;
 pub(super) use state::FitState;
 
 use super::Parts;
-use crate::backend::{Engine, Equation};
+use crate::backend::{Engine, Equation, Errors};
 use crate::data::SideFeatures;
 use crate::model::Dataset;
 use crate::prior::pattern::{Effort, Pattern};
-use crate::prior::{PriorWeights, regression::Regression};
+use crate::prior::{PriorWeights, regression::Regression, subspace::Subspace};
 use crate::settings::{Objective, Statistics};
 use crate::sparse::{Entries, Rows};
 use crate::{Model, Prior, Result, Settings, Side, linalg::Factors};
@@ -30,7 +30,17 @@ struct Problem<'m> {
     objective: Objective,
 }
 
-impl Problem<'_> {
+impl<'m> Problem<'m> {
+    /// Runs `work`, and then gives the back end the vectors that it had before.
+    fn aside<T>(&mut self, work: impl FnOnce(&mut Engine<'m>) -> Result<T>) -> Result<T> {
+        let vectors = self.vectors()?;
+        let result = work(&mut self.engine)?;
+        for (side, vectors) in Side::BOTH.into_iter().zip(vectors) {
+            self.engine.set_factors(side, vectors)?;
+        }
+        Ok(result)
+    }
+
     fn vectors(&mut self) -> Result<[Factors; 2]> {
         Ok([self.engine.factors(Side::Users)?, self.engine.factors(Side::Items)?])
     }
@@ -51,11 +61,17 @@ trait Algorithm: Send {
     /// The iteration of this `number`, from 0: all items, then all users.
     fn iterate(&mut self, problem: &mut Problem<'_>, number: usize) -> Result<()>;
     fn result(&self, problem: &mut Problem<'_>) -> Result<Fitted>;
+    /// Whether its result has other vectors than the back end.
+    fn averages(&self) -> bool {
+        false
+    }
     /// Adds what it has beside its priors to a checkpoint's `state`.
-    fn save(&self, _state: &mut FitState) {}
-    /// Takes that back, or gives `None` if it is not there.
-    fn restore(&mut self, _state: &mut FitState) -> Option<()> {
-        Some(())
+    fn save(&self, _problem: &mut Problem<'_>, _state: &mut FitState) -> Result<()> {
+        Ok(())
+    }
+    /// Takes that back, or gives false if it is not there.
+    fn restore(&mut self, _problem: &mut Problem<'_>, _state: &mut FitState) -> Result<bool> {
+        Ok(true)
     }
 }
 
@@ -84,17 +100,15 @@ impl<'m> Fitter<'m> {
         let objective = Objective::resolve(asked, &statistics)?;
         let rows = prepared_rows(&objective, &rated, by_item);
 
-        let effort = if asked.bayes { Effort::FINE } else { Effort::QUICK };
-        let mut priors = [None, None];
         for side in Side::BOTH {
             engine.set_rows(side, rows[side].clone(), rated.ids[side].clone())?;
-            let find =
-                || Pattern::find(&rows[side], &rows[side.other()], effort, asked.seed, engine.monitor());
-            let pattern = (objective.loss.prior() == Prior::Pattern).then(find).transpose()?;
-            let features = parts.described[side].as_ref().map(|features| features.lined_up(&rated.ids[side]));
-            priors[side] = (asked.bayes || pattern.is_some() || features.is_some())
-                .then(|| Regression::new(&rows[side], &rows[side.other()], pattern, features));
         }
+        engine.end_phase("rows");
+
+        let features =
+            Side::BOTH.map(|side| Some(parts.described[side].as_ref()?.lined_up(&rated.ids[side])));
+        let priors =
+            regressions(&mut engine, rows.each_ref().map(|rows| &**rows), features, &objective, asked)?;
         let algorithm: Box<dyn Algorithm> = match priors {
             [Some(users), Some(items)] if asked.bayes => {
                 Box::new(Sampling::new([users, items], objective.width()))
@@ -146,6 +160,7 @@ impl<'m> Fitter<'m> {
             self.problem.engine.set_factors(side, factors)?;
         }
         self.algorithm.begin(&self.problem);
+        self.problem.engine.end_phase("start");
         Ok(())
     }
 
@@ -204,6 +219,7 @@ impl<'m> Fitter<'m> {
         }
         self.algorithm.iterate(&mut self.problem, self.done)?;
         self.done += 1;
+        self.problem.engine.end_phase("iterations");
         Ok(())
     }
 
@@ -223,6 +239,33 @@ impl<'m> Fitter<'m> {
         };
         model.fit_cold_start();
         Ok(if Arc::ptr_eq(&self.dataset, &self.rated) { model } else { self.with_unrated(model) })
+    }
+
+    /// The RMSE, on its training ratings, of the `model` that this fit has just given.
+    pub fn training_rmse(&mut self, model: &Model) -> Result<f64> {
+        let objective = &self.problem.objective;
+        let (centre, unit) = (objective.offset(), objective.scale.unit);
+        let errors = Errors {
+            biased: objective.has_biases(),
+            binary: objective.is_implicit(),
+            centre,
+            unit,
+            range: [f64::NEG_INFINITY, f64::INFINITY].map(|score| (objective.clip(score) - centre) / unit),
+            step: 1,
+            first: 0,
+        };
+        let squares = if self.algorithm.averages() {
+            self.problem.aside(|engine| {
+                for side in Side::BOTH {
+                    let rated = self.rated.ids[side].indices_in(&model.dataset.ids[side]);
+                    engine.set_factors(side, model.factors[side].select(rated.into_iter()))?;
+                }
+                engine.squared_error(&errors)
+            })?
+        } else {
+            self.problem.engine.squared_error(&errors)?
+        };
+        Ok(unit * (squares / self.rated.history.indices().len() as f64).sqrt())
     }
 
     /// Adds those who have only features, each with the vector that those give.
@@ -247,6 +290,37 @@ impl<'m> Fitter<'m> {
     pub fn engine(&mut self) -> &mut Engine<'m> {
         &mut self.problem.engine
     }
+}
+
+/// Each side's regression, where it has a prior to learn.
+fn regressions(
+    engine: &mut Engine<'_>,
+    rows: [&Rows; 2],
+    features: [Option<SideFeatures>; 2],
+    objective: &Objective,
+    asked: &Settings,
+) -> Result<[Option<Regression>; 2]> {
+    let effort = if asked.bayes { Effort::FINE } else { Effort::QUICK };
+    let has_pattern = objective.loss.prior() == Prior::Pattern;
+    let mut priors = [None, None];
+    // The host finishes one side while the back end works on the next.
+    rayon::in_place_scope(|scope| -> Result<()> {
+        for ((side, features), prior) in Side::BOTH.into_iter().zip(features).zip(&mut priors) {
+            let subspace =
+                has_pattern.then(|| Subspace::find(engine, rows, side, effort, asked.seed)).transpose()?;
+            if asked.bayes || has_pattern || features.is_some() {
+                scope.spawn(move |_| {
+                    let pattern = subspace.map(|found| Pattern::new(rows[side], rows[side.other()], found));
+                    *prior = Some(Regression::new(rows[side], rows[side.other()], pattern, features));
+                });
+            }
+        }
+        Ok(())
+    })?;
+    if has_pattern {
+        engine.end_phase("pattern");
+    }
+    Ok(priors)
 }
 
 /// Each side's rows of `rated`, with the values that `objective` solves for.

@@ -34,7 +34,8 @@ impl Algorithm for Sampling {
     }
 
     fn result(&self, problem: &mut Problem<'_>) -> Result<Fitted> {
-        let Some((items, priors)) = self.sampler.average(self.priors.each_ref(), &problem.rows[Side::Items])
+        let Some((items, priors)) =
+            self.sampler.average(&mut problem.engine, self.priors.each_ref(), &problem.rows[Side::Items])?
         else {
             let priors = self.priors.each_ref().map(|prior| Some(prior.prior_weights.clone()));
             return Ok(Fitted { factors: problem.vectors()?, priors });
@@ -43,33 +44,40 @@ impl Algorithm for Sampling {
         Ok(Fitted { factors: [users, items], priors: priors.map(Some) })
     }
 
-    fn save(&self, state: &mut FitState) {
-        state.sampler = Some(self.sampler.clone());
+    fn averages(&self) -> bool {
+        true
     }
 
-    fn restore(&mut self, state: &mut FitState) -> Option<()> {
-        self.sampler = state.sampler.take()?;
-        Some(())
+    fn save(&self, problem: &mut Problem<'_>, state: &mut FitState) -> Result<()> {
+        state.sampler = Some(self.sampler.clone());
+        state.item_sum = self.sampler.sums.is_some().then(|| problem.engine.total()).transpose()?;
+        Ok(())
+    }
+
+    fn restore(&mut self, problem: &mut Problem<'_>, state: &mut FitState) -> Result<bool> {
+        let shape = (problem.rows[Side::Items].len(), problem.objective.width());
+        let item_sum = state.item_sum.take().filter(|sum| (sum.len(), sum.width()) == shape);
+        let is_whole = |sampler: &Sampler| sampler.sums.is_some() == item_sum.is_some();
+        let Some(sampler) = state.sampler.take().filter(is_whole) else { return Ok(false) };
+        self.sampler = sampler;
+        if let Some(item_sum) = item_sum {
+            problem.engine.set_total(item_sum)?;
+        }
+        Ok(true)
     }
 }
 
 /// The users' vectors under `prior` and against `items`. The back end is left as it was.
 fn solve_users(problem: &mut Problem<'_>, prior: &PriorWeights, items: &Factors) -> Result<Factors> {
-    let draws = problem.vectors()?;
-    let Problem { engine, rows, objective } = problem;
-    let rows = &rows[Side::Users];
-    let chains_equation = engine.equation(Side::Users).clone();
-
-    let mut equation = objective.equation(rows, rows.columns());
+    let rows = &problem.rows[Side::Users];
+    let mut equation = problem.objective.equation(rows, rows.columns());
     prior.apply(&mut equation, rows, &(0..rows.len() as u32).map(Some).collect::<Vec<_>>());
-    engine.set_equation(Side::Users, equation)?;
-    engine.set_factors(Side::Items, items.clone())?;
-    engine.solve(Side::Users)?;
-    let users = engine.factors(Side::Users)?;
-
-    engine.set_equation(Side::Users, chains_equation)?;
-    for (side, draw) in Side::BOTH.into_iter().zip(draws) {
-        engine.set_factors(side, draw)?;
-    }
-    Ok(users)
+    problem.aside(|engine| {
+        let chains_equation = engine.equation(Side::Users).clone();
+        engine.set_equation(Side::Users, equation)?;
+        engine.set_factors(Side::Items, items.clone())?;
+        engine.solve(Side::Users)?;
+        engine.set_equation(Side::Users, chains_equation)?;
+        engine.factors(Side::Users)
+    })
 }

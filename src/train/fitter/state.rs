@@ -4,7 +4,7 @@ use super::Fitter;
 use crate::backend::Equation;
 use crate::model::Attachment;
 use crate::prior::Coefficients;
-use crate::prior::sampler::{Chain, Sampler, Sums};
+use crate::prior::sampler::{Chain, Sampler};
 use crate::{Model, Result, Side, linalg::Factors};
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
@@ -22,6 +22,8 @@ pub struct FitState {
     /// Each side's ridge on its bias, which a sampler learns.
     bias_ridges: [Option<f32>; 2],
     pub(super) sampler: Option<Sampler>,
+    /// The sum of a sampler's draws of the items' vectors.
+    pub(super) item_sum: Option<Factors>,
 }
 
 /// What is small enough of a [`FitState`] to be JSON.
@@ -58,8 +60,8 @@ impl FitState {
             }
         }
         let (chain, sums) = self.sampler.map(|sampler| (sampler.chain, sampler.sums)).unzip();
-        if let Some(Sums { items, priors }) = sums.flatten() {
-            matrices.insert("item_sum".into(), items);
+        matrices.extend(self.item_sum.map(|sum| ("item_sum".into(), sum)));
+        if let Some(priors) = sums.flatten() {
             for (side, prior) in Side::BOTH.into_iter().zip(priors) {
                 put(&mut matrices, &format!("{}_prior_sum", side.noun()), prior);
             }
@@ -78,12 +80,18 @@ impl FitState {
                 .unwrap_or_else(|| model.factors[side].clone())
         });
         let priors = Side::BOTH.map(|side| take(&mut matrices, &format!("{}_prior", side.noun())));
-        let mut sums = || {
-            let priors = [take(&mut matrices, "user_prior_sum")?, take(&mut matrices, "item_prior_sum")?];
-            Some(Sums { items: matrices.remove("item_sum")?, priors })
-        };
+        let mut sums =
+            || Some([take(&mut matrices, "user_prior_sum")?, take(&mut matrices, "item_prior_sum")?]);
         let sampler = chain.map(|chain| Sampler { chain, sums: sums() });
-        Some(Self { fingerprint, done, vectors, priors, bias_ridges, sampler })
+        Some(Self {
+            fingerprint,
+            done,
+            vectors,
+            priors,
+            bias_ridges,
+            sampler,
+            item_sum: matrices.remove("item_sum"),
+        })
     }
 }
 
@@ -97,14 +105,15 @@ impl Fitter<'_> {
             priors: Side::BOTH.map(|side| Some(self.algorithm.prior(side)?.prior_weights.coefficients())),
             bias_ridges: Side::BOTH.map(|side| self.problem.engine.equation(side).bias),
             sampler: None,
+            item_sum: None,
         };
-        self.algorithm.save(&mut state);
+        self.algorithm.save(&mut self.problem, &mut state)?;
         Ok(state)
     }
 
     /// Jumps to a `state` of this same fit. Gives false if a part of it is missing.
     pub fn restore(&mut self, mut state: FitState) -> Result<bool> {
-        if self.algorithm.restore(&mut state).is_none() {
+        if !self.algorithm.restore(&mut self.problem, &mut state)? {
             return Ok(false);
         }
         for ((side, vectors), saved) in Side::BOTH.into_iter().zip(state.vectors).zip(state.priors) {

@@ -32,6 +32,9 @@ impl Route {
             Method::Cholesky => {
                 Self { direct: fits.then_some((Kernel::Fused, limits.piece)), stored: vec![factor] }
             }
+            Method::Sum => {
+                Self { direct: Some((Kernel::Sparse, limits.piece)), stored: vec![Kernel::Sparse] }
+            }
             Method::Nonnegative => Self { direct: None, stored: [factor, Kernel::Exchange].repeat(ROUNDS) },
             Method::ConjugateGradient(steps) => {
                 // A step takes under three passes an entry, besides those for the sums.
