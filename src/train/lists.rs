@@ -4,9 +4,9 @@ use super::{Fitter, Parts, TrainOptions};
 use crate::backend::Engine;
 use crate::blend::learn::{self, Trainer};
 use crate::data::Events;
-use crate::model::Timeline;
+use crate::model::{NamedWeights, Timeline};
 use crate::sparse::Entries;
-use crate::{By, Model, Result, Settings, Side, Solver};
+use crate::{By, ErrorKind, Model, Result, Settings, Side, Solver};
 use std::sync::Arc;
 
 /// The iterations of the fit that the weights are learned on. It need only be like the real one.
@@ -30,21 +30,26 @@ impl<'m> Trainer<'m> for QuickTrainer<'_, 'm> {
         let entries = super::holdout::merged(entries, &dataset.ids, objective.duplicates())?;
         let engine = self.engine.take().expect("the last fit gave it back");
         let mut fitter = Fitter::load(engine, entries, &Parts::of_ids(dataset.ids.clone()), &settings)?;
-        fitter.begin(&settings, None)?;
-        while fitter.done() < settings.iters {
-            fitter.iterate(fitter.done() + 1 == settings.iters)?;
-            if fitter.engine().was_misled() {
-                fitter.begin(&settings, None)?;
-            }
-        }
-        let model = fitter.model()?;
+        let model = quick_fit(&mut fitter, &settings);
         self.engine = Some(fitter.unload()?);
-        Ok(model)
+        model
     }
 
     fn engine(&mut self) -> &mut Engine<'m> {
         self.engine.as_mut().expect("the last fit gave it back")
     }
+}
+
+/// A fit that reports no progress and saves no checkpoint.
+fn quick_fit(fitter: &mut Fitter<'_>, settings: &Settings) -> Result<Model> {
+    fitter.begin(settings, None)?;
+    while fitter.done() < settings.iters {
+        fitter.iterate(fitter.done() + 1 == settings.iters)?;
+        if fitter.engine().was_misled() {
+            fitter.begin(settings, None)?;
+        }
+    }
+    fitter.model()
 }
 
 /// What a model is fitted for.
@@ -74,12 +79,20 @@ pub(super) fn learn_lists<'m>(
     let mut trainer = QuickTrainer { like: model, engine: Some(engine) };
     let blends_popularity = purpose == Use::Kept && options.settings.preset == crate::Preset::Default;
     let mut weights = match &events {
-        Some(events) if learns && has_order => learn::from_events(model, events, &mut trainer)?,
-        _ => Default::default(),
+        Some(events) if learns && has_order => learn::from_events(model, events, &mut trainer),
+        _ => Ok(NamedWeights::new()),
     };
-    if weights.is_empty() && blends_popularity && learn::is_sparse(model) {
-        weights = learn::without_times(model, &mut trainer)?;
+    if weights.as_ref().is_ok_and(NamedWeights::is_empty) && blends_popularity && learn::is_sparse(model) {
+        weights = learn::without_times(model, &mut trainer);
     }
+    let weights = match weights {
+        // With no regularisation, a part of the data may have no solution though the whole has one.
+        Err(error) if error.kind() == ErrorKind::Numerical && trainer.engine.is_some() => {
+            monitor.warn(&format!("no list is learned, since the fit to a part of the data failed: {error}"));
+            NamedWeights::new()
+        }
+        weights => weights?,
+    };
     let engine = trainer.engine.expect("the last fit gave it back");
 
     let timeline =

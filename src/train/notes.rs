@@ -17,7 +17,7 @@ pub(crate) fn note_faults(model: &Model, metrics: Option<&Metrics>, monitor: &dy
         && ranking.ndcg_gain.is_some_and(|gain| gain < 0.0)
     {
         let remedy = if model.settings().implicit {
-            "try `tune()`, or more data"
+            "ask for them with `by=auto`, which blends in trends and popularity, or try `tune()`"
         } else {
             "lists are best by appeal, with `prior=pattern`"
         };

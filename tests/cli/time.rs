@@ -352,3 +352,34 @@ fn strangers_and_those_with_no_likes_can_fall_back() {
     assert!(!all.contains("gone") && warning.contains("1 user(s) get no list"), "{warning}");
     assert!(scratch.ok("recommend m --all --csv -k 1 --fallback").contains("gone"));
 }
+
+#[test]
+fn a_part_that_has_no_solution_costs_only_the_lists() {
+    // Each user has as many ratings as unknowns, and so too few without their last.
+    let row = |(user, at): (u32, u32)| {
+        format!(
+            "{user},{},{},{}\n",
+            (user + at) % 5,
+            1 + (user * 7 + at * at * 3) % 5,
+            1_700_000_000 + at * 1000 + user
+        )
+    };
+    let scratch = Scratch::new();
+    scratch.write("few.csv", (0..80).flat_map(|user| [(user, 0), (user, 1)]).map(row).collect::<String>());
+    let (_, warning) = scratch.both(
+        "train few.csv --rank 1 --iters 1 --lambda 0 --lambda-base 0 --prior none --split none -o m -q",
+    );
+    assert!(warning.contains("no list is learned"), "{warning}");
+    assert_eq!(scratch.json("info m")["orders"], json!(["rating"]));
+}
+
+#[test]
+fn every_back_end_learns_the_same_lists() {
+    let scratch = viewing("");
+    let ndcg = |backend: &str| {
+        let flags = format!("--implicit --rank 8 --iters 3 --split-by time --backend {backend}");
+        number(&scratch.json(&format!("train viewing {flags}"))["test"]["ndcg"])
+    };
+    let [reference, cpu, gpu] = ["reference", "cpu", "gpu"].map(ndcg);
+    assert_abs_diff_eq!([cpu, gpu][..], [reference; 2][..], epsilon = 1e-3);
+}
