@@ -25,7 +25,7 @@ impl Standing {
     pub fn of(weights: Vec<f32>, examples: &[Example]) -> Self {
         let discounts: [f64; DEPTH] = std::array::from_fn(|place| (place as f64 + 2.0).log2().recip());
         let ndcg = |example: &Example| {
-            let gain = pulp::Arch::new().dispatch(
+            let gain = crate::linalg::vectorised(
                 #[inline(always)]
                 || gain(example, &weights, &discounts),
             );

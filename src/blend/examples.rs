@@ -1,6 +1,6 @@
 //! What the weights are learned from: for each held-out person, the terms of a few hundred items.
 
-use super::terms::{ItemVectors, Past, Profile};
+use super::terms::{ItemVectors, Past, Profile, strongest};
 use super::validation::Case;
 use super::{PerTerm, Term};
 use crate::backend::{Engine, Hit, Queries};
@@ -133,7 +133,7 @@ impl<'a> Teacher<'a> {
         }
 
         let mut table = Factors::zeros(terms.len(), items.len());
-        pulp::Arch::new().dispatch(
+        crate::linalg::vectorised(
             #[inline(always)]
             || {
                 for (at, &item) in items.iter().enumerate() {
@@ -146,16 +146,4 @@ impl<'a> Teacher<'a> {
         let log_drawn_weight = (all as f32 / DRAWN as f32).ln();
         Some(Example { terms: table, candidates, is_target, targets: targets.len(), log_drawn_weight })
     }
-}
-
-/// The `count` of `items` whose `strength`, which is not negative, is greatest: the strongest first.
-fn strongest(items: &[u32], count: usize, strength: impl Fn(u32) -> f32) -> Vec<u32> {
-    let mut keys: Vec<u64> =
-        items.iter().map(|&item| u64::from(!strength(item).to_bits()) << 32 | u64::from(item)).collect();
-    if keys.len() > count {
-        keys.select_nth_unstable(count);
-        keys.truncate(count);
-    }
-    keys.sort_unstable();
-    keys.into_iter().map(|key| key as u32).collect()
 }

@@ -1,6 +1,7 @@
 //! Which items come soon after which, in the same person's events.
 
 use super::sums::Sums;
+use super::terms::strongest;
 use crate::sparse::Rows;
 use rayon::prelude::*;
 
@@ -42,7 +43,7 @@ pub(super) fn table(users: impl Iterator<Item = impl Iterator<Item = u32>>, coun
             let rows = (start..end.min(start + TASK)).map(|item| {
                 let own = &places[starts[item] - starts[first]..starts[item + 1] - starts[first]];
                 add_neighbours(&sequence, own, &mut sums);
-                strongest(&mut sums, item as u32, (own.len() as f32).powf(-LEADER_POWER), &damping)
+                row_of(&mut sums, item as u32, (own.len() as f32).powf(-LEADER_POWER), &damping)
             });
             rows.collect::<Vec<_>>()
         };
@@ -99,19 +100,15 @@ fn gather<'a>(
 }
 
 /// The row of `leader`, by item. It empties `sums`.
-fn strongest(sums: &mut Sums<1>, leader: u32, scale: f32, damping: &[f32]) -> Vec<(u32, f32)> {
-    // The bits of positive numbers are in their order. The lower key is the stronger, and then the earlier item.
-    let key = |&item: &u32| {
-        u64::from(!(scale * sums.get(item)[0] * damping[item as usize]).to_bits()) << 32 | u64::from(item)
-    };
-    let mut keys: Vec<u64> = sums.items().iter().filter(|&&item| item != leader).map(key).collect();
+fn row_of(sums: &mut Sums<1>, leader: u32, scale: f32, damping: &[f32]) -> Vec<(u32, f32)> {
+    let strength =
+        |item: u32| if item == leader { 0.0 } else { scale * sums.get(item)[0] * damping[item as usize] };
+    let mut kept = strongest(sums.items(), KEPT, strength);
+    kept.retain(|&item| item != leader);
+    kept.sort_unstable();
+    let row = kept.into_iter().map(|item| (item, strength(item))).collect();
     sums.clear();
-    if keys.len() > KEPT {
-        keys.select_nth_unstable(KEPT);
-        keys.truncate(KEPT);
-    }
-    keys.sort_unstable_by_key(|&key| key as u32);
-    keys.iter().map(|&key| (key as u32, f32::from_bits(!(key >> 32) as u32))).collect()
+    row
 }
 
 #[cfg(test)]

@@ -31,7 +31,7 @@ impl Expansion {
         let rounded: Vec<f32> = weights.iter().map(|&weight| weight as f32).collect();
         let task = |examples: &[Example]| {
             let mut sum = Self::zero(weights.len());
-            pulp::Arch::new().dispatch(
+            crate::linalg::vectorised(
                 #[inline(always)]
                 || {
                     for example in examples {

@@ -230,9 +230,19 @@ impl<'a> Profile<'a> {
 
     /// The sparse terms. Those of [`Term::AGAIN`] are zero unless `repeats` may be listed.
     pub fn sparse_terms(&self, repeats: bool) -> SparseTerms<'a> {
+        self.following(&self.recent, repeats)
+    }
+
+    /// The same, less those of what follows if they have no weight.
+    pub fn sparse_terms_for(&self, weights: &PerTerm, repeats: bool) -> SparseTerms<'a> {
+        let is_unused = weights[Term::Follows] == 0.0 && weights[Term::FollowsMany] == 0.0;
+        self.following(if is_unused { &[] } else { &self.recent }, repeats)
+    }
+
+    fn following(&self, recent: &[(u32, f32)], repeats: bool) -> SparseTerms<'a> {
         let mut follows = Sums::new(self.items.rows.len());
         if let Some(timeline) = &self.model.timeline {
-            for &(item, weight) in &self.recent {
+            for &(item, weight) in recent {
                 let (items, strengths) = timeline.follows.row(item as usize);
                 let amounts = |strength: &f32| [weight * strength, weight * strength.sqrt()];
                 follows.add(items.iter().copied().zip(strengths.iter().map(amounts)));
@@ -283,4 +293,22 @@ impl SparseTerms<'_> {
         };
         self.for_new(item, weights) + self.seen.binary_search(&item).map_or(0.0, again)
     }
+}
+
+/// The `count` of `items` whose `strength`, which is not negative, is greatest: the strongest first.
+pub(crate) fn strongest(items: &[u32], count: usize, strength: impl Fn(u32) -> f32) -> Vec<u32> {
+    // The lower key is the stronger. Keys are gathered until there are twice as many as wanted, and then halved.
+    let (mut keys, mut bar) = (Vec::with_capacity(2 * count), u64::MAX);
+    for &item in items {
+        let key = u64::from(!strength(item).to_bits()) << 32 | u64::from(item);
+        if key < bar {
+            keys.push(key);
+            if keys.len() == 2 * count {
+                bar = *keys.select_nth_unstable(count).1;
+                keys.truncate(count);
+            }
+        }
+    }
+    keys.sort_unstable();
+    keys.into_iter().take(count).map(|key| key as u32).collect()
 }

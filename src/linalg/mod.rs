@@ -64,6 +64,13 @@ where
     total
 }
 
+/// Runs `work`, which must be `#[inline(always)]`, compiled for the processor at hand. The bound makes it a
+/// closure that is called once, which unlike any other is inlined whatever its size.
+#[inline(always)]
+pub(crate) fn vectorised<T>(work: impl FnOnce() -> T) -> T {
+    pulp::Arch::new().dispatch(work)
+}
+
 /// `target += scale·source`, over the shorter of the two.
 #[inline(always)]
 pub(crate) fn add_scaled<T: Copy + AddAssign + Mul<Output = T>>(target: &mut [T], scale: T, source: &[T]) {

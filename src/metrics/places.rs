@@ -110,7 +110,7 @@ impl<'a> Ranker<'a> {
         let queries = profiles.iter().flat_map(|profile| profile.query(weights)).collect();
         let mut dense = Factors::new(items.width(), queries).times_transposed(items);
         let rank = |((scores, profile), judged): ((&mut [f32], &Profile<'_>), &Judged)| {
-            let sparse = profile.sparse_terms(self.include_seen);
+            let sparse = profile.sparse_terms_for(weights, self.include_seen);
             sparse
                 .followers()
                 .iter()
@@ -127,7 +127,7 @@ impl<'a> Ranker<'a> {
         self.left_out(judged).iter().for_each(|&item| scores[item as usize] = f32::NEG_INFINITY);
         let place = |&target: &u32| {
             let (earlier, later) = scores.split_at(target as usize);
-            pulp::Arch::new().dispatch(
+            crate::linalg::vectorised(
                 #[inline(always)]
                 || {
                     earlier.iter().map(|&score| u32::from(score >= later[0])).sum::<u32>()

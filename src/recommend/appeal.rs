@@ -51,7 +51,7 @@ fn liking(standard: f64) -> f64 {
 impl Appeal<'_> {
     /// It is above zero.
     pub fn of(&self, item: u32) -> f32 {
-        pulp::Arch::new().dispatch(
+        crate::linalg::vectorised(
             #[inline(always)]
             || {
                 let chance = self.chance(item, dot(&self.taste, self.pattern.directions.row(item as usize)));

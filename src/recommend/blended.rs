@@ -1,85 +1,106 @@
-//! An exact list by a blend of terms, from the best items by its dense terms alone.
+//! An exact list by a blend of terms. The dense terms are searched or ranked as a dot product, and only the few
+//! items that the sparse terms could lift on to the list are scored beside that.
 
 use super::filter::Filter;
 use super::index::Index;
 use super::search::Best;
 use crate::backend::Hit;
-use crate::blend::{PerTerm, terms::Profile};
-use crate::linalg::dot_f32;
+use crate::blend::PerTerm;
+use crate::blend::terms::{Profile, SparseTerms, strongest};
+use crate::linalg::{dot_f32, vectorised};
 
 /// More than the share of a score by which two ways of summing it can differ.
 const ROUNDING: f32 = 1e-4;
+/// The followers that are scored before a search. The more, the less the sparse terms can add to any other item.
+const SCORED_FIRST: usize = 96;
 
-/// The `k` best by `query` of the items that the person has not had.
-pub(super) fn best_by_dense(
-    profile: &Profile<'_>,
-    query: &[f32],
-    index: Option<&Index>,
-    filter: &Filter<'_>,
-    k: usize,
-) -> Vec<Hit> {
-    let (mut best, arch) = (Best::new(k), pulp::Arch::new());
-    let consider = |best: &mut Best, index: u32| {
-        let score = arch.dispatch(
-            #[inline(always)]
-            || dot_f32(query, profile.items.rows.row(index as usize)),
-        );
-        if score >= best.bar && profile.past.seen.binary_search(&index).is_err() && filter.allows(index) {
-            best.offer(Hit { index, score });
-        }
-    };
-    match index {
-        Some(index) => index.search(&query[..profile.items.trends_start()], filter.fewest_ratings, |item| {
-            consider(&mut best, item);
-            best.bar
-        }),
-        None => filter.passing().for_each(|item| consider(&mut best, item)),
-    }
-    best.into_hits()
+/// One person's list in the making.
+pub(super) struct Blend<'a> {
+    profile: &'a Profile<'a>,
+    weights: &'a PerTerm,
+    query: &'a [f32],
+    filter: &'a Filter<'a>,
+    sparse: SparseTerms<'a>,
+    best: Best,
 }
 
-/// The `k` best items. `dense` has the best `k` by `query` of those that the person has not had.
-///
-/// Any other such item scores at most the last of those, plus its sparse terms. So only the followers for which
-/// that reaches the list are scored in full.
-pub(super) fn best(
-    profile: &Profile<'_>,
-    (weights, repeats): (&PerTerm, bool),
-    query: &[f32],
-    dense: &[Hit],
-    filter: &Filter<'_>,
-    k: usize,
-) -> Vec<Hit> {
-    let (seen, sparse) = (profile.past.seen, profile.sparse_terms(repeats));
-    let mut scored: Vec<u32> = dense.iter().map(|hit| hit.index).collect();
-    scored.sort_unstable();
-    let mut best = Best::new(k);
-    pulp::Arch::new().dispatch(
-        #[inline(always)]
-        || {
-            let row = |item: u32| profile.items.rows.row(item as usize);
-            for &index in &scored {
-                best.offer(Hit { index, score: dot_f32(query, row(index)) + sparse.for_new(index, weights) });
-            }
-            for &index in seen.iter().filter(|&&item| repeats && filter.passes(item)) {
-                best.offer(Hit { index, score: dot_f32(query, row(index)) + sparse.for_any(index, weights) });
-            }
-            // With fewer than `k`, there are no others.
-            let Some(last) = dense.get(k - 1) else { return };
+impl<'a> Blend<'a> {
+    /// With `repeats`, it starts with the items that the person has had. No later step offers those.
+    pub fn new(
+        profile: &'a Profile<'a>,
+        weights: &'a PerTerm,
+        query: &'a [f32],
+        repeats: bool,
+        filter: &'a Filter<'a>,
+        k: usize,
+    ) -> Self {
+        let sparse = profile.sparse_terms_for(weights, repeats);
+        let mut blend = Self { profile, weights, query, filter, sparse, best: Best::new(k) };
+        for &index in profile.past.seen.iter().filter(|&&item| repeats && filter.passes(item)) {
+            let score = blend.dense(index) + blend.sparse.for_any(index, weights);
+            blend.best.offer(Hit { index, score });
+        }
+        blend
+    }
+
+    fn dense(&self, item: u32) -> f32 {
+        let row = self.profile.items.rows.row(item as usize);
+        vectorised(
+            #[inline(always)]
+            || dot_f32(self.query, row),
+        )
+    }
+
+    /// Offers an item, unless the person has had it, it is among those `done` already, or a filter stops it.
+    fn offer(&mut self, index: u32, done: &[u32]) {
+        let score = self.dense(index) + self.sparse.for_new(index, self.weights);
+        let is_among = |items: &[u32]| items.binary_search(&index).is_ok();
+        if score >= self.best.bar
+            && !is_among(self.profile.past.seen)
+            && !is_among(done)
+            && self.filter.passes(index)
+        {
+            self.best.offer(Hit { index, score });
+        }
+    }
+
+    /// The list, by scoring every item that passes the filters.
+    pub fn scanned(mut self) -> Vec<Hit> {
+        self.filter.passing().for_each(|item| self.offer(item, &[]));
+        self.best.into_hits()
+    }
+
+    /// The list, by a search. Once the strongest followers are scored, the sparse terms add little to any other item.
+    pub fn searched(mut self, index: &Index) -> Vec<Hit> {
+        let extra = |item| self.sparse.for_new(item, self.weights);
+        let mut first = strongest(self.sparse.followers(), SCORED_FIRST, extra);
+        let most_added =
+            first.get(SCORED_FIRST - 1).map_or(0.0, |&weakest| extra(weakest) * (1.0 + ROUNDING));
+        first.iter().for_each(|&item| self.offer(item, &[]));
+        first.sort_unstable();
+        index.search(&self.query[..self.profile.items.trends_start()], self.filter.fewest_ratings, |item| {
+            self.offer(item, &first);
+            self.best.bar - most_added
+        });
+        self.best.into_hits()
+    }
+
+    /// The list, given the best `k` by the `dense` terms of the items that the person has not had. Any other
+    /// scores at most the last of those, plus its sparse terms.
+    pub fn completed(mut self, dense: &[Hit], k: usize) -> Vec<Hit> {
+        let mut done: Vec<u32> = dense.iter().map(|hit| hit.index).collect();
+        done.iter().for_each(|&item| self.offer(item, &[]));
+        done.sort_unstable();
+        // With fewer than `k`, there are no others.
+        if let Some(last) = dense.get(k - 1) {
             let ceiling = last.score + ROUNDING * (1.0 + last.score.abs());
-            for &index in sparse.followers() {
-                let extra = sparse.for_new(index, weights);
-                if ceiling + extra < best.bar {
-                    continue;
-                }
-                let score = dot_f32(query, row(index)) + extra;
-                let is_other =
-                    || seen.binary_search(&index).is_err() && scored.binary_search(&index).is_err();
-                if score >= best.bar && is_other() && filter.passes(index) {
-                    best.offer(Hit { index, score });
+            for at in 0..self.sparse.followers().len() {
+                let item = self.sparse.followers()[at];
+                if ceiling + self.sparse.for_new(item, self.weights) >= self.best.bar {
+                    self.offer(item, &done);
                 }
             }
-        },
-    );
-    best.into_hits()
+        }
+        self.best.into_hits()
+    }
 }

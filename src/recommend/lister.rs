@@ -1,8 +1,9 @@
 //! Making lists: a few by searching the model's own vectors, and many on a back end.
 
+use super::blended::Blend;
 use super::filter::Filter;
 use super::fold_in::Person;
-use super::{Order, Query, Scored, Searcher, Vectors, blended, check_k, search};
+use super::{Order, Query, Scored, Searcher, Vectors, check_k, search};
 use crate::backend::{Engine, Hit, Job, Queries};
 use crate::blend::{PerTerm, terms::Past};
 use crate::error::{Result, bail};
@@ -214,16 +215,16 @@ impl<'m, 'e> Lister<'m, 'e> {
             Factors::new(width, profiles.iter().flat_map(|profile| profile.query(weights)).collect());
         let seen: Vec<&[u32]> = profiles.iter().map(|profile| profile.past.seen).collect();
         let (filter, k, repeats) = (&self.filter, self.k, self.include_seen);
-        let search = |(profile, query)| {
-            let index = if filter.has_only() { None } else { searcher.blend_index(weights) };
-            blended::best_by_dense(profile, query, index, filter, k)
-        };
-        let dense = match &mut self.batch {
-            Some(batch) => batch.rank(&queries, &seen, k)?,
-            None => profiles.iter().zip(queries.rows()).map(search).collect(),
-        };
+        let dense = self.batch.as_mut().map(|batch| batch.rank(&queries, &seen, k)).transpose()?;
         Ok(for_each(&profiles, |(at, profile)| {
-            blended::best(profile, (weights, repeats), queries.row(at), &dense[at], filter, k)
+            let blend = Blend::new(profile, weights, queries.row(at), repeats, filter, k);
+            if let Some(dense) = &dense {
+                return blend.completed(&dense[at], k);
+            }
+            match (!filter.has_only()).then(|| searcher.blend_index(weights)).flatten() {
+                Some(index) => blend.searched(index),
+                None => blend.scanned(),
+            }
         }))
     }
 }

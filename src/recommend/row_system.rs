@@ -154,7 +154,7 @@ impl Searcher<'_> {
         let knows_counts = self.model.dataset.item_counts.iter().any(|&count| count > 0);
         let is_rated =
             |&item: &u32| w != 0.0 && (self.model.ratings_of(Side::Items, item) > 0 || !knows_counts);
-        pulp::Arch::new().dispatch(
+        crate::linalg::vectorised(
             #[inline(always)]
             || {
                 for item in (0..items.len() as u32).filter(is_rated) {
