@@ -8,10 +8,13 @@ use rayon::prelude::*;
 
 /// The length of the lists. It is longer than most that are asked for, which steadies the figure.
 const DEPTH: usize = 20;
+// The next three were chosen on validation parts of five public data sets.
 /// A gain is clear if it is this many standard errors.
-const CLEAR: f64 = 2.0;
+const CLEAR: f64 = 1.3;
+/// The share of the whole climb that is kept, since some of it still follows the noise.
+const TRUST: f32 = 0.6;
 /// The sizes of the steps, in units of score over a term's spread among the candidates.
-const STEPS: [f32; 2] = [0.6, 0.25];
+const STEPS: [f32; 3] = [0.6, 0.25, 0.1];
 /// The most steps of one size for one weight.
 const MOST_REPEATS: usize = 8;
 
@@ -38,10 +41,15 @@ impl Standing {
         self.ndcgs.iter().sum::<f64>() / self.ndcgs.len() as f64
     }
 
-    pub fn is_clearly_above(&self, other: &Self) -> bool {
+    /// The gain over `other`, in standard errors.
+    fn lead_over(&self, other: &Self) -> f64 {
         let (people, gain) = (self.ndcgs.len() as f64, self.ndcg() - other.ndcg());
         let squares = self.ndcgs.iter().zip(&other.ndcgs).map(|(own, other)| (own - other - gain).powi(2));
-        gain > CLEAR * squares.sum::<f64>().sqrt() / people
+        gain / (squares.sum::<f64>().sqrt() / people).max(f64::MIN_POSITIVE)
+    }
+
+    pub fn is_clearly_above(&self, other: &Self) -> bool {
+        self.lead_over(other) > CLEAR
     }
 }
 
@@ -74,22 +82,32 @@ fn spread(examples: &[Example], term: usize) -> f32 {
     sample.iter().map(of).sum::<f32>() / sample.len() as f32
 }
 
-pub(super) fn climb(mut best: Standing, examples: &[Example], floors: &[f32]) -> Standing {
+/// Climbs from `start`, and goes part of the way back unless that is clearly worse.
+pub(super) fn climb(start: Standing, examples: &[Example], floors: &[f32]) -> Standing {
     let spreads: Vec<f32> = (0..floors.len()).map(|term| spread(examples, term)).collect();
+    let moved = |from: &Standing, (term, step): (usize, f32)| {
+        let mut weights = from.weights.clone();
+        weights[term] = (weights[term] + step).max(floors[term]);
+        Standing::of(weights, examples)
+    };
+    let (from, mut best) = (start.weights.clone(), start);
     for size in STEPS {
-        for term in (0..floors.len()).filter(|&term| spreads[term] > 1e-6) {
-            for step in [size, -size].map(|size| size / spreads[term]) {
-                for _ in 0..MOST_REPEATS {
-                    let mut weights = best.weights.clone();
-                    weights[term] = (weights[term] + step).max(floors[term]);
-                    let tried = Standing::of(weights, examples);
-                    if !tried.is_clearly_above(&best) {
-                        break;
-                    }
-                    best = tried;
+        let terms = (0..floors.len()).filter(|&term| spreads[term] > 1e-6);
+        let steps = terms.flat_map(|term| [size, -size].map(|size| (term, size / spreads[term])));
+        // The clearest gain first, so that no weight moves to make up for what another should do.
+        let mut steps: Vec<_> = steps.map(|step| (moved(&best, step).lead_over(&best), step)).collect();
+        steps.sort_by(|a, b| b.0.total_cmp(&a.0));
+        for (_, step) in steps.into_iter().take_while(|&(lead, _)| lead > CLEAR) {
+            for _ in 0..MOST_REPEATS {
+                let tried = moved(&best, step);
+                if !tried.is_clearly_above(&best) {
+                    break;
                 }
+                best = tried;
             }
         }
     }
-    best
+    let partly = from.iter().zip(&best.weights).map(|(from, to)| from + TRUST * (to - from));
+    let partly = Standing::of(partly.collect(), examples);
+    if best.is_clearly_above(&partly) { best } else { partly }
 }

@@ -18,7 +18,7 @@ pub(crate) const FEWEST_PEOPLE: usize = 50;
 /// Data with no times needs popularity blended in only if most users have fewer ratings than this.
 const FEW_RATINGS: usize = 10;
 
-/// Orders that need no learning. One is kept if it does better than what is learned.
+/// Orders that need no learning. One is kept if it does clearly better than what is learned.
 const BASELINES: [&[(Term, f32)]; 5] = [
     &[(Term::Score, 1.0)],
     &[(Term::Popular, 1.0)],
@@ -148,6 +148,6 @@ impl Lesson<'_> {
         let baseline =
             best_of(BASELINES.into_iter().filter(has_terms).map(|baseline| self.standing(baseline)));
         let climbed = climb(likeliest, &self.examples, &floors);
-        if baseline.ndcg() > climbed.ndcg() { climb(baseline, &self.examples, &floors) } else { climbed }
+        if baseline.is_clearly_above(&climbed) { climb(baseline, &self.examples, &floors) } else { climbed }
     }
 }

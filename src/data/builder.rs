@@ -117,7 +117,7 @@ impl Ratings {
             provenance: Default::default(),
             weighs_events: false,
             id_columns: [None, None],
-            described: [None, None],
+            side_features: [None, None],
             labels: Default::default(),
         })
     }

@@ -52,7 +52,7 @@ pub struct Ratings {
     /// The values are the weights of events.
     pub(crate) weighs_events: bool,
     /// If these are a model's history, its features and its labels, which a retrained model keeps.
-    pub(crate) described: [Option<crate::data::SideFeatures>; 2],
+    pub(crate) side_features: [Option<crate::data::SideFeatures>; 2],
     pub(crate) labels: std::collections::BTreeMap<String, String>,
     pub(crate) id_columns: [Option<String>; 2],
 }

@@ -116,8 +116,8 @@ impl Model {
         self.require_history("retraining")?;
         let Dataset { ids, titles, history, .. } = &*self.dataset;
         let [users, items] = ids.each_ref().map(|ids| Ids::clone(ids));
-        let described =
-            self.priors.each_ref().map(|prior| Some(prior.as_ref()?.side_features()?.for_retraining()));
+        let side_features =
+            self.priors.each_ref().map(|prior| Some(prior.as_ref()?.feature_table()?.for_retraining()));
         let labels = self.labels.clone();
         let bytes = self
             .timeline
@@ -131,7 +131,7 @@ impl Model {
         Ok(Ratings {
             source: "the model's history".into(),
             titles: titles.clone(),
-            described,
+            side_features,
             labels,
             provenance: self.hand_on_provenance(),
             ..ratings

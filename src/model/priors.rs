@@ -30,10 +30,10 @@ impl Model {
     pub(super) fn outlines(&self) -> [Option<Outline>; 2] {
         let outline = |prior: &PriorWeights| Outline {
             pattern: prior.pattern.as_ref().map(|pattern| pattern.summary.clone()),
-            columns: prior.side_features().map(|features| features.vocabulary.columns.clone()),
+            columns: prior.feature_table().map(|features| features.vocabulary.columns.clone()),
             ridge: prior.ridge,
-            has_unweighted_tags: prior.side_features().is_some(),
-            has_cold_start: prior.side_features().is_some() && prior.cold_start.is_some(),
+            has_unweighted_tags: prior.feature_table().is_some(),
+            has_cold_start: prior.feature_table().is_some() && prior.cold_start.is_some(),
         };
         self.priors.each_ref().map(|prior| prior.as_ref().map(outline))
     }
@@ -48,7 +48,7 @@ impl Model {
             all.extend(
                 prior.pattern.iter().map(|pattern| tensors::matrix(&name("directions"), &pattern.directions)),
             );
-            if let Some((SideFeatures { vocabulary, rows, unweighted, .. }, weights)) = &prior.described {
+            if let Some((SideFeatures { vocabulary, rows, unweighted, .. }, weights)) = &prior.side_features {
                 all.extend([
                     tensors::matrix(&name("feature_weights"), weights),
                     Tensor::vector(&name("feature_rarities"), &vocabulary.rarities),
@@ -94,14 +94,14 @@ impl Model {
             let weights = matrix(file, &name("feature_weights"), features.rows.columns(), width)?;
             Result::<_>::Ok((features, weights))
         };
-        let described = outline.columns.map(sparse).transpose()?;
-        let cold_start = match &described {
+        let side_features = outline.columns.map(sparse).transpose()?;
+        let cold_start = match &side_features {
             Some((_, weights)) if outline.has_cold_start => Some(ColdStart {
                 weights: matrix(file, &name("cold_start_weights"), weights.len() + 1, width)?,
             }),
             _ => None,
         };
-        Ok(PriorWeights { pattern, weights, described, cold_start, ridge: outline.ridge })
+        Ok(PriorWeights { pattern, weights, side_features, cold_start, ridge: outline.ridge })
     }
 
     fn read_features(

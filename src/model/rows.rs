@@ -52,7 +52,7 @@ impl Model {
             return;
         }
         for side in Side::BOTH {
-            let Some(features) = self.priors[side].as_ref().and_then(|prior| prior.side_features()) else {
+            let Some(features) = self.priors[side].as_ref().and_then(|prior| prior.feature_table()) else {
                 continue;
             };
             let counts: Vec<usize> =

@@ -38,7 +38,7 @@ pub struct PriorWeights {
     /// `W` of the dense features.
     pub weights: Factors,
     /// The sparse features, and their `W`.
-    pub described: Option<(SideFeatures, Factors)>,
+    pub side_features: Option<(SideFeatures, Factors)>,
     /// What takes the place of both for a row with no rating. Implicit models lack it, as do those of format
     /// version 2.
     pub cold_start: Option<ColdStart>,
@@ -66,25 +66,25 @@ impl PriorWeights {
 
     pub fn set_coefficients(&mut self, Coefficients { dense, sparse }: Coefficients) {
         self.weights = dense;
-        if let (Some((_, weights)), Some(sparse)) = (&mut self.described, sparse) {
+        if let (Some((_, weights)), Some(sparse)) = (&mut self.side_features, sparse) {
             *weights = sparse;
         }
     }
 
     /// The side's features, if it has any.
-    pub fn side_features(&self) -> Option<&SideFeatures> {
-        self.described.as_ref().map(|(features, _)| features)
+    pub fn feature_table(&self) -> Option<&SideFeatures> {
+        self.side_features.as_ref().map(|(features, _)| features)
     }
 
     /// `W` of the sparse features.
     pub fn sparse_weights(&self) -> Option<&Factors> {
-        self.described.as_ref().map(|(_, weights)| weights)
+        self.side_features.as_ref().map(|(_, weights)| weights)
     }
 
     /// Gives `equation` the prior of `rows`, which are those of the side's ids at `places`.
     pub fn apply(&self, equation: &mut Equation, rows: &Rows, places: &[Option<u32>]) {
         let mut dense = self.dense_features(rows);
-        let offsets = self.described.as_ref().map(|(features, weights)| {
+        let offsets = self.side_features.as_ref().map(|(features, weights)| {
             let sparse = features.rows.select(places.iter().copied(), features.rows.columns(), Some);
             let mut offsets = products::times(&sparse, weights);
             if let Some(cold_start) = &self.cold_start {
@@ -128,8 +128,8 @@ impl PriorWeights {
         Self {
             pattern: self.pattern.as_ref().map(moved),
             weights: self.weights.clone(),
-            described: self
-                .described
+            side_features: self
+                .side_features
                 .as_ref()
                 .map(|(features, weights)| (features.lined_up(own), weights.clone())),
             cold_start: self.cold_start.clone(),

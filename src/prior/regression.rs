@@ -70,7 +70,7 @@ impl Regression {
             prior_weights: PriorWeights {
                 pattern: pattern.map(Arc::new),
                 weights: Factors::zeros(0, 1),
-                described: side_features.map(|sparse| (sparse, Factors::zeros(0, 1))),
+                side_features: side_features.map(|sparse| (sparse, Factors::zeros(0, 1))),
                 cold_start: None,
                 ridge: None,
             },
@@ -100,7 +100,7 @@ impl Regression {
 
     /// The prior as a back end takes it.
     pub fn prior(&self) -> backend::Prior {
-        let sparse = self.prior_weights.side_features().zip(self.prior_weights.sparse_weights());
+        let sparse = self.prior_weights.feature_table().zip(self.prior_weights.sparse_weights());
         backend::Prior {
             features: self.features.clone(),
             weights: self.prior_weights.weights.clone(),
@@ -176,7 +176,7 @@ impl Regression {
         noise: Option<Factors>,
     ) {
         if let (Some(by_feature), Some((features, weights))) =
-            (&self.by_feature, &mut self.prior_weights.described)
+            (&self.by_feature, &mut self.prior_weights.side_features)
         {
             let system = SparseRidge { rows: &features.rows, by_feature, row_weights, ridge };
             system.improve(weights, targets, noise.as_ref(), SPARSE_STEPS);

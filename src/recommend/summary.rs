@@ -8,7 +8,7 @@ impl Model {
         let (range, [users, items]) =
             (self.objective.scale.range, Side::BOTH.map(|side| self.ids(side).len()));
         let features = self.priors.each_ref().map(|prior| {
-            prior.iter().flat_map(|prior| &prior.described).map(|found| found.1.len()).sum::<usize>()
+            prior.iter().flat_map(|prior| &prior.side_features).map(|found| found.1.len()).sum::<usize>()
         });
         serde_json::json!({
             "ratings": self.dataset.ratings(), "users": users, "items": items,

@@ -29,10 +29,10 @@ fn fingerprint(start: &Model) -> String {
         hasher.update(ids.parts().0.as_bytes());
         hasher.update(bytemuck::cast_slice(factors.values()));
     }
-    for (described, _) in start.priors.iter().flatten().flat_map(|prior| &prior.described) {
-        hasher.update(bytemuck::cast_slice(described.rows.offsets()));
-        hasher.update(bytemuck::cast_slice(described.rows.indices()));
-        hasher.update(bytemuck::cast_slice(described.rows.values()));
+    for (side_features, _) in start.priors.iter().flatten().flat_map(|prior| &prior.side_features) {
+        hasher.update(bytemuck::cast_slice(side_features.rows.offsets()));
+        hasher.update(bytemuck::cast_slice(side_features.rows.indices()));
+        hasher.update(bytemuck::cast_slice(side_features.rows.values()));
     }
     format!("{:032x}", hasher.digest128())
 }

@@ -56,7 +56,7 @@ pub(crate) struct Parts {
     pub ids: [Arc<Ids>; 2],
     pub titles: Texts,
     /// Each side's features, and the titles of items that may have nothing else.
-    pub described: [Option<SideFeatures>; 2],
+    pub side_features: [Option<SideFeatures>; 2],
     other_titles: Vec<(String, String)>,
     pub labels: std::collections::BTreeMap<String, String>,
     pub guard: SaveGuard,
@@ -103,7 +103,7 @@ impl Parts {
             titles,
             skipped,
             unrated_titles: mut other_titles,
-            described: own,
+            side_features: own,
             labels,
             ..
         } = ratings;
@@ -112,14 +112,14 @@ impl Parts {
         };
         let user_features = matched(&options.user_features, &users)?;
         let item_features = matched(&options.item_features, &items)?;
-        let described = [
+        let side_features = [
             describe(options, user_features.as_ref(), Side::Users, &users, monitor)?,
             describe(options, item_features.as_ref(), Side::Items, &items, monitor)?,
         ];
         let is_own = options.settings.preset == crate::Preset::Default;
-        let described =
-            Side::BOTH.map(|side| described[side].clone().or(own[side].clone().filter(|_| is_own)));
-        match described[Side::Items] {
+        let side_features =
+            Side::BOTH.map(|side| side_features[side].clone().or(own[side].clone().filter(|_| is_own)));
+        match side_features[Side::Items] {
             None => other_titles = Vec::new(),
             Some(_) => {
                 other_titles.reverse();
@@ -129,7 +129,8 @@ impl Parts {
             }
         }
 
-        let bytes = memory::of_fit(&objective, rank, entries.len(), users.len() + items.len(), &described);
+        let bytes =
+            memory::of_fit(&objective, rank, entries.len(), users.len() + items.len(), &side_features);
         let bytes = bytes + memory::of_lists(events.earlier.as_ref(), items.len());
         limits::check_memory(bytes, &format!("training on {} ratings at rank {rank}", grouped(count)))?;
 
@@ -148,7 +149,7 @@ impl Parts {
             Self {
                 ids: [Arc::new(users), Arc::new(items)],
                 titles,
-                described,
+                side_features,
                 other_titles,
                 labels,
                 guard,
@@ -162,14 +163,14 @@ impl Parts {
     }
 
     /// `rated`, and all who have features.
-    pub fn with_described(&self, rated: &Arc<Dataset>) -> Arc<Dataset> {
-        if self.described.iter().all(Option::is_none) {
+    pub fn with_featured(&self, rated: &Arc<Dataset>) -> Arc<Dataset> {
+        if self.side_features.iter().all(Option::is_none) {
             return rated.clone();
         }
         let all = |side: Side| {
-            self.described[side]
-                .as_ref()
-                .map_or(rated.ids[side].clone(), |described| Arc::new(rated.ids[side].union(&described.ids)))
+            self.side_features[side].as_ref().map_or(rated.ids[side].clone(), |side_features| {
+                Arc::new(rated.ids[side].union(&side_features.ids))
+            })
         };
         let mut dataset = rated.reindexed(Side::BOTH.map(all));
         dataset.add_titles(&self.other_titles);
@@ -289,7 +290,7 @@ fn describe(
     monitor: &dyn Monitor,
 ) -> Result<Option<SideFeatures>> {
     let Some(table) = given else {
-        let inherited = options.init.as_ref().and_then(|init| init.priors[side].as_ref()?.side_features());
+        let inherited = options.init.as_ref().and_then(|init| init.priors[side].as_ref()?.feature_table());
         let inherited = inherited.filter(|_| options.settings.preset == crate::Preset::Default);
         return Ok(inherited.map(SideFeatures::for_retraining));
     };

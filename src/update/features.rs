@@ -13,7 +13,7 @@ impl Model {
         touched: &mut [bool],
         monitor: &dyn Monitor,
     ) -> Result<usize> {
-        let Some((features, _)) = self.priors[side].as_mut().and_then(|prior| prior.described.as_mut())
+        let Some((features, _)) = self.priors[side].as_mut().and_then(|prior| prior.side_features.as_mut())
         else {
             bail!(
                 Settings,
@@ -32,7 +32,7 @@ impl Model {
     /// Drops the tags that no user has any more, with their weights. A tag may be personal by itself.
     pub(super) fn forget_unused_user_tags(&mut self) {
         let Some(prior) = &mut self.priors[Side::Users] else { return };
-        let Some((features, weights)) = &mut prior.described else { return };
+        let Some((features, weights)) = &mut prior.side_features else { return };
         let (remaining, kept) = features.without_unused_tags();
         *features = remaining;
         *weights = weights.select(kept.iter().copied().map(Some));

@@ -43,7 +43,7 @@ fn of_side(model: &Model, update: &Update, side: Side) -> usize {
     }
     let vector = 4 * (model.objective.width() + 4);
     let pattern = |side: Side| model.priors[side].as_ref().map_or(0, |prior| 4 * prior.weights.len());
-    let features = model.priors[side].as_ref().and_then(|prior| prior.described.as_ref());
+    let features = model.priors[side].as_ref().and_then(|prior| prior.side_features.as_ref());
     let features = features.map_or(0, |(features, weights)| {
         4 * RATING * features.rows.indices().len() + 4 * weights.values().len()
     });

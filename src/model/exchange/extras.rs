@@ -34,10 +34,11 @@ pub fn write(model: &Model, folder: &Path) -> Result<()> {
     write_history(model, &folder.join(HISTORY))?;
 
     let [users, items] = model.priors.clone();
-    let impersonal = users.clone().map(|prior| PriorWeights { described: None, cold_start: None, ..prior });
+    let impersonal =
+        users.clone().map(|prior| PriorWeights { side_features: None, cold_start: None, ..prior });
     write_priors(model, [impersonal, items], &folder.join(PRIOR))?;
     let path = folder.join(USER_FEATURES);
-    match users.filter(|prior| prior.described.is_some()) {
+    match users.filter(|prior| prior.side_features.is_some()) {
         Some(users) => write_priors(model, [Some(users), None], &path),
         // An earlier export's file would be taken for this model's.
         None if path.exists() => fs::remove_file(&path).map_err(|cause| Error::io("remove", &path, &cause)),

@@ -106,7 +106,7 @@ impl<'m> Fitter<'m> {
         engine.end_phase("rows");
 
         let features =
-            Side::BOTH.map(|side| Some(parts.described[side].as_ref()?.lined_up(&rated.ids[side])));
+            Side::BOTH.map(|side| Some(parts.side_features[side].as_ref()?.lined_up(&rated.ids[side])));
         let priors =
             regressions(&mut engine, rows.each_ref().map(|rows| &**rows), features, &objective, asked)?;
         let algorithm: Box<dyn Algorithm> = match priors {
@@ -121,9 +121,9 @@ impl<'m> Fitter<'m> {
             algorithm,
             asked: asked.clone(),
             statistics,
-            dataset: parts.with_described(&rated),
+            dataset: parts.with_featured(&rated),
             rated,
-            features: parts.described.clone(),
+            features: parts.side_features.clone(),
             inherited: 0,
             done: 0,
         })
@@ -272,7 +272,8 @@ impl<'m> Fitter<'m> {
     fn with_unrated(&self, rated: Model) -> Model {
         let mut model = rated.reindexed(self.dataset.clone());
         for side in Side::BOTH {
-            if let Some((own, _)) = model.priors[side].as_mut().and_then(|prior| prior.described.as_mut()) {
+            if let Some((own, _)) = model.priors[side].as_mut().and_then(|prior| prior.side_features.as_mut())
+            {
                 *own = self.features[side].as_ref().expect("it was learned from").lined_up(&own.ids);
             }
             let unrated: Vec<u32> = (0..model.factors[side].len() as u32)
