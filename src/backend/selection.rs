@@ -11,10 +11,10 @@ const SHORT_SECONDS: f64 = 2.0;
 const OPENING_SECONDS: f64 = 1.5;
 
 /// What the host spends under a GPU, as multiply-adds: on an iteration's commands, on each row's job and result,
-/// and on each number that crosses the bus. They are fitted to the host's seconds in `train --timings`.
-const PER_ITERATION: f64 = 4e7;
+/// and on each number that crosses the bus. They give the host's serial seconds under lavapipe to a factor of two.
+const PER_ITERATION: f64 = 1e8;
 const PER_ROW: f64 = 500.0;
-const PER_NUMBER: f64 = 50.0;
+const PER_NUMBER: f64 = 100.0;
 
 /// The size of some work.
 #[derive(Debug, Clone, Copy, Default, PartialEq)]
@@ -187,7 +187,7 @@ mod tests {
             (large, 8, "discrete", measured(false, 100.0), false),
             // Many short rows at a low rank leave the host more than many threads would take for it all.
             (sparse, 64, "discrete", measured(true, 1000.0), false),
-            (sparse, 4, "discrete", measured(true, 1000.0), true),
+            (sparse, 1, "discrete", measured(true, 1000.0), true),
             (large, 1, "software", measured(true, 100.0), false),
         ] {
             let (wins, reason) = prefers(job, threads, kind, verdict);
