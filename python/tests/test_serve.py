@@ -82,6 +82,15 @@ def model(sample, tmp_path):
     return tmp_path / "m"
 
 
+def test_a_header_says_what_order_the_model_lacks(model, sample, tmp_path):
+    als_gpu.ALS(rank=2, iters=1, no_time=True, quiet=True).fit(sample).save(tmp_path / "timeless")
+    for file, lacks in [(model, False), (tmp_path / "timeless", True)]:
+        with serving(file) as server:
+            for path in ["/users/2/recommendations?by=next", "/items/9/similar?by=together", "/trending"]:
+                status, _, headers = server.ask(path)
+                assert (status, "keeps no times" in headers.get("x-note", "")) == (200, lacks)
+
+
 def test_the_routes_answer_as_the_command_does(model, command, tmp_path):
     (tmp_path / "mine.csv").write_text("item,rating\n3,5\n4,1\n")
     mine, odd = {"3": 5, "4": 1}, quote(ODD, safe="")
@@ -99,6 +108,24 @@ def test_the_routes_answer_as_the_command_does(model, command, tmp_path):
                 ["recommend", "--user", 2, "--min-ratings", 90],
             ),
             (f"/items/{odd}/similar?k=4", None, ["similar", "--item", ODD, "-k", 4]),
+            ("/items/9/similar?by=together", None, ["similar", "--item", 9, "--by", "together"]),
+            ("/popular?k=3", None, ["recommend", "--popular", "-k", 3]),
+            ("/trending?min_ratings=30", None, ["recommend", "--trending", "--min-ratings", 30]),
+            (
+                "/users/nobody/recommendations?fallback=1",
+                None,
+                ["recommend", "--user", "nobody", "--fallback"],
+            ),
+            (
+                "/users/2/recommendations?by=auto&explain=true",
+                None,
+                ["recommend", "--user", 2, "--by", "soon", "--explain"],
+            ),
+            (
+                "/recommendations",
+                {"user": 2, "ratings": mine, "by": "next"},
+                ["recommend", "--user", 2, "--ratings", tmp_path / "mine.csv", "--by", "next"],
+            ),
             ("/recommendations", {"ratings": mine}, ["recommend", "--ratings", tmp_path / "mine.csv"]),
         ]:
             status, lines, _ = server.ask(path, body)
