@@ -73,11 +73,11 @@ def test_filters_take_titles_and_doubts_are_warnings(model):
 
 
 def test_a_list_names_an_item_by_id_or_whole_title_only(model):
-    with pytest.warns(UserWarning, match="left out 1 item.*Rusty Harbour"):
-        assert model.recommend(ratings={1: 5, "Rusty Harbour": 1}) == model.recommend(ratings={1: 5})
-    assert model.recommend(ratings={"the\xa0rusty harbour (1988)": 5}) == model.recommend(ratings={3: 5})
-    assert model.predict(1, "Rusty Harbour (1988") == model.predict(1, ["The Rusty Harbour (1988)"])[0]
-    assert model.predict(1, "Rusty Harbour (1988") == model.predict(1, 3)
+    with pytest.warns(UserWarning, match="left out 1 item.*Amber Harbour"):
+        assert model.recommend(ratings={1: 5, "Amber Harbour": 1}) == model.recommend(ratings={1: 5})
+    assert model.recommend(ratings={"the\xa0amber harbour (2005)": 5}) == model.recommend(ratings={5: 5})
+    assert model.predict(1, "Amber Harbour (2005") == model.predict(1, ["The Amber Harbour (2005)"])[0]
+    assert model.predict(1, "Amber Harbour (2005") == model.predict(1, 5)
 
 
 def test_a_user_with_ratings_is_their_history_and_those(model):
