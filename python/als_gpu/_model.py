@@ -245,13 +245,14 @@ class Model:
     def _ask(
         self, similar: bool, user: Id, item: Id, ratings: Mapping[Id, float] | Path | None, options: str
     ) -> list[_native._Line]:
-        return self._native.list_for(
+        lines, notes = self._native.list_for(
             similar,
             None if user is None else as_text(user),
             None if item is None else as_text(item),
             None if ratings is None else self._known(ratings),
             options,
         )
+        return _warned(lines, notes, stacklevel=4)
 
     def _known(self, ratings: Mapping[Id, float] | Path) -> list[tuple[str, float]]:
         """A new person's ratings by item id."""

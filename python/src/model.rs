@@ -190,7 +190,7 @@ impl Model {
         item: Option<&str>,
         ratings: Option<Rated>,
         query: &str,
-    ) -> PyResult<Vec<Line>> {
+    ) -> PyResult<(Vec<Line>, Vec<String>)> {
         let subject = match (user, item, &ratings) {
             (Some(user), None, None) => Subject::User(user),
             (None, Some(item), None) => Subject::Item(self.find_item(item)?),
@@ -204,9 +204,12 @@ impl Model {
         };
         let query = Keywords::parse(query)?.query()?;
         answered(py, || {
-            if similar { self.0.similar(subject, &query) } else { self.0.recommend(subject, &query) }
+            let list =
+                if similar { self.0.similar(subject, &query)? } else { self.0.recommend(subject, &query)? };
+            let why_empty =
+                (list.is_empty() && !similar).then(|| self.0.lacks_taste(subject, &query)).flatten();
+            Ok((lines(list), why_empty.iter().map(|note| Spelling::Python.apply(note)).collect()))
         })
-        .map(lines)
     }
 
     fn popular(&self, py: Python<'_>, query: &str) -> PyResult<Vec<Line>> {

@@ -78,3 +78,13 @@ def test_splits_and_comparisons(frame):
         "next",
         True,
     )
+
+
+def test_a_customer_who_returned_everything_gets_a_warning_or_the_fallback():
+    sales = pd.DataFrame(
+        {"user": [1, 1, 2, 2, 3, 3], "item": [1, 2, 2, 3, 1, 1], "count": [1, 1, 1, 1, 2, -2]}
+    )
+    model = ALS(rank=2, implicit=True, quiet=True).fit(sales)
+    with pytest.warns(UserWarning, match="no value above zero.*fallback=True"):
+        assert model.recommend(3) == []
+    assert [line.id for line in model.recommend(3, fallback=True)] == [2, 3]

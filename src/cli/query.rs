@@ -203,7 +203,11 @@ impl<'a> Answerer<'a> {
             (Some(user), Some(ratings)) => Subject::UserWith(user, ratings),
             (None, ratings) => Subject::Ratings(ratings.as_deref().unwrap_or_default()),
         };
-        model.recommend(subject, query)
+        let list = model.recommend(subject, query)?;
+        if let Some(cause) = list.is_empty().then(|| model.lacks_taste(subject, query)).flatten() {
+            self.console.event(Event::Warning(&cause));
+        }
+        Ok(list)
     }
 
     /// A person's ratings, by the items' ids.

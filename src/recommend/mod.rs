@@ -67,7 +67,7 @@ pub struct Query {
     /// What the list is ordered by. For `similar`, the default is the cosine.
     pub by: By,
     /// Whether a stranger, or anyone of whose taste the model knows nothing, gets the trending or else the
-    /// popular items in place of an error.
+    /// popular items in place of an error or an empty list.
     pub fallback: bool,
     /// How many [`Reason`]s to give for each recommendation, at most.
     pub explain: usize,

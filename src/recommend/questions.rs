@@ -3,7 +3,7 @@
 use super::lister::{Asker, Lister, Listing};
 use super::order::{Occasion, unsuited};
 use super::{By, Order, Query, Scored, Searcher, Subject, Vectors};
-use crate::error::{ErrorKind, Result, bail, grouped, quoted};
+use crate::error::{ErrorKind, Result, grouped};
 use crate::{Monitor, Side};
 
 impl<'m> Searcher<'m> {
@@ -24,16 +24,19 @@ impl<'m> Searcher<'m> {
             found => found?,
         };
         let listing = self.recommending(side, !matches!(asker, Asker::Known(_)), query)?;
-        if !self.is_blank(&asker, listing, query) {
-            return self.list_once(listing, asker, query);
-        } else if query.fallback {
-            return self.fallback(asker, query);
+        match self.is_blank(&asker, listing, query) {
+            false => self.list_once(listing, asker, query),
+            true if query.fallback => self.fallback(asker, query),
+            true => Ok(Vec::new()),
         }
-        let who = match subject {
-            Subject::User(id) | Subject::UserWith(id, _) => format!("user {}", quoted(id)),
-            _ => "this person".into(),
-        };
-        bail!(UnknownId, "{who} {NO_LIKES}")
+    }
+
+    /// See [`Model::lacks_taste`](crate::Model::lacks_taste).
+    pub fn lacks_taste(&self, subject: Subject<'_>, query: &Query) -> Option<String> {
+        let (side, asker) = self.asker(subject).ok()?;
+        let listing = self.recommending(side, !matches!(asker, Asker::Known(_)), query).ok()?;
+        (self.is_blank(&asker, listing, query) && !query.fallback)
+            .then(|| format!("no list: this person {NO_LIKES}"))
     }
 
     /// Whether a list for `asker` would say nothing of them, and must not be given as their own.

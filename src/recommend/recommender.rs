@@ -82,6 +82,12 @@ on_model_and_recommender!(
         self.searcher().recommend(subject, query)
     }
 
+    /// Why [`recommend`](Self::recommend) gives an empty list, if that is because the model knows nothing of the
+    /// person's taste: none of their implicit values is above zero.
+    pub fn lacks_taste(&self, subject: Subject<'_>, query: &Query) -> Option<String> {
+        self.searcher().lacks_taste(subject, query)
+    }
+
     /// The users most like a user or a new person, or the items most like an item, with the
     /// cosines of their factors, or else by [`By::Together`](super::By::Together). The subject itself is left out.
     pub fn similar(&self, subject: Subject<'_>, query: &Query) -> Result<Vec<Scored<'_>>> {

@@ -27,7 +27,7 @@ pub struct Asked {
 /// An answer.
 pub struct Reply {
     pub json: Vec<u8>,
-    /// Why the list is in another order than was asked for.
+    /// Why the list is empty, or in another order than was asked for.
     pub note: Option<String>,
 }
 
@@ -167,6 +167,12 @@ fn lines(list: &[Scored<'_>], query: &Query, note: Option<String>) -> Result<Rep
     Ok(Reply { note, ..reply(&numbered.collect::<Vec<_>>())? })
 }
 
+fn recommendations(model: &Recommender, subject: Subject<'_>, query: &Query) -> Result<Reply> {
+    let list = model.recommend(subject, query)?;
+    let why_empty = list.is_empty().then(|| model.lacks_taste(subject, query)).flatten();
+    lines(&list, query, why_empty.or_else(|| model.lacks(query.by)))
+}
+
 pub fn for_user(model: &Recommender, asked: Asked) -> Result<Reply> {
     let [k, by, explain, least, seen, fallback] =
         asked.take(["k", "by", "explain", "min_ratings", "include_seen", "fallback"])?;
@@ -180,7 +186,7 @@ pub fn for_user(model: &Recommender, asked: Asked) -> Result<Reply> {
         ..Question::default()
     };
     let query = question.query(model)?;
-    lines(&model.recommend(Subject::User(&asked.id), &query)?, &query, model.lacks(query.by))
+    recommendations(model, Subject::User(&asked.id), &query)
 }
 
 pub fn for_anyone(model: &Recommender, asked: Asked) -> Result<Reply> {
@@ -212,7 +218,7 @@ pub fn for_anyone(model: &Recommender, asked: Asked) -> Result<Reply> {
         Some(user) => Subject::UserWith(user, &ratings),
         None => Subject::Ratings(&ratings),
     };
-    lines(&model.recommend(subject, &query)?, &query, model.lacks(query.by))
+    recommendations(model, subject, &query)
 }
 
 pub fn similar(model: &Recommender, asked: Asked) -> Result<Reply> {

@@ -340,7 +340,13 @@ fn strangers_and_those_with_no_likes_can_fall_back() {
             + "gone,umbrella,1700000000,2\ngone,umbrella,1700000900,-2\n",
     );
     scratch.ok("train shop.csv --implicit --rank 8 --split none -o m");
-    scratch.fails("recommend m --user gone", 1, &["gone", "no value above zero", "--fallback"]);
+    let (list, warning) = scratch.both("recommend m --user gone --csv -q");
+    assert!(
+        list.lines().count() == 1
+            && warning.contains("no value above zero")
+            && warning.contains("--fallback"),
+        "{list}{warning}"
+    );
     let trending = scratch.json("recommend m --trending -k 4");
     let trending = texts(&trending, "item");
     for (user, expected) in [("nobody", &trending[..3]), ("gone", &trending[1..])] {

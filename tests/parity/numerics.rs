@@ -17,10 +17,7 @@ fn finite_fit(entries: &[(usize, usize, f32)], settings: &Settings, kind: Backen
         );
     }
     let list = model
-        .recommend(
-            Subject::User("0"),
-            &with(Query::default(), |query| (query.include_seen, query.fallback) = (true, true)),
-        )
+        .recommend(Subject::User("0"), &with(Query::default(), |query| query.include_seen = true))
         .unwrap();
     assert!(
         trained.report.train_rmse.is_finite() && list.iter().all(|line| line.score.is_finite()),
