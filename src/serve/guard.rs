@@ -12,7 +12,7 @@ pub fn refusal(state: &State, headers: &HeaderMap, open: bool) -> Option<Refusal
     if state.loopback && !is_own_host(text(header::HOST), &state.options.allow_hosts) {
         return Some((
             StatusCode::BAD_REQUEST,
-            "the Host header is not a name of this machine; send Host: localhost, or start the server with that name in --allow-hosts",
+            "the Host header is not a name of this machine; send Host: localhost, or start the server with that name in `allow_hosts`",
         ));
     }
     let given = text(header::AUTHORIZATION)

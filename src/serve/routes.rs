@@ -105,7 +105,7 @@ async fn guard_and_count(
     let preflight = origin.is_some() && request.method() == Method::OPTIONS;
     let open = preflight || matches!(route, Some((_, Answer::Fixed(..))));
     let mut response = match guard::refusal(&state, request.headers(), open) {
-        Some((status, text)) => error(status, text),
+        Some((status, text)) => error(status, &Spelling::Http.apply(text)),
         None if preflight => {
             let allowed = [
                 (header::ACCESS_CONTROL_ALLOW_METHODS, "GET, POST"),
