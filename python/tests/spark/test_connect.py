@@ -36,7 +36,7 @@ def test_a_fraction_of_a_core_is_one_thread(cpus, threads):
 def check_as_if_the_server_were_4_0(spark, ratings, expected):
     """That server lacks a function, and settings that a newer client's ``createDataFrame`` asks for."""
     with (
-        mock.patch.object(type(spark), "version", "4.0.0"),
+        mock.patch("als_gpu.spark._session.server_version", return_value=(4, 0)),
         mock.patch.object(spark, "createDataFrame", side_effect=PySparkException("[SQL_CONF_NOT_FOUND]")),
         mock.patch.object(sql, "vector_inner_product", side_effect=AssertionError, create=True),
     ):
