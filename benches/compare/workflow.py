@@ -55,7 +55,7 @@ def update(bench: Bench) -> None:
         bench.work / "old.als",
         bench.work / "batch.csv",
     )
-    fit = bench.train(folder, "--split", "none", "-o", model).report["seconds"]["fit"]
+    fit = bench.train(folder, "--no-time", "--split", "none", "-o", model).report["seconds"]["fit"]
     # Items are drawn as often as they are rated, so the batch touches the longest rows.
     rows = pd.read_csv(folder / "ratings.csv").sample(1000, random_state=0)
     rows.iloc[:, 0] = np.roll(rows.iloc[:, 0], 1)
