@@ -55,20 +55,23 @@ def update(bench: Bench) -> None:
         bench.work / "old.als",
         bench.work / "batch.csv",
     )
-    fit = bench.train(folder, "--no-time", "--split", "none", "-o", model).report["seconds"]["fit"]
     # Items are drawn as often as they are rated, so the batch touches the longest rows.
     rows = pd.read_csv(folder / "ratings.csv").sample(1000, random_state=0)
     rows.iloc[:, 0] = np.roll(rows.iloc[:, 0], 1)
     rows.to_csv(batch, index=False)
-    runs = [bench.run("update", model, batch, "-o", bench.work / "new.als", "--json") for _ in range(ROUNDS)]
-    stages = [
-        median(run.report["seconds"][stage] for run in runs) for stage in ("load", "update", "save", "total")
-    ]
-    table(
-        ["Fit, s", "Update: load", "Merge and solve", "Save", "Whole command"],
-        [[f"{s:.3g}" for s in (fit, *stages)]],
-    )
-    bench.at_most("An update over the fit", stages[-1] / fit, 0.1)
+    lines = []
+    for label, flags in [("with times", []), ("--no-time", ["--no-time"])]:
+        fit = bench.train(folder, *flags, "--split", "none", "-o", model).report["seconds"]["fit"]
+        runs = [
+            bench.run("update", model, batch, "-o", bench.work / "new.als", "--json") for _ in range(ROUNDS)
+        ]
+        stages = [
+            median(run.report["seconds"][stage] for run in runs)
+            for stage in ("load", "update", "save", "total")
+        ]
+        lines.append([label, *(f"{s:.3g}" for s in (fit, *stages))])
+        bench.at_most(f"An update over the fit, {label}", stages[-1] / fit, 0.1)
+    table(["Model", "Fit, s", "Update: load", "Merge and solve", "Save", "Whole command"], lines)
 
 
 def spark(bench: Bench) -> None:
