@@ -89,7 +89,7 @@ pub mod internals {
         pub use crate::system::limits::*;
     }
     pub use crate::linalg::Factors;
-    pub use crate::settings::{Loss, Objective, Penalty, Scale, Statistics};
+    pub use crate::settings::{Loss, Objective, Scale, Statistics};
     pub use crate::sparse::{Entries, Rows};
 
     use crate::Model;

@@ -8,7 +8,7 @@ mod objective;
 mod resolve;
 
 pub use choices::Choices;
-pub use objective::{Loss, Objective, Penalty, Scale};
+pub use objective::{Loss, Objective, Scale};
 pub use resolve::Statistics;
 pub(crate) use resolve::rounded;
 
